@@ -1,0 +1,46 @@
+"""Reaction-diffusion models: Turing analysis, bifurcations and fast simulation.
+
+Each name is imported when it is first used, so `import rdpatterns` is instant.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from . import registration
+from .errors import Error, ExpressionError, Notice, ResolutionWarning, SimulationError
+from .version import __version__
+
+# Type checkers and editors read these names from __init__.pyi.
+_EXPORTS = {
+    "model.model": ("Model",),
+    "model.catalogue": ("models",),
+    "space.box": ("Box",),
+    "storage.netcdf": ("open_result",),
+    "analysis.equilibria": ("equilibria", "Equilibria", "Equilibrium"),
+    "analysis.dispersion": ("dispersion", "Dispersion"),
+    "solve.simulate": ("simulate",),
+    "studies.runfile": ("load_run", "presets", "RunFile"),
+    "plot.fields": ("plot_run",),
+    "plot.movie": ("animate",),
+    "plot.dispersion": ("plot_dispersion",),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = ["Error", "ExpressionError", "Notice", "ResolutionWarning", "SimulationError"]
+__all__ += ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rdpatterns' has no attribute '{name}'")
+    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+registration.install()

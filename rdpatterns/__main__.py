@@ -1,0 +1,5 @@
+"""`python -m rdpatterns`."""
+
+from .cli import main
+
+main()

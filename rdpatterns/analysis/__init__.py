@@ -1,0 +1,1 @@
+"""Equilibria, dispersion relations, onsets and amplitude equations."""

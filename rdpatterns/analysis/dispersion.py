@@ -1,0 +1,235 @@
+"""Whether, and at which wavenumbers, a uniform equilibrium is unstable."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..display import Block, Printable, Table, show
+from ..errors import Error, notify
+from ..model.model import Model, as_model
+from ..space.box import Box, as_box
+from ..space.modes import modes_between
+from ..storage.record import Record, describe
+from .equilibria import Equilibrium, equilibrium_at, examine, searched
+from .growth import Band, Growth
+from .stability import entry_errors
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MEANINGS = {
+    "stable": "no mode grows",
+    "turing": "stable without diffusion, and unstable to stationary patterns with it",
+    "wave": "stable without diffusion, and unstable to oscillating patterns with it",
+    "hopf": "uniform oscillations grow, with or without diffusion",
+    "turing-hopf": "both uniform oscillations and stationary patterns grow",
+    "unstable": "uniform perturbations grow, with or without diffusion",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Dispersion(Printable):
+    """The linear stability of an equilibrium to the modes of wavenumber k.
+
+    Attributes:
+        verdict: "stable", "turing", "wave", "hopf", "turing-hopf" or "unstable".
+        bands: The intervals (k1², k2²) in which modes grow. k2² is infinite if all short waves
+            do, which takes a species that does not diffuse.
+        turing_bands: The parts of those in which det(k² D - J) < 0.
+        fastest_k2, max_growth: The k² of the largest growth rate, and that rate.
+    """
+
+    model: Model
+    equilibrium: Equilibrium
+    verdict: str
+    bands: list[Band]
+    turing_bands: list[Band]
+    fastest_k2: float
+    max_growth: float
+    growth: Growth
+    box: Box | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    def growth_rate(self, k2: Any) -> Any:
+        """The largest real part of the eigenvalues of J - k² D, for a number or an array."""
+        return self.growth.leading(k2).real[()]
+
+    def frequency(self, k2: Any) -> Any:
+        """The angular frequency of the mode that grows fastest at this k²."""
+        return self.growth.leading(k2).imag[()]
+
+    @property
+    def wavelength(self) -> float:
+        """2π/k of the fastest mode."""
+        return 2 * math.pi / math.sqrt(self.fastest_k2) if self.fastest_k2 else math.inf
+
+    @functools.cached_property
+    def _admitted(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.box is not None
+        numbers, k2 = modes_between(self.box, self.bands)
+        growing = self.growth_rate(k2) > self.growth.noise
+        order = np.argsort(-self.growth_rate(k2[growing]), kind="stable")
+        return numbers[growing][order], k2[growing][order]
+
+    @property
+    def modes(self) -> list[tuple[int, ...]] | None:
+        """The unstable modes (j, n) of the box, fastest first, or None with no box.
+
+        The mode (j, n) is cos(jπx/Lx) cos(nπy/Ly).
+        """
+        return None if self.box is None else list(map(tuple, self._admitted[0].tolist()))
+
+    @property
+    def mode_k2(self) -> np.ndarray:
+        """The k² of each of `modes`."""
+        return np.empty(0) if self.box is None else self._admitted[1]
+
+    def curve(self, points: int = 400) -> np.ndarray:
+        """Values of k² that show the features of the growth rate."""
+        edges = [edge for band in self.bands for edge in band if 0 < edge < math.inf]
+        if edges:
+            top = max(edges) * (1.35 if self.bands[-1][1] < math.inf else 6)
+        else:
+            top = 3 * self.fastest_k2 if 0 < self.fastest_k2 < math.inf else self.growth.span()[1]
+        return top * np.linspace(0, 1, points) ** 2
+
+    def headline(self) -> str:
+        bands = " and ".join(f"{low:.6g} < k² < {high:.6g}" for low, high in self.bands)
+        where = f" Modes grow for {bands}." if bands else ""
+        return f"Verdict: {self.verdict} ({MEANINGS[self.verdict]}).{where}"
+
+    def _about_modes(self) -> str:
+        try:
+            numbers = self._admitted[0]
+        except Error as error:
+            return str(error)
+        if not len(numbers):
+            larger = ": the band holds none of its modes, so no pattern forms. Enlarge it"
+            return f"The box {self.box} admits no unstable mode{larger if self.bands else ''}."
+        first = ", ".join(f"({show(mode)})" for mode in numbers[:5])
+        count = f"{len(numbers):,} unstable mode{'s' * (len(numbers) > 1)}"
+        return f"The box {self.box} admits {count}; fastest first: {first}."
+
+    def blocks(self) -> list[Block]:
+        rows: list[list[Any]] = [["equilibrium", repr(self.equilibrium)]]
+        rows += [["band", f"{show(low)} < k² < {show(high)}"] for low, high in self.bands]
+        rows += [["fastest k²", self.fastest_k2], ["its growth rate", self.max_growth]]
+        if 0 < self.fastest_k2 < math.inf:
+            rows.append(["its wavelength", self.wavelength])
+        if self.fastest_k2 < math.inf and (frequency := self.frequency(self.fastest_k2)):
+            rows.append(["its angular frequency", frequency])
+        modes = [self._about_modes()] if self.box else []
+        verdict = f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})"
+        return [verdict, Table([], rows), *modes, *self.notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth", "modes", "notes")
+        return {key: getattr(self, key) for key in keys}
+
+    def to_dataset(self) -> xr.Dataset:
+        summary = {key: getattr(self, key) for key in ("verdict", "fastest_k2", "max_growth")}
+        record, k2 = Record({**describe(self.model), **summary}), self.curve()
+        record.add("k2", ("k2",), k2, long_name="squared wavenumber")
+        record.add("growth_rate", ("k2",), self.growth_rate(k2))
+        record.add("frequency", ("k2",), self.frequency(k2))
+        record.add("bands", ("band", "edge"), np.reshape(self.bands, (-1, 2)))
+        record.add("species", ("species",), self.model.species)
+        record.add("equilibrium", ("species",), self.equilibrium.vector)
+        if self.box is not None:
+            record.add("axis", ("axis",), self.box.axes)
+            record.add("mode_number", ("mode", "axis"), self._admitted[0])
+            record.add("mode_k2", ("mode",), self.mode_k2)
+            record.add("mode_growth_rate", ("mode",), self.growth_rate(self.mode_k2))
+        return record.to_dataset()
+
+
+def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
+    if equilibrium.jacobian is None:
+        raise Error(
+            f"There is no Jacobian at {show(equilibrium.state)} ({equilibrium.note}), "
+            "and so no dispersion relation. Pick another equilibrium with 'at'."
+        )
+    errors = entry_errors(model.kinetics, equilibrium.vector, model.parameters)
+    noise = 4 * float(abs(np.linalg.eigvals(errors)).max())
+    growth = Growth(equilibrium.jacobian, np.diag(model.diffusivities), noise)
+    bands, stationary = growth.bands(), growth.stationary_bands()
+    fastest_k2, max_growth = growth.fastest(bands)
+    uniform, notes = equilibrium.eigenvalues, []
+    if uniform[0].real > 0:
+        patterned = any(low > 0 for low, _ in stationary)
+        verdict = ("turing-hopf" if patterned else "hopf") if uniform[0].imag else "unstable"
+    elif bands:
+        probe = min(fastest_k2, 1e3 * max(growth.span()[1], bands[-1][0]))
+        verdict = "wave" if growth.leading(probe).imag else "turing"
+    else:
+        verdict = "stable"
+    if not equilibrium.isolated:
+        notes.append("A zero eigenvalue belongs to a conserved quantity. It is no instability.")
+    elif uniform[0].real == 0:
+        notes.append("Uniform perturbations neither grow nor decay: nonlinear terms decide.")
+    if bands and bands[-1][1] == math.inf:
+        notes.append("Waves of any shortness grow, so the grid will set the pattern's scale.")
+    results = (verdict, bands, stationary, fastest_k2, max_growth)
+    return Dispersion(model, equilibrium, *results, growth, notes=tuple(notes))
+
+
+@functools.lru_cache(maxsize=256)
+def preferred(model: Model) -> tuple[Equilibrium, str]:
+    """The equilibrium to use when none is named, and a remark if the choice matters.
+
+    Positive equilibria come first. Among those, one that forms a pattern, then one that is stable
+    or oscillates, then any other. The largest wins a tie.
+    """
+    found = [examine(model, root) for root in searched(model)]
+    if not found:
+        raise Error(
+            "The model has no equilibrium that a search could find. "
+            "Check its signs, or give the initial state of every species and a box."
+        )
+    order = ("turing", "wave", "turing-hopf", "stable", "hopf", "unstable")
+
+    def rank(item: Equilibrium) -> tuple[int, float]:
+        place = 6 if item.jacobian is None else order.index(relation_at(model, item).verdict)
+        return place, -float(item.vector.sum())
+
+    best = min([item for item in found if item.positive] or found, key=rank)
+    rivals = [e for e in found if e is not best and (e.positive or e.stable)]
+    if model.nonnegative and best.positive:
+        rivals = [e for e in rivals if e.positive]
+    if best.isolated and not rivals and (best.positive or not model.nonnegative):
+        return best, ""
+    others = "; ".join(f"{e.kind} at {show(e.state, 6)}" for e in rivals[:5])
+    remark = f"Using the equilibrium {show(best.state, 6)} ({best.kind})."
+    remark += " The model has no positive one." if model.nonnegative and not best.positive else ""
+    remark += f" Others: {others}." if others else ""
+    return best, f"{remark} Pick another with 'at'."
+
+
+def choose(model: Model, at: Equilibrium | Mapping[str, Any] | None) -> tuple[Equilibrium, str]:
+    return preferred(model) if at is None else (equilibrium_at(model, at), "")
+
+
+def dispersion(
+    model: Model | str, at: Equilibrium | Mapping[str, Any] | None = None, box: Box | None = None
+) -> Dispersion:
+    """The dispersion relation at an equilibrium.
+
+    Args:
+        model: The model.
+        at: The equilibrium, or a dict of its values. By default a positive one is taken, one that
+            forms a pattern if there is any; if that choice matters, a `Notice` says so.
+        box: A box, to list the unstable modes that it admits.
+    """
+    model = as_model(model)
+    equilibrium, remark = choose(model, at)
+    result = relation_at(model, equilibrium)
+    if remark:
+        notify(remark)
+    notes = (*result.notes, remark) if remark else result.notes
+    return replace(result, box=None if box is None else as_box(box), notes=notes)

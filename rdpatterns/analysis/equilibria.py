@@ -1,0 +1,177 @@
+"""Uniform equilibria: the states where every reaction vanishes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..display import Block, Printable, Table, show
+from ..errors import Error
+from ..model.model import Model, as_model
+from ..model.parser import constant
+from ..model.tokens import valid_name
+from ..storage.record import Record, describe
+from . import stability
+from .balance import backward_error, descend, polish
+from .search import MOST_ROOTS, Root, locate, search
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Equilibrium(Printable):
+    """A uniform steady state.
+
+    Attributes:
+        state: The value of each species.
+        eigenvalues: Those of the kinetic Jacobian, by falling real part. Empty if it has none.
+        kind: "stable node", "stable focus", "unstable node", "unstable focus", "saddle", "center",
+            "degenerate" (a zero eigenvalue), "non-isolated" (one point of a line or surface of
+            equilibria) or "no Jacobian".
+        jacobian: J[i, j] = ∂f_i/∂u_j, or None.
+        note: What else there is to know about it.
+    """
+
+    state: dict[str, float]
+    eigenvalues: np.ndarray
+    kind: str
+    jacobian: np.ndarray | None
+    note: str = ""
+    model: Model | None = field(default=None, kw_only=True)
+
+    @property
+    def vector(self) -> np.ndarray:
+        return np.array(list(self.state.values()))
+
+    @property
+    def stable(self) -> bool:
+        """Whether every small uniform perturbation decays."""
+        return self.kind.startswith("stable")
+
+    @property
+    def positive(self) -> bool:
+        return bool((self.vector > 0).all())
+
+    @property
+    def isolated(self) -> bool:
+        return self.kind != "non-isolated"
+
+    def blocks(self) -> list[Block]:
+        return [f"{self.kind} at {show(self.state)}" + (f" ({self.note})" if self.note else "")]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {k: getattr(self, k) for k in ("state", "kind", "eigenvalues", "jacobian", "note")}
+
+    def to_dataset(self) -> xr.Dataset:
+        assert self.model is not None
+        return Equilibria([self], self.model, False, "one state").to_dataset().isel(equilibrium=0)
+
+
+class Equilibria(Printable, list[Equilibrium]):
+    """A list of equilibria. `complete` says whether it is proved to hold them all."""
+
+    def __init__(
+        self, items: Iterable[Equilibrium], model: Model, complete: bool, method: str
+    ) -> None:
+        super().__init__(items)
+        self.model, self.complete, self.method = model, complete, method
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Equilibria, (list(self), self.model, self.complete, self.method)
+
+    def blocks(self) -> list[Block]:
+        count = f"{len(self)} equilibri{'um' if len(self) == 1 else 'a'}"
+        status = "proved complete" if self.complete else "not proved complete"
+        rows = [[*e.state.values(), e.kind, show(e.eigenvalues, 6)] for e in self]
+        table = [Table([*self.model.species, "kind", "eigenvalues"], rows)] if rows else []
+        notes = [f"At {show(e.state, 6)}: {e.note}." for e in self if e.note]
+        return [f"{count} ({status}: {self.method})", *table, *notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"complete": self.complete, "method": self.method, "equilibria": list(self)}
+
+    def to_dataset(self) -> xr.Dataset:
+        count = len(self.model.species)
+        spectra = np.full((len(self), count), complex(np.nan, np.nan))
+        for row, item in zip(spectra, self, strict=True):
+            row[: len(item.eigenvalues)] = item.eigenvalues
+        record = Record({**describe(self.model), "complete": self.complete, "method": self.method})
+        record.add("species", ("species",), self.model.species)
+        states = np.reshape([e.vector for e in self], (len(self), count))
+        record.add("state", ("equilibrium", "species"), states)
+        record.add("kind", ("equilibrium",), np.array([e.kind for e in self], str))
+        record.add("eigenvalue", ("equilibrium", "index"), spectra)
+        return record.to_dataset()
+
+
+def examine(model: Model, root: Root) -> Equilibrium:
+    """Linearise about a root, and classify it."""
+    kinetics, values = model.kinetics, model.parameters
+    state = dict(zip(model.species, (root.state + 0.0).tolist(), strict=True))
+    jacobian = stability.linearise(kinetics, root.state, values)
+    if not np.isfinite(jacobian).all():
+        slopes = dict(zip(model.species, np.diag(jacobian), strict=True))
+        effects = [
+            f"{'repels' if slope > 0 else 'attracts'} along {species}, where the slope is infinite"
+            for species, slope in slopes.items()
+            if np.isinf(slope)
+        ]
+        note = "; ".join(effects) or "the reactions are not differentiable here"
+        return Equilibrium(state, np.empty(0, complex), "no Jacobian", None, note, model=model)
+    errors = stability.entry_errors(kinetics, root.state, values, root.uncertainty)
+    eigenvalues = stability.eigenvalues(jacobian, errors)
+    kind, note = stability.classify(eigenvalues), ""
+    if not root.isolated:
+        kind = "non-isolated"
+        note = "one point of a line or surface of equilibria, as when a quantity is conserved"
+    elif (abs(jacobian) <= errors).all():
+        note = "the Jacobian is zero, so higher-order terms decide stability"
+    return Equilibrium(state, eigenvalues, kind, jacobian, note, model=model)
+
+
+@functools.lru_cache(maxsize=256)
+def searched(model: Model) -> tuple[Root, ...]:
+    return tuple(search(model.kinetics, model.parameters))
+
+
+def listed(model: Model, roots: Iterable[Root], complete: bool, method: str) -> Equilibria:
+    ordered = sorted(roots, key=lambda root: [float(f"{value:.11g}") for value in root.state])
+    return Equilibria((examine(model, root) for root in ordered), model, complete, method)
+
+
+def equilibria(model: Model | str) -> Equilibria:
+    """The uniform equilibria of a model, those on the boundary too, in order of their values."""
+    model = as_model(model)
+    roots = searched(model)
+    cut = f", stopped at {MOST_ROOTS}" if len(roots) >= MOST_ROOTS else ""
+    return listed(model, roots, False, f"numerical search{cut}")
+
+
+def equilibrium_at(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilibrium:
+    """The equilibrium that `at` stands for. Values rounded to a few digits are refined."""
+    if isinstance(at, Equilibrium) and at.model == model:
+        return at
+    given = at.state if isinstance(at, Equilibrium) else at
+    if not isinstance(given, Mapping):
+        raise Error(f"'at' must be an equilibrium or a dict of species and values, not {at!r:.60}.")
+    given = {valid_name(name, "species"): value for name, value in given.items()}
+    model.check_species(given, "at")
+    if missing := [name for name in model.species if name not in given]:
+        raise Error(f"'at' needs a value for every species. Add {', '.join(missing)}.")
+    kinetics, values = model.kinetics, dict(model.parameters)
+    start = np.array([[constant(given[s], f"at.{s}", values) for s in model.species]])
+    state = start[0]
+    if not backward_error(kinetics, state, values) < 1e-15:
+        state = polish(kinetics, descend(kinetics, start, values), values)[0]
+    if not np.allclose(state, start[0], rtol=0.05, atol=0):
+        found = "; ".join(show(e.state, 6) for e in listed(model, searched(model), False, "")[:8])
+        raise Error(
+            f"{show(given)} is not an equilibrium: the reactions there are "
+            f"{show(kinetics.rates(start[0], values), 3)}. Equilibria found: {found or 'none'}."
+        )
+    return examine(model, locate(kinetics, state, values))

@@ -1,0 +1,41 @@
+"""Arguments and output that several commands share."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from ..display import jsonable
+
+if TYPE_CHECKING:
+    from ..studies.runfile import RunFile
+
+Source = Annotated[str, Parameter(help="A run file, a preset, or a model of the catalogue.")]
+Assignments = Annotated[
+    list[str] | None,
+    Parameter(
+        name="--set", help="Change a parameter or a key, as in s=3 or cells=256. Repeatable."
+    ),
+]
+Json = Annotated[bool, Parameter(name="--json", help="Print the result as JSON.")]
+Output = Annotated[Path | None, Parameter(name=["--out", "-o"], help="The file to write.")]
+Force = Annotated[bool, Parameter(help="Replace files that exist.")]
+Plot = Annotated[Path | None, Parameter(help="Also draw a figure, to this file.")]
+
+
+def load(source: str, assignments: list[str] | None) -> RunFile:
+    from ..studies.runfile import load_run
+
+    return load_run(source).with_settings(assignments or ())
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(jsonable(result), indent=2))
+
+
+def wrote(path: object, beside_json: bool = False) -> None:
+    print(f"Wrote {path}", file=sys.stderr if beside_json else sys.stdout, flush=True)

@@ -1,0 +1,46 @@
+"""The dispersion curve, with its bands and the modes of a box."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..analysis.dispersion import Dispersion
+from ..display import show
+from ..storage.paths import PathLike
+from .style import BLUE, ORANGE, RED, finish, new_figure, plain
+
+
+def plot_dispersion(relation: Dispersion, path: PathLike | None = None) -> Figure:
+    """Draw the growth rate against k², and save the figure if there is a `path`."""
+    figure = new_figure(6.4, 4.4, managed=path is None)
+    axes, k2 = figure.subplots(), relation.curve()
+    rates, waving = relation.growth_rate(k2), relation.frequency(k2) > 0
+    axes.axhline(0, color="0.4", linewidth=0.8)
+    for part, style, name in ((~waving, "-", "stationary"), (waving, "--", "oscillatory")):
+        if part.any():
+            joined = part | np.append(False, part[:-1])
+            axes.plot(k2, np.where(joined, rates, np.nan), style, color=BLUE, label=name)
+    for low, high in relation.bands:
+        band = f"{low:.4g} < $k^2$ < {high:.4g}".replace("inf", "∞")
+        axes.axvspan(low, min(high, k2[-1]), color=ORANGE, alpha=0.18, linewidth=0, label=band)
+    if relation.box is not None:
+        count, modes = len(relation.mode_k2), np.unique(relation.mode_k2)[:20_000]
+        name = f"{count or 'no'} unstable mode{'s' * (count != 1)} in the box"
+        size = 5 if len(modes) < 40 else 2.2
+        axes.plot(modes, relation.growth_rate(modes), "o", color="k", markersize=size, label=name)
+    if relation.bands and relation.fastest_k2 < math.inf:
+        name = f"fastest, $k^2$ = {relation.fastest_k2:.4g}"
+        axes.plot(relation.fastest_k2, relation.max_growth, "*", color=RED, ms=12, label=name)
+    peak, lowest = rates.max(), rates.min()
+    if peak > 0 > lowest:
+        axes.set_ylim(max(1.1 * lowest, -4 * peak), 1.35 * peak)
+    axes.set(
+        xlabel="squared wavenumber $k^2$", ylabel=r"growth rate Re $\lambda$", xlim=(0, k2[-1])
+    )
+    name = f"{relation.model.name}: " if relation.model.name else ""
+    axes.set_title(plain(f"{name}{relation.verdict} at {show(relation.equilibrium.state, 4)}"))
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    return finish(figure, path)

@@ -1,0 +1,204 @@
+"""Pictures of a run: profiles and space-time plots in 1D, snapshots in 2D, slices in 3D."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from ..errors import Error, choice, suggest
+from ..model.parser import constant
+from ..space.box import AXES
+from ..storage.paths import PathLike
+from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Limits = tuple[float, float]
+Species = str | Sequence[str] | None
+
+
+def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
+    """The named species of a run, or all of them, each with a time dimension."""
+    if "time" not in run.dims:
+        run = run.expand_dims("time") if "time" in run.coords else run.expand_dims(time=[np.nan])
+    known = [str(name) for name, field in run.data_vars.items() if set(field.dims) & set(AXES)]
+    known = [name for name in known if name in run.attrs.get("species", name).split()]
+    if not known:
+        raise Error("This dataset holds no field in space. Give the result of a simulation.")
+    names = [species] if isinstance(species, str) else list(species or known)
+    for name in names:
+        if name not in known:
+            raise Error(f"The run has no species '{name}'. {suggest(name, known)}")
+        if extra := set(run[name].dims) - {"time", *AXES}:
+            raise Error(f"Pick one {(dim := extra.pop())} first, as in run.isel({dim}=0).")
+    return [run[name].transpose("time", *AXES[::-1], missing_dims="ignore") for name in names]
+
+
+def value_range(field: xr.DataArray) -> Limits:
+    """The range over all frames, read one at a time. A uniform field gets a small one."""
+    frames = (np.asarray(frame) for frame in field)
+    ends = np.array([(np.nanmin(frame), np.nanmax(frame)) for frame in frames], float)
+    low, high = ends.min(), ends.max()
+    if high - low <= 100 * np.finfo(field.dtype).eps * abs(high):
+        return low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
+    return low, high
+
+
+def _extent(centres: Any) -> Limits:
+    centres = np.asarray(centres)
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else centres[0]
+    return centres[0] - half, centres[-1] + half
+
+
+def label(field: xr.DataArray) -> str:
+    meaning = field.attrs.get("long_name")
+    return f"{plain(meaning)} {symbol(field.name)}" if meaning else symbol(field.name)
+
+
+def heading(run: xr.Dataset, time: float | None = None) -> str:
+    name = run.attrs.get("title") or run.attrs.get("model", "").replace("custom", "")
+    moment = "" if time is None or math.isnan(time) else f"$t$ = {time:.6g}"
+    return ",  ".join(part for part in (plain(name)[:200], moment) if part)
+
+
+def draw_image(axes: Axes, plane: xr.DataArray, limits: Limits, cmap: str) -> AxesImage:
+    """A 2D field with its origin at the lower left, to scale unless it is a thin strip."""
+    up, across = plane.dims
+    extent = (*_extent(plane[across]), *_extent(plane[up]))
+    ratio = abs((extent[3] - extent[2]) / (extent[1] - extent[0]))
+    axes.set(xlabel=symbol(across), ylabel=symbol(up))
+    return axes.imshow(
+        np.asarray(plane),
+        origin="lower",
+        extent=extent,
+        aspect="equal" if 0.1 <= ratio <= 10 else "auto",
+        cmap=colour_map(cmap),
+        vmin=limits[0],
+        vmax=limits[1],
+    )
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A figure of one frame. `show(i)` changes it to frame i, by updating the `moving` artists."""
+
+    figure: Figure
+    show: Callable[[int], None]
+    moving: list[Any]
+
+
+def _cuts(field: xr.DataArray, slices: Mapping[str, float] | None) -> list[dict[str, int]]:
+    """The planes to show: the field itself in 2D, and one across each axis in 3D."""
+    if field.ndim < 4:
+        if slices:
+            raise Error("Slices need a run in three dimensions.")
+        return [{}]
+    if not slices:
+        return [{axis: field.sizes[axis] // 2} for axis in AXES[::-1]]
+    places = {choice(axis, AXES, "axis"): constant(at, "slices") for axis, at in slices.items()}
+    return [{axis: int(abs(field[axis].values - at).argmin())} for axis, at in places.items()]
+
+
+def scene(
+    run: xr.Dataset,
+    fields: list[xr.DataArray],
+    limits: list[Limits],
+    cmap: str,
+    slices: Mapping[str, float] | None,
+    managed: bool = False,
+) -> Scene:
+    cuts, first, count = _cuts(fields[0], slices), fields[0], len(fields)
+    updates: list[tuple[Any, xr.DataArray]] = []
+    if first.ndim == 2:
+        figure = new_figure(6.4, 0.9 + 1.7 * count, managed)
+        panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+        for i, (axes, field, (low, high)) in enumerate(zip(panels, fields, limits, strict=True)):
+            across, margin = field[field.dims[1]], 0.05 * (high - low)
+            updates.append((axes.plot(across, field[0], color=COLOURS[i % 7])[0], field))
+            axes.set(ylabel=label(field), xlim=_extent(across), ylim=(low - margin, high + margin))
+        panels[-1].set_xlabel(symbol(first.dims[1]))
+    else:
+        sides = [np.ptp(_extent(first[dim])) for dim in first.dims[-2:]]
+        ratio = float(np.clip(sides[0] / sides[1], 0.15, 1.6))
+        columns = len(cuts) if first.ndim == 4 else 1 if ratio < 0.45 else min(count, 3)
+        rows, width = math.ceil(count * len(cuts) / columns), 6.0 if columns == 1 else 3.1
+        width = 3.8 if columns == 1 and ratio >= 0.45 else width
+        extra = 0.9 if first.ndim == 4 and columns > 1 else 1.45
+        figure = new_figure(columns * (width + extra), rows * (width * ratio + 0.65) + 0.3, managed)
+        figure.set_layout_engine("compressed")
+        for i, (field, scale) in enumerate(zip(fields, limits, strict=True)):
+            row = [
+                figure.add_subplot(rows, columns, i * len(cuts) + j + 1) for j in range(len(cuts))
+            ]
+            for axes, cut in zip(row, cuts, strict=True):
+                plane = field.isel(cut)
+                updates.append((draw_image(axes, plane[0], scale, cmap), plane))
+                for axis in cut:
+                    axes.set_title(f"{symbol(axis)} = {float(plane[axis]):.4g}", fontsize="medium")
+            figure.colorbar(updates[-1][0], ax=row, label=label(field), aspect=max(6, 22 * ratio))
+    title = figure.suptitle(" ")
+
+    def show(index: int) -> None:
+        for artist, source in updates:
+            (artist.set_ydata if first.ndim == 2 else artist.set_data)(np.asarray(source[index]))
+        title.set_text(heading(run, float(first.time[index])))
+
+    show(0)
+    return Scene(figure, show, [title, *(artist for artist, _ in updates)])
+
+
+def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed: bool) -> Figure:
+    columns = min(len(fields), 3)
+    rows = math.ceil(len(fields) / columns)
+    figure = new_figure(4.6 * columns, 3.5 * rows + 0.3, managed)
+    for i, field in enumerate(fields):
+        axes, across = figure.add_subplot(rows, columns, i + 1), field[field.dims[1]]
+        low, high = value_range(field)
+        style: dict[str, Any] = {"cmap": colour_map(cmap), "vmin": low, "vmax": high}
+        mesh = axes.pcolormesh(
+            across, field.time, field, shading="nearest", rasterized=True, **style
+        )
+        axes.set(xlabel=symbol(across.name), ylabel="$t$", ylim=field.time.values[[0, -1]])
+        figure.colorbar(mesh, ax=axes, label=label(field))
+    figure.suptitle(heading(run))
+    return figure
+
+
+def plot_run(
+    run: xr.Dataset,
+    path: PathLike | None = None,
+    *,
+    species: Species = None,
+    time: float | None = None,
+    slices: Mapping[str, float] | None = None,
+    cmap: str = "viridis",
+) -> Figure:
+    """Draw a run, and save the figure if there is a `path`.
+
+    Args:
+        species: One name or several. By default all.
+        time: Show the frame nearest to it. By default the last one, or all of them in 1D.
+        slices: In 3D, where to cut, as in {"z": 2.5}. By default through the middle of each axis.
+        cmap: A matplotlib colour map.
+    """
+    fields = chosen_fields(run, species)
+    times = fields[0].time.values
+    if fields[0].ndim == 2 and time is None and len(times) > 1 and not slices:
+        return finish(_space_time(run, fields, cmap, path is None), path)
+    index = -1
+    if time is not None:
+        time, span = constant(time, "time"), 1e-9 * abs(times[-1])
+        if not times[0] - span <= time <= times[-1] + span:
+            raise Error(f"The run goes from t = {times[0]:g} to {times[-1]:g}, not to {time:g}.")
+        index = int(abs(times - time).argmin())
+    frames = [field.isel(time=[index]).load() for field in fields]
+    limits = [value_range(frame) for frame in frames]
+    return finish(scene(run, frames, limits, cmap, slices, path is None).figure, path)

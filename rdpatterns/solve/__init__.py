@@ -1,0 +1,1 @@
+"""Steppers, step control, initial states and `simulate`."""

@@ -1,0 +1,75 @@
+"""Step control: how large an error is, and how long the next step may be.
+
+Errors are relative to what is changing, and not to the state itself, so a perturbation of 1e-9
+on a uniform state is followed as closely as a grown pattern. For each species:
+
+- the spatially varying part of the error is held against the varying part of the field;
+- the error of the mean is held against that plus the recent motion of the mean.
+
+The only floor is round-off. Nothing depends on the units of the species or of time.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..space.transform import Array
+from .system import State, System
+
+_TARGET = 0.4  # the error ratio that the controller steers for
+_MOTION_MEMORY = 0.8  # per step, so that a turning point of the mean does not stall the run
+_ROUND_OFF = 8  # in units of eps
+
+
+class Sizes(NamedTuple):
+    """Per species: the mean, the RMS about it, and how far the mean has moved of late."""
+
+    mean: Array
+    spread: Array
+    motion: Array
+
+    @property
+    def norm(self) -> Array:
+        return abs(self.mean) + self.spread
+
+
+def moments(system: System, arrays: State, norm: Array) -> tuple[Array, Array]:
+    """The means and spreads. Sums are taken in units of `norm`, so squares do not underflow."""
+    xp = arrays[0].__array_namespace__()
+    unit = xp.where(norm > np.finfo(system.dtype).tiny ** 0.9, norm, 1.0)
+    parts = [system.split(a, unit[i].astype(system.dtype)) for i, a in enumerate(arrays)]
+    means, squares = (xp.stack(part).astype(float) for part in zip(*parts, strict=True))
+    return means, xp.sqrt(squares) * unit
+
+
+def first_sizes(system: System, state: State) -> Sizes:
+    mean, spread = moments(system, state, np.array([abs(y).max() for y in state], float))
+    return Sizes(mean, spread, np.zeros_like(mean))
+
+
+def next_sizes(system: System, state: State, old: Sizes) -> Sizes:
+    mean, spread = moments(system, state, old.norm)
+    return Sizes(mean, spread, _MOTION_MEMORY * old.motion + abs(mean - old.mean))
+
+
+def tolerances(
+    system: System, old: Sizes, new: Sizes, t: Array, h: Array, rtol: Array
+) -> tuple[Array, Array]:
+    """The error allowed in each species' mean, and in its varying part."""
+    norm, limits = jnp.maximum(old.norm, new.norm), np.finfo(system.dtype)
+    typical = tuple(norm.astype(system.dtype))
+    terms = jnp.stack(system.pointwise(system.kinetics.magnitudes, typical, t))
+    floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
+    varying = rtol * jnp.maximum(old.spread, new.spread) + floor + limits.tiny**0.8
+    return varying + rtol * new.motion, varying
+
+
+def growth(ratio: Array, previous: Array, power: Array) -> Array:
+    """The factor on the next step, by a PI controller, which damps swings at a stability limit."""
+    accepted = ratio <= 1
+    now, before = jnp.log(_TARGET / jnp.maximum(ratio, 1e-10)), jnp.log(previous / _TARGET)
+    factor = jnp.exp(jnp.where(accepted, 0.7 * now + 0.3 * before, now) / power)
+    return jnp.where(jnp.isfinite(ratio), jnp.clip(factor, 0.1, 4.0), 0.1)

@@ -1,0 +1,127 @@
+"""Choose a box for a model, and judge whether a grid resolves a solution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..analysis.dispersion import Dispersion
+from ..display import show
+from ..space.box import Box
+from ..space.transform import CosineBasis
+
+_WAVELENGTHS = 8  # per side of a chosen box
+_CELLS_PER_WAVELENGTH = {"spectral": 12, "finite-difference": 24}
+_MOST_CHOSEN = {1: 4096, 2: 512, 3: 128}  # cells per side
+_TAIL = 0.8  # modes above this share of the highest are the tail of a spectrum
+_TAIL_LIMIT = 3e-3  # of the RMS of the field's varying part
+_STENCIL_LIMIT = 0.05  # mean relative error of the stencil's symbol
+
+
+def fast_count(least: float) -> int:
+    """The smallest count from `least` up that is 2^a, 3·2^a or 5·2^a, for a fast FFT."""
+    return min(base * 2 ** max(0, math.ceil(math.log2(least / base) - 1e-9)) for base in (2, 3, 5))
+
+
+def _length_scale(relation: Dispersion) -> tuple[float, float, str]:
+    """The wavelength to expect, the shortest one to resolve, and their origin."""
+    if 0 < relation.fastest_k2 < math.inf and relation.bands:
+        top = min(relation.bands[-1][1], 16 * relation.fastest_k2)
+        shortest = min(relation.wavelength, 1.5 * 2 * math.pi / math.sqrt(top))
+        return relation.wavelength, shortest, "the fastest mode's wavelength"
+    low, high = relation.growth.span()
+    length = 2 * math.pi / (low * high) ** 0.25
+    return length, min(length, 2 * math.pi / math.sqrt(high)), "the diffusion length"
+
+
+def choose_box(relation: Dispersion, box: Box | None, method: str) -> tuple[Box, str]:
+    """A box with cells, for none or for one without, and a sentence that says what was chosen."""
+    length, shortest, origin = _length_scale(relation)
+    sized = box or Box([float(f"{_WAVELENGTHS * length:.3g}")] * 2)
+    wanted = (_CELLS_PER_WAVELENGTH[method] * side / shortest * 0.98 for side in sized.size)
+    chosen = sized.with_cells(
+        [fast_count(np.clip(n, 16, _MOST_CHOSEN[sized.ndim])) for n in wanted]
+    )
+    missing = "cells were" if box else "box was"
+    return chosen, f"No {missing} given. Chose {chosen}, from {origin}, {length:.4g}."
+
+
+def _advice(cells: Sequence[float], box: Box) -> str:
+    counts = [
+        n if need <= n else fast_count(need) for n, need in zip(box.cells, cells, strict=True)
+    ]
+    return f"Try cells = [{show(counts)}]."
+
+
+def band_warning(relation: Dispersion, box: Box, method: str) -> str:
+    """A warning if the grid cannot hold the modes that grow. Empty if it can."""
+    if not relation.bands or not 0 < relation.fastest_k2 < math.inf:
+        return ""
+    if all(
+        n == 1 or h < relation.wavelength / 3 for n, h in zip(box.cells, box.spacing, strict=True)
+    ):
+        return ""
+    cells = choose_box(relation, box, method)[0].cells
+    return (
+        f"The run is under-resolved: the fastest mode's wavelength, {relation.wavelength:.4g}, "
+        f"spans under three cells. {_advice(cells, box)}"
+    )
+
+
+def _spectra(field: np.ndarray) -> list[np.ndarray]:
+    """Per axis, x first, the power in each mode number, in units of the largest value."""
+    basis = CosineBasis(field.shape)
+    power = basis.forward(basis.shuffle(field / (abs(field).max() or 1))).astype(float) ** 2
+    power.flat[0] = 0
+    spectra = []
+    for n, modes in zip(field.shape, basis.modes(), strict=True):
+        modes = modes.reshape((1,) * (power.ndim - modes.ndim) + modes.shape)
+        summed = power.sum(tuple(np.flatnonzero(np.array(modes.shape) == 1)))
+        spectra.append(np.bincount(modes.ravel(), np.ravel(summed), n + 1)[:n])
+    return spectra[::-1]
+
+
+def _tail(spectrum: np.ndarray) -> float:
+    return math.sqrt(spectrum[math.ceil(_TAIL * len(spectrum)) :].sum())
+
+
+def _cells_needed(field: np.ndarray, start: np.ndarray, method: str) -> list[float]:
+    needed = []
+    for axis, spectrum in enumerate(_spectra(field)):
+        n, size = len(spectrum), math.sqrt(spectrum.sum())
+        factor = 1.0
+        if size > 1e3 * np.finfo(field.dtype).eps:
+            if (tail := _tail(spectrum) / size) > _TAIL_LIMIT:
+                # The spectrum of a smooth field decays exponentially. Aim for a tail of 1e-4.
+                factor = min(math.log(1e-4) / math.log(min(tail, 0.5)), 4)
+            stencil = (spectrum * (np.pi * np.arange(n) / n) ** 2).sum() / 12 / size**2
+            if method == "finite-difference" and stencil > _STENCIL_LIMIT:
+                factor = max(factor, math.sqrt(stencil / 0.01))
+        if factor > 1:
+            # Noise in the initial state that has not yet faded is no fault of the grid.
+            before = _spectra(start)[axis]
+            noisy = _tail(before) > 0.3 * math.sqrt(before.sum())
+            if noisy and size * abs(field).max() < 2 * math.sqrt(before.sum()) * abs(start).max():
+                factor = 1
+        needed.append(n * factor)
+    return needed
+
+
+def resolution_warning(frames: Mapping[str, Sequence[np.ndarray]], box: Box, method: str) -> str:
+    """A warning if a species has too much of its power in short waves. Empty if none has.
+
+    `frames` holds, for each species that diffuses, its initial field and then those to judge.
+    """
+    needs = {
+        name: np.max([_cells_needed(field, fields[0], method) for field in fields[1:]], axis=0)
+        for name, fields in frames.items()
+    }
+    if coarse := [name for name, cells in needs.items() if (cells > box.cells).any()]:
+        cells = np.max(list(needs.values()), axis=0)
+        return (
+            f"The run is under-resolved: there is detail in {' and '.join(coarse)} on the scale of the "
+            f"{' × '.join(map(str, box.cells))} cells. {_advice(cells, box)}"
+        )
+    return ""

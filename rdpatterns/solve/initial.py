@@ -1,0 +1,102 @@
+"""Initial states: from expressions, numbers, arrays, an earlier run, or the equilibrium."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error, located
+from ..model.expression import evaluate
+from ..model.model import Model
+from ..model.tokens import valid_name
+from ..space.box import Box
+from ..space.sampling import on_grid
+from ..storage.netcdf import open_result
+
+
+def is_dataset(value: object) -> bool:
+    return hasattr(value, "data_vars")
+
+
+def sources(model: Model, initial: Any) -> dict[str, Any]:
+    """What was given for each species. An earlier run stands for its last frame."""
+    if isinstance(initial, str | os.PathLike):
+        with located("initial"), open_result(initial) as stored:
+            return sources(model, stored.isel(time=-1, missing_dims="ignore").load())
+    if is_dataset(initial):
+        if missing := [name for name in model.species if name not in initial]:
+            raise Error(f"initial: the earlier run has no species '{missing[0]}'.")
+        initial = {name: initial[name] for name in model.species}
+    if not isinstance(initial, Mapping | None):
+        raise Error(
+            'initial must map species to values, as in {"u": "1 + 0.1*cos(x)"}, '
+            f"or be an earlier run. It is {initial!r:.60}."
+        )
+    given = {valid_name(name, "species"): value for name, value in (initial or {}).items()}
+    model.check_species(given, "initial")
+    return {
+        name: value.isel(time=-1) if "time" in getattr(value, "dims", ()) else value
+        for name, value in given.items()
+    }
+
+
+def is_formula(value: object) -> bool:
+    return isinstance(value, str) or (not isinstance(value, list | tuple) and not np.ndim(value))  # type: ignore[arg-type]
+
+
+def _from_formula(
+    model: Model, box: Box, source: Any, noise: np.ndarray, equilibrium: Callable[[], Mapping]
+) -> Any:
+    lengths = {f"L{axis}": side for axis, side in zip(box.axes, box.size, strict=True)}
+    provided: dict[str, Any] = {**box.mesh(), **lengths, "t": 0.0, "noise": noise}
+    resting = {f"{name}_eq": name for name in model.species if f"{name}_eq" not in model.given}
+    tree = model.parse(source, "", [*provided, *resting])
+    if used := sorted(tree.names & set(model.species)):
+        raise Error(f"'{used[0]}' has no value yet. Write {used[0]}_eq for its equilibrium value.")
+    if clash := sorted(tree.names & set(box.axes) & set(model.given)):
+        raise Error(f"'{clash[0]}' is both a coordinate and a parameter. Rename the parameter.")
+    values = {key: equilibrium()[name] for key, name in resting.items() if key in tree.names}
+    return evaluate([tree], {**provided, **values, **model.parameters})[0]
+
+
+def initial_fields(
+    model: Model,
+    box: Box,
+    given: Mapping[str, Any],
+    equilibrium: Callable[[], Mapping[str, float]],
+    seed: int,
+    perturbation: float,
+) -> list[np.ndarray]:
+    """One array per species. `equilibrium` is called only if its values are needed."""
+    fields = []
+    streams = np.random.SeedSequence(seed).spawn(len(model.species))
+    for name, stream in zip(model.species, streams, strict=True):
+        source = given.get(name)
+        noisy = source is None or (isinstance(source, str) and "noise" in source)
+        noise = np.random.default_rng(stream).uniform(-1, 1, box.shape if noisy else ())
+        if source is None:
+            level = equilibrium()[name]
+            scale = abs(level) or max(map(abs, equilibrium().values())) or 1.0
+            field = level + perturbation * scale * noise
+            fields.append(abs(field) if name in model.nonnegative else field)
+            continue
+        with located(f"initial.{name}"):
+            if is_formula(source):
+                field = np.broadcast_to(
+                    _from_formula(model, box, source, noise, equilibrium), box.shape
+                )
+            else:
+                field = on_grid(source, box)
+            if not np.isfinite(field).all():
+                count = np.count_nonzero(~np.isfinite(field))
+                raise Error(f"{count:,} cells are NaN or infinite. Give each a finite value.")
+            if name in model.nonnegative and field.min() < -0.01 * abs(field).max():
+                raise Error(
+                    f"{name} is non-negative in this model, and starts as low as "
+                    f"{field.min():.3g}. Wrap the formula in max(..., 0), or reduce its amplitude."
+                )
+        fields.append(field)
+    return fields

@@ -1,0 +1,145 @@
+"""The stepping loops. Each runs on the device from one frame to the next."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ..space.transform import Array
+from . import control
+from .control import Sizes
+from .steppers import STEPPERS
+from .steppers.base import select
+from .system import Numbers, Scheme, State, System
+
+#: A run has failed after this many troubled steps in a row.
+PATIENCE = {True: 100, False: 2}
+# A fixed step is unstable if the solution grows, and the error estimate is larger than it is.
+_UNSTABLE = 1.5
+
+
+class Clock(NamedTuple):
+    """The scalars of a run."""
+
+    t: Array
+    h: Array  # the next step
+    ratio: Array  # the last accepted error, relative to the tolerance
+    steps: Array
+    rejected: Array
+    evaluations: Array
+    trouble: Array  # steps in a row that were too short to resolve, or unstable
+    culprit: Array  # the species with the largest error
+
+
+class Carry(NamedTuple):
+    """All that a run needs to go on."""
+
+    state: State
+    memory: Any
+    sizes: Sizes
+    clock: Clock
+
+
+class Leg(NamedTuple):
+    """One call of a loop: go to `until`, in at most `budget` steps."""
+
+    until: Array
+    budget: Array
+    rtol: Array
+    first_step: Array
+
+
+def system_of(scheme: Scheme, numbers: Numbers) -> System:
+    return STEPPERS[scheme.stepper].system(scheme, numbers)
+
+
+def begin(scheme: Scheme, numbers: Numbers, fields: list[np.ndarray], h: float) -> Carry:
+    """The carry at t = 0. It is made on the host, which spares a compilation."""
+    system, t, zero = system_of(scheme, numbers), np.float64(0), np.int64(0)
+    with np.errstate(all="ignore"):
+        state = system.encode(fields)
+        memory = STEPPERS[scheme.stepper].start(system, state, t)
+    clock = Clock(t, np.float64(h), np.float64(0.4), zero, zero, zero, zero, zero)
+    return Carry(state, memory, control.first_sizes(system, state), clock)
+
+
+def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
+    stepper, (state, memory, old, clock) = STEPPERS[system.scheme.stepper], carry
+    # Equal steps up to the frame, so that no sliver is left before it.
+    count = jnp.ceil((leg.until - clock.t) / clock.h * 0.97)
+    h = (leg.until - clock.t) / count
+    trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h))
+    assert trial.error is not None
+    new = control.next_sizes(system, trial.state, old)
+    for_mean, for_spread = control.tolerances(system, old, new, clock.t, h, leg.rtol)
+    # A species that is exactly zero has no scale yet. A short step is all that can be asked.
+    unborn = (old.norm == 0) & (h <= leg.first_step)
+
+    def ratios(error: State) -> Array:
+        mean, spread = control.moments(system, error, old.norm)
+        ratio = jnp.maximum(abs(mean) / for_mean, spread / for_spread)
+        return jnp.where(jnp.isfinite(ratio + new.norm), jnp.where(unborn, 0, ratio), jnp.inf)
+
+    each = ratios(trial.error)
+    # At the resolution of t, a finite step is taken anyway: that carries a run across a jump.
+    shortest = 64 * np.finfo(float).eps * jnp.maximum(clock.t, leg.first_step)
+    ratio, forced = each.max(), h <= 2 * shortest
+    accepted = (ratio <= 1) | (forced & jnp.isfinite(ratio))
+    state, memory = trial.settle(accepted, lambda error: ratios(error).max())
+    proposal = h * control.growth(ratio, clock.ratio, trial.power)
+    clock = Clock(
+        t=jnp.where(accepted, jnp.where(count == 1, leg.until, clock.t + h), clock.t),
+        h=jnp.maximum(proposal, shortest),
+        ratio=jnp.where(accepted, jnp.clip(ratio, 0.01, 1), clock.ratio),
+        steps=clock.steps + accepted,
+        rejected=clock.rejected + ~accepted,
+        evaluations=clock.evaluations + trial.evaluations,
+        trouble=jnp.where(h <= 64 * shortest, clock.trouble + 1, 0),
+        culprit=jnp.argmax(each),
+    )
+    return Carry(state, memory, select(accepted, new, old), clock)
+
+
+def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry) -> Carry:
+    state, memory, old, clock = carry
+    trial = STEPPERS[system.scheme.stepper].attempt(system, state, memory, clock.t, h, prepared)
+    state, memory = trial.settle(True, lambda _: 0.0)
+    clock = clock._replace(
+        t=jnp.where(leg.until - clock.t < 1.5 * h, leg.until, clock.t + h),
+        steps=clock.steps + 1,
+        evaluations=clock.evaluations + trial.evaluations,
+    )
+    if trial.error is None:
+        return Carry(state, memory, old, clock)
+    new = control.next_sizes(system, state, old)
+    mean, spread = control.moments(system, trial.error, old.norm)
+    broken = ~jnp.isfinite(new.norm)
+    unstable = (abs(mean) + spread > _UNSTABLE * new.norm) & (new.norm > old.norm) & (old.norm > 0)
+    trouble = jnp.where(unstable.any(), clock.trouble + 1, 0) + PATIENCE[False] * broken.any()
+    clock = clock._replace(trouble=trouble, culprit=jnp.argmax(2 * broken + unstable))
+    return Carry(state, memory, new, clock)
+
+
+def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[Carry, State]:
+    """Step until the leg's end, its budget or a failure. Returns the carry and the fields.
+
+    With fixed steps, `carry.clock.h` is the step, and must divide the leg.
+    """
+    system = system_of(scheme, numbers)
+    last = carry.clock.steps + carry.clock.rejected + leg.budget
+
+    def going(carry: Carry) -> Array:
+        clock = carry.clock
+        within = (clock.t < leg.until) & (clock.steps + clock.rejected < last)
+        return within & (clock.trouble < PATIENCE[scheme.adaptive])
+
+    if scheme.adaptive:
+        carry = lax.while_loop(going, lambda c: _adaptive_step(system, leg, c), carry)
+    else:
+        h = carry.clock.h
+        prepared = STEPPERS[scheme.stepper].prepare(system, h)
+        carry = lax.while_loop(going, lambda c: _fixed_step(system, leg, prepared, h, c), carry)
+    return carry, system.decode(carry.state)

@@ -1,0 +1,9 @@
+"""The steppers, one to a file."""
+
+from .adams import ADAMS
+from .base import Stepper
+from .etdrk4 import ETDRK4
+from .euler import EULER
+from .rkc import RKC
+
+STEPPERS: dict[str, Stepper] = {"adams": ADAMS, "etdrk4": ETDRK4, "rkc": RKC, "euler": EULER}

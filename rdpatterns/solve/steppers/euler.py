@@ -1,0 +1,15 @@
+"""Forward Euler on the stencil: first order, fixed steps, and the scheme of many papers."""
+
+from __future__ import annotations
+
+from ...space.transform import Array
+from ..system import CellSystem, State
+from .base import Stepper, Trial
+
+
+def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _: object) -> Trial:
+    new = tuple(a + h.astype(system.dtype) * f for a, f in zip(y, system.rates(y, t), strict=True))
+    return Trial(new, None, 2, 1, lambda *_: (new, memory))
+
+
+EULER = Stepper(CellSystem, _attempt, adaptive=False)

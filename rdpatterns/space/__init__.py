@@ -1,0 +1,1 @@
+"""Boxes, transforms and stencils. Knows no model."""

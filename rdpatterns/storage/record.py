@@ -1,0 +1,76 @@
+"""A result as plain arrays and attributes.
+
+It becomes an xarray Dataset on request, and can be saved without one: the command line's runs
+would otherwise spend more time importing xarray than solving.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..model.model import Model
+from ..version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    data: np.ndarray
+    attrs: dict[str, Any]
+
+
+def _storable(value: Any) -> Any:
+    """NetCDF attributes hold numbers and text: a boolean becomes 0 or 1, and a table JSON."""
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    if isinstance(value, dict | list | tuple):
+        return json.dumps(value, ensure_ascii=False)
+    return value
+
+
+@dataclass
+class Record:
+    """Variables and attributes. A variable named as its one dimension is a coordinate."""
+
+    attrs: dict[str, Any]
+    variables: dict[str, Variable] = field(default_factory=dict)
+
+    def add(self, name: str, dims: tuple[str, ...], data: Any, **attrs: Any) -> None:
+        """Add a variable. A complex one becomes two, since NetCDF has no complex numbers."""
+        data = np.asarray(data)
+        if np.iscomplexobj(data):
+            self.add(f"{name}_real", dims, data.real, **attrs)
+            self.add(f"{name}_imag", dims, data.imag, **attrs)
+        else:
+            self.variables[name] = Variable(dims, data, attrs)
+
+    def stored_attrs(self) -> dict[str, Any]:
+        return {key: _storable(value) for key, value in self.attrs.items() if value is not None}
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        variables = {name: tuple(variable) for name, variable in self.variables.items()}
+        return xr.Dataset(variables, attrs=self.stored_attrs())
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """The attributes that every result has."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "rdpatterns_version": __version__,
+        "model": model.name or "custom",
+        "species": " ".join(model.species),
+        "reactions": dict(model.reactions),
+        "diffusion": dict(model.diffusion),
+        "parameters": dict(model.parameters),
+        "run_file": model.to_toml(),
+    }

@@ -1,0 +1,1 @@
+"""What combines analysis and simulation: run files, claims, pattern measures and sweeps."""

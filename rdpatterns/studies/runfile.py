@@ -1,0 +1,161 @@
+"""Run files: a model, a box, an initial state and the keywords of `simulate`, in TOML."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import Error, choice, located, suggest
+from ..model import catalogue
+from ..model.model import Model
+from ..model.tokens import canonical, unquote
+from ..model.tomlfile import read_toml, table
+from ..space.box import Box
+from ..storage.paths import PathLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PRESETS = Path(__file__).parent / "presets"
+BOX_KEYS = ("size", "cells", "boundary")
+RUN_KEYS = (
+    *("end", "save_every", "save_at", "at", "perturbation", "seed", "initial"),
+    *("method", "stepper", "rtol", "dt", "precision", "out"),
+)
+_EXCLUSIVE = {"dt": "rtol", "rtol": "dt", "save_every": "save_at", "save_at": "save_every"}
+
+
+def presets() -> list[str]:
+    """The names of the run files that ship with the package."""
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def starting_text(preset: str | None = None) -> str:
+    """The text of a preset, or of the commented template."""
+    if preset is None:
+        return PRESETS.with_name("template.toml").read_text("utf-8")
+    return (PRESETS / f"{choice(preset, presets(), 'preset')}.toml").read_text("utf-8")
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """A run file's content. `options` are keywords of `simulate`."""
+
+    model: Model
+    box: Box | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    title: str = ""
+    name: str = "run"  # the stem of the files that a run writes by default
+    source: str = ""  # the file, for error messages
+
+    def simulate(self, **changes: Any) -> xr.Dataset:
+        """Run it, with any keywords of `simulate` changed."""
+        from ..solve.simulate import simulate
+
+        options = {"box": self.box, "title": self.title, **self.options}
+        return simulate(self.model, **_merged(options, changes))
+
+    def with_settings(self, assignments: Iterable[str]) -> RunFile:
+        """A copy with changes such as "s=3", "end=500", "box.cells=256" or "initial.u=1"."""
+        result = self
+        for text in assignments:
+            key, sign, value = (part.strip() for part in text.partition("="))
+            with located(f"--set {text}"):
+                if not (key and sign and value):
+                    raise Error("Write a name, = and a value, as in s=3.")
+                result = result._with(canonical(key), unquote(value))
+        return result
+
+    def _with(self, key: str, value: str) -> RunFile:
+        places = {
+            "parameters": list(self.model.given),
+            "run": RUN_KEYS,
+            "box": BOX_KEYS,
+            "initial": self.model.species,
+            "diffusion": self.model.species,
+        }
+        section, _, name = key.rpartition(".")
+        searched = [section.lower()] if section else ["parameters", "run", "box"]
+        for place in searched:
+            spelled = name.lower().replace("-", "_") if place in ("run", "box") else name
+            if spelled in places.get(place, ()):
+                return self._assign(place, spelled, value)
+        known = [*places["parameters"], *RUN_KEYS, *BOX_KEYS]
+        dotted = [f"{place}.{name}" for place, names in places.items() for name in names]
+        raise Error(f"Nothing is called '{key}'. {suggest(key, dotted if section else known)}")
+
+    def _assign(self, place: str, name: str, value: Any) -> RunFile:
+        if place == "parameters":
+            return replace(self, model=self.model.with_parameters(**{name: value}))
+        if place == "diffusion":
+            return replace(self, model=self.model.with_diffusion(**{name: value}))
+        if place == "initial":
+            earlier = self.options.get("initial")
+            name, value = "initial", {**(earlier if isinstance(earlier, dict) else {}), name: value}
+        elif name == "at":
+            value = read_state(value)
+        elif name in ("size", "cells", "save_at") and value.startswith("["):
+            value = value.strip("[]").split(",")
+        elif name in ("cells", "save_at") and "," in value:
+            value = value.split(",")
+        if place != "box":
+            return replace(self, options=_merged(self.options, {name: value}))
+        sides = self.box.to_dict() if self.box else {}
+        if name == "size" and self.box and isinstance(value, str):
+            value = [value] * self.box.ndim
+        return replace(self, box=_box({**sides, name: value}))
+
+
+def read_state(text: str) -> dict[str, str]:
+    """The values in a text such as "u=0.7, v=0.4"."""
+    pairs = [part.partition("=") for part in text.strip("{}").split(";" if ";" in text else ",")]
+    if not all(sign for _, sign, _ in pairs):
+        raise Error(f"Write a state as u=0.7,v=0.4, and not as '{text}'.")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def _merged(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    dropped = {_EXCLUSIVE.get(key) for key in changes}
+    return {**{key: value for key, value in options.items() if key not in dropped}, **changes}
+
+
+def _box(document: object) -> Box:
+    arguments = table(document, "[box]", BOX_KEYS)
+    if "size" not in arguments:
+        raise Error("[box] needs a size, as in size = [50, 50].")
+    return Box(**arguments)
+
+
+def from_document(document: object, folder: Path) -> RunFile:
+    """A run file from its tables. File names in it are relative to `folder`."""
+    tables = table(document, "the file", (*catalogue.MODEL_KEYS, *catalogue.RUN_KEYS))
+    model = catalogue.from_document(tables)
+    options = table(tables.get("run", {}), "[run]", RUN_KEYS)
+    if "initial" in tables:
+        if "initial" in options:
+            raise Error("The initial state is given twice, in [initial] and in [run]. Remove one.")
+        options["initial"] = tables["initial"]
+    for key in ("initial", "out"):
+        if isinstance(options.get(key), str):
+            options[key] = folder / Path(options[key]).expanduser()
+    box = _box(tables["box"]) if "box" in tables else None
+    return RunFile(model, box, options, str(tables.get("title", "")))
+
+
+def load_run(source: PathLike) -> RunFile:
+    """Read a run file, a preset, or a model of the catalogue, by its path or its name."""
+    path, name = Path(source).expanduser(), str(source).lower().replace("_", "-")
+    if not path.is_file():
+        if name in presets():
+            path = PRESETS / f"{name}.toml"
+        elif name in catalogue.models():
+            return RunFile(catalogue.load(name), name=name, source=name)
+        elif not path.exists():
+            known = dict.fromkeys([*presets(), *catalogue.models()])
+            hint = "Check the path." if path.suffix else suggest(source, known)
+            raise Error(f"There is no file, preset or model '{source}'. {hint}")
+    document = read_toml(path)
+    with located(str(source)):
+        return replace(from_document(document, path.parent), name=path.stem, source=str(source))
