@@ -121,7 +121,7 @@ def resolution_warning(frames: Mapping[str, Sequence[np.ndarray]], box: Box, met
     if coarse := [name for name, cells in needs.items() if (cells > box.cells).any()]:
         cells = np.max(list(needs.values()), axis=0)
         return (
-            f"The run is under-resolved: there is detail in {' and '.join(coarse)} on the scale of the "
-            f"{' × '.join(map(str, box.cells))} cells. {_advice(cells, box)}"
+            f"The run is under-resolved: there is detail in {' and '.join(coarse)} on the "
+            f"scale of the {' × '.join(map(str, box.cells))} cells. {_advice(cells, box)}"
         )
     return ""

@@ -21,12 +21,16 @@ _SECONDS_PER_CALL = 1.0
 _STEPS_BEFORE_GIVING_UP = 200_000
 
 
+def _sampled_jacobians(problem: Problem, fields: list[np.ndarray]) -> np.ndarray:
+    model, stride = problem.model, max(1, fields[0].size // 17)
+    states = np.stack([field.ravel()[::stride] for field in fields], axis=-1).astype(float)
+    slopes = model.kinetics.jacobian(states, model.parameters)
+    return np.where(np.isfinite(slopes), slopes, 0)
+
+
 def _first_step(problem: Problem) -> float:
     """A short step, from the fastest kinetic rate at a few cells. The control does the rest."""
-    model, stride = problem.model, max(1, problem.fields[0].size // 16)
-    states = np.stack([field.ravel()[::stride] for field in problem.fields], axis=-1).astype(float)
-    slopes = model.kinetics.jacobian(states, model.parameters)
-    rate = abs(np.linalg.eigvals(np.where(np.isfinite(slopes), slopes, 0))).max()
+    rate = abs(np.linalg.eigvals(_sampled_jacobians(problem, problem.fields))).max()
     return 4 * (problem.settings.rtol or 0) / max(rate, 1 / problem.times[1])
 
 
@@ -40,6 +44,7 @@ class Integrator:
         self.first_step = problem.settings.dt or _first_step(problem)
         self.carry = loop.begin(self.scheme, self.numbers, problem.fields, self.first_step)
         self.clock = self.carry.clock
+        self.fields = problem.fields
         self.budget = max(4, int(2e7 / problem.fields[0].size))
 
     def advance(self, until: float, report: Callable[[float], None]) -> list[np.ndarray]:
@@ -47,10 +52,11 @@ class Integrator:
         if dt := self.problem.settings.dt:
             span = until - self.clock.t
             step = np.float64(span / max(1, math.ceil(span / dt - 1e-9)))
+            self._check_stability(step)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
         while True:
             before, started = self.clock, time.perf_counter()
-            fields = self._call(until)
+            fields = self.fields = self._call(until)
             self._check(before, fields)
             report(float(self.clock.t))
             if self.clock.t >= until:
@@ -65,6 +71,21 @@ class Integrator:
             self.carry, fields = compiled_loop(self.scheme)(self.numbers, self.carry, leg)
         self.clock = loop.Clock(*(np.array(value)[()] for value in self.carry.clock))
         return [np.asarray(field) for field in fields]
+
+    def _check_stability(self, step: float) -> None:
+        if (reach := STEPPERS[self.scheme.stepper].reach) is None:
+            return
+        model, box = self.problem.model, self.problem.box
+        rows = zip(box.cells, box.spacing, strict=True)
+        k2 = sum((2 * math.cos(math.pi / (2 * n)) / h) ** 2 for n, h in rows)  # the shortest wave
+        matrices = _sampled_jacobians(self.problem, self.fields) - k2 * np.diag(model.diffusivities)
+        if step * (decay := -np.linalg.eigvals(matrices).real.min()) > 1.002 * reach:
+            name = model.species[np.einsum("nii->ni", matrices).min(0).argmin()]
+            raise SimulationError(
+                f"{name} would blow up from t = {self.clock.t:.6g}: the fixed step "
+                f"dt = {self.problem.settings.dt:g} is unstable. Keep dt below "
+                f"{reach / decay:.4g}, or use the stepper 'rkc', which has no such limit."
+            )
 
     def _check(self, before: loop.Clock, fields: list[np.ndarray]) -> None:
         clock, end = self.clock, self.problem.settings.end

@@ -46,13 +46,19 @@ def test_the_turing_onset():
 
 
 def test_the_strong_allee_case(strong):
-    with pytest.warns(rd.Notice, match="Using the equilibrium u = 0.702988"):
-        result = rd.dispersion(strong)
+    result = rd.dispersion(strong)
     assert result.equilibrium.kind == "stable focus"
     assert result.equilibrium.vector == pytest.approx((0.7029876822, 0.4253584649), abs=1e-10)
     assert result.bands == [pytest.approx((0.5010948788, 0.9593377403), abs=1e-10)]
     wider = rd.dispersion(strong.with_parameters(d1=0.1), at={"u": 0.703, "v": 0.425})
     assert (wider.verdict, wider.bands) == ("stable", [])
+
+
+def test_a_choice_among_equilibria_is_told():
+    with pytest.warns(
+        rd.Notice, match="Using the equilibrium u = 1 .*Others: stable node at u = -1"
+    ):
+        assert rd.dispersion(rd.Model({"u": "u - u^3"}, {"u": 1})).verdict == "stable"
 
 
 def test_a_band_that_holds_no_mode():

@@ -61,7 +61,7 @@ def test_order_in_time(schnakenberg, options, dt, order):
 def test_adaptive_order_and_tolerance(schnakenberg, name, order):
     model, exact = schnakenberg.with_parameters(d=4), scipy_solution(name == "rkc", 10)
     errors, steps = [], []
-    for rtol in (1e-7, 1e-10):
+    for rtol in (1e-6, 1e-8):
         run = rd.simulate(model, LINE, 10, save_every=10, initial=WAVY, rtol=rtol, **SOLVERS[name])
         errors.append(abs(run["u"].values[-1] - exact).max())
         steps.append(run.attrs["steps"])

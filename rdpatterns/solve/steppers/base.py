@@ -46,6 +46,8 @@ class Stepper:
         prepare: (system, h) to whatever depends on the step size alone. With fixed steps it is
             computed outside the loop.
         adaptive, fixed: Which kinds of step it can take.
+        reach: For a method with no error estimate to show an instability: the largest -h λ at
+            which it is stable.
     """
 
     system: type[System]
@@ -54,6 +56,7 @@ class Stepper:
     prepare: Callable[..., Any] = _nothing
     adaptive: bool = True
     fixed: bool = True
+    reach: float | None = None
 
 
 def select(accepted: Array, new: Any, old: Any) -> Any:
