@@ -56,6 +56,11 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join(("  " + "  ".join(map(str.ljust, r, widths))).rstrip() for r in cells)
 
+    def markdown(self) -> str:
+        rows = [self.header, ["---"] * len(self.header), *self.rows]
+        cells = ([show(cell).replace("|", r"\|") for cell in row] for row in rows)
+        return "\n".join(f"| {' | '.join(row)} |" for row in cells)
+
     def html(self) -> str:
         def row(cells: Iterable[Any], tag: str) -> str:
             inner = (

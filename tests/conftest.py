@@ -1,7 +1,11 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 import rdpatterns as rd
+
+os.environ["RDPATTERNS_CACHE"] = "off"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

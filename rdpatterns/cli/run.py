@@ -46,6 +46,9 @@ def run(
     assignments: Assignments = None,
     figure: Annotated[Path | None, Parameter(help="Draw the last frame to this file.")] = None,
     movie: Annotated[Path | None, Parameter(help="Write an MP4 or GIF movie.")] = None,
+    device: Annotated[
+        str | None, Parameter(help="cpu or gpu. By default a GPU if JAX has one.")
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> int:
@@ -61,7 +64,7 @@ def run(
     from ..storage.paths import IMAGE_SUFFIXES, MOVIE_SUFFIXES, check_output
 
     file = load(source, assignments)
-    options = dict(file.options)
+    options = {**file.options, **({"device": device} if device else {})}
     in_file = options.pop("out", None)
     named = out or in_file
     out = named or (Path(f"{file.name}.nc") if force else _unused_name(file.name))

@@ -64,9 +64,10 @@ class Expr:
         return Expr, (self.op, self.args, self.value)
 
     def __repr__(self) -> str:
-        if not self.args:
-            return self.op if self.value is None else str(self.value)
-        return f"{self.op}({', '.join(map(repr, self.args))})"
+        """A line of assignments that identifies the tree. Shared nodes stand in it once."""
+        place = {node: i for i, node in enumerate(walk((self,)))}
+        steps = (f"{n.op}({' '.join(f'#{place[a]}' for a in n.args) or n.value})" for n in place)
+        return f"Expr[{', '.join(steps)}]"
 
     def __add__(self, other: Expr | float) -> Expr:
         return add(self, _node(other))

@@ -1,18 +1,146 @@
-"""The compiled stepping loop of each scheme."""
+"""The compiled stepping loops, kept in memory and on disk.
+
+A short run takes far less time than tracing and compiling its loop, so executables are stored in
+the user's cache folder. JAX's own persistent cache would still trace, and is a global setting.
+Set RDPATTERNS_CACHE to another folder, or to "off".
+"""
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import hashlib
+import os
+import pickle
+import platform
+from collections import OrderedDict
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
+import jaxlib
+from jax.experimental import serialize_executable
 
+from ..errors import Error, choice, whole_number
+from ..storage.paths import replacing
 from .loop import advance
 from .system import Scheme
 
+_KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
+_CPU_OPTIONS = {
+    # Without this, XLA's CPU back end drops optimization barriers before it fuses kernels.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_cpu_prefer_vector_width": 512,
+}
+_loops: OrderedDict[tuple[Scheme, Any], Callable[..., Any]] = OrderedDict()
 
-@functools.lru_cache(maxsize=64)
-def compiled_loop(scheme: Scheme) -> Callable[..., Any]:
-    """`advance` for one scheme. The carry is donated, so a step makes no copy of it."""
+
+def find_device(name: str) -> Any:
+    """The JAX device for "auto", "cpu", "gpu" or "tpu", with an optional index as in "gpu:1"."""
+    kind, _, index = str(name).partition(":")
+    kind = choice(kind, ("auto", "cpu", "gpu", "cuda", "tpu"), "device")
+    try:
+        devices = jax.local_devices(backend=None if kind == "auto" else kind)
+    except RuntimeError:
+        raise Error(
+            f'JAX finds no {kind.upper()} device on this machine. Use device = "cpu", or, for an '
+            'NVIDIA GPU, check its driver and run pip install ".[cuda]" in the source folder.'
+        ) from None
+    number = whole_number(index or 0, "The device's index")
+    if number >= len(devices):
+        raise Error(f"There is no device {name}: the indices go from 0 to {len(devices) - 1}.")
+    return devices[number]
+
+
+def traced_loop(scheme: Scheme) -> Any:
+    """`advance` for one scheme. The carry is donated, so that it is updated in place."""
     return jax.jit(functools.partial(advance, scheme), donate_argnums=1)
+
+
+def _folder() -> Path | None:
+    setting = os.environ.get("RDPATTERNS_CACHE", "")
+    if setting.lower() == "off":
+        return None
+    try:
+        base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(setting) if setting else Path(base) / "rdpatterns"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except (OSError, RuntimeError):
+        return None
+    # An entry is machine code, so a folder that others can write to is not trusted.
+    private = not hasattr(os, "getuid") or (
+        status.st_uid == os.getuid() and not status.st_mode & 0o22
+    )
+    return folder if private else None
+
+
+@functools.cache
+def _environment() -> str:
+    """All that an executable depends on besides its scheme and its device."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    processor = [platform.machine(), platform.node()]
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        processor[1] = next((n for n in lines if n.startswith(("flags", "Features"))), processor[1])
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    versions = jax.__version__, jaxlib.__version__, platform.python_version()
+    return repr((code, versions, processor, cores, flags))
+
+
+def _load(path: Path, device: Any) -> Callable[..., Any] | None:
+    try:
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        path.touch()
+        return serialize_executable.deserialize_and_load(
+            *pickle.loads(content[32:]), backend=device.client, execution_devices=[device]
+        )
+    except Exception:  # whatever is wrong with an entry, compiling again mends it
+        return None
+
+
+def _store(path: Path, loop: Any) -> None:
+    with contextlib.suppress(Error, OSError, ValueError, RuntimeError):
+        content = pickle.dumps(serialize_executable.serialize(loop))
+        with replacing(path) as temporary:
+            temporary.write_bytes(hashlib.sha256(content).digest() + content)
+        for old in sorted(path.parent.glob("*.loop"), key=os.path.getmtime)[:-_KEPT_ON_DISK]:
+            old.unlink()
+
+
+def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    where = device.client.platform_version, device.device_kind, device.id
+    key = hashlib.sha256(repr((scheme, where, _environment())).encode()).hexdigest()
+    path = (folder := _folder()) and folder / f"{key}.loop"
+    if path and (stored := _load(path, device)):
+        return stored
+    placed = jax.sharding.SingleDeviceSharding(device)
+    shapes = jax.tree.map(
+        lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=placed), arguments
+    )
+    lowered = traced_loop(scheme).lower(*shapes)
+    try:
+        loop = lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+    except jax.errors.JaxRuntimeError:  # a version of XLA without these options
+        loop = lowered.compile()
+    if path:
+        _store(path, loop)
+    return loop
+
+
+def compiled_loop(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """The executable of `advance`, for arguments like these."""
+    loop = _loops.pop((scheme, device), None) or _build(scheme, device, arguments)
+    _loops[scheme, device] = loop
+    while len(_loops) > _KEPT_IN_MEMORY:
+        _loops.popitem(last=False)
+    return loop
+
+
+def forget_loops() -> None:
+    """Drop the executables that are held in memory."""
+    _loops.clear()

@@ -36,22 +36,13 @@ class Sizes(NamedTuple):
         return abs(self.mean) + self.spread
 
 
-def moments(system: System, arrays: State, norm: Array) -> tuple[Array, Array]:
-    """The means and spreads. Sums are taken in units of `norm`, so squares do not underflow."""
-    xp = arrays[0].__array_namespace__()
-    unit = xp.where(norm > np.finfo(system.dtype).tiny ** 0.9, norm, 1.0)
-    parts = [system.split(a, unit[i].astype(system.dtype)) for i, a in enumerate(arrays)]
-    means, squares = (xp.stack(part).astype(float) for part in zip(*parts, strict=True))
-    return means, xp.sqrt(squares) * unit
-
-
 def first_sizes(system: System, state: State) -> Sizes:
-    mean, spread = moments(system, state, np.array([abs(y).max() for y in state], float))
+    mean, spread = system.moments(state)
     return Sizes(mean, spread, np.zeros_like(mean))
 
 
 def next_sizes(system: System, state: State, old: Sizes) -> Sizes:
-    mean, spread = moments(system, state, old.norm)
+    mean, spread = system.moments(state)
     return Sizes(mean, spread, _MOTION_MEMORY * old.motion + abs(mean - old.mean))
 
 
@@ -63,7 +54,8 @@ def tolerances(
     typical = tuple(norm.astype(system.dtype))
     terms = jnp.stack(system.pointwise(system.kinetics.magnitudes, typical, t))
     floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
-    varying = rtol * jnp.maximum(old.spread, new.spread) + floor + limits.tiny**0.8
+    underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
+    varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow
     return varying + rtol * new.motion, varying
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import SimulationError
 from . import loop
-from .compiled import compiled_loop
+from .compiled import compiled_loop, find_device
 from .problem import Problem
 from .settings import MAX_STEPS
 from .steppers import STEPPERS
@@ -40,10 +40,12 @@ class Integrator:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.scheme = problem, problem.scheme
         system = STEPPERS[self.scheme.stepper].system
-        self.numbers = system.numbers_of(self.scheme, problem.model, problem.box)
+        numbers = system.numbers_of(self.scheme, problem.model, problem.box)
         self.first_step = problem.settings.dt or _first_step(problem)
-        self.carry = loop.begin(self.scheme, self.numbers, problem.fields, self.first_step)
-        self.clock = self.carry.clock
+        carry = loop.begin(self.scheme, numbers, problem.fields, self.first_step)
+        self.device, self.clock = find_device(problem.device), carry.clock
+        with jax.enable_x64(True):
+            self.numbers, self.carry = jax.device_put((numbers, carry), self.device)
         self.fields = problem.fields
         self.budget = max(4, int(2e7 / problem.fields[0].size))
 
@@ -68,9 +70,10 @@ class Integrator:
         rtol, first_step = np.float64(self.problem.settings.rtol or 0), np.float64(self.first_step)
         leg = loop.Leg(np.float64(until), np.int64(self.budget), rtol, first_step)
         with jax.enable_x64(True):
-            self.carry, fields = compiled_loop(self.scheme)(self.numbers, self.carry, leg)
+            arguments = self.numbers, self.carry, leg
+            self.carry, fields = compiled_loop(self.scheme, self.device, arguments)(*arguments)
         self.clock = loop.Clock(*(np.array(value)[()] for value in self.carry.clock))
-        return [np.asarray(field) for field in fields]
+        return list(jax.device_get(fields))
 
     def _check_stability(self, step: float) -> None:
         if (reach := STEPPERS[self.scheme.stepper].reach) is None:

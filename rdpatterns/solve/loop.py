@@ -12,8 +12,8 @@ from ..space.transform import Array
 from . import control
 from .control import Sizes
 from .steppers import STEPPERS
-from .steppers.base import select
-from .system import Numbers, Scheme, State, System
+from .steppers.base import select, stored
+from .system import Fields, Numbers, Scheme, State, System
 
 #: A run has failed after this many troubled steps in a row.
 PATIENCE = {True: 100, False: 2}
@@ -79,8 +79,8 @@ def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
     unborn = (old.norm == 0) & (h <= leg.first_step)
 
     def ratios(error: State) -> Array:
-        mean, spread = control.moments(system, error, old.norm)
-        ratio = jnp.maximum(abs(mean) / for_mean, spread / for_spread)
+        mean, spread = system.moments(error)
+        ratio = jnp.maximum(abs(mean) / for_mean, spread / for_spread) * stepper.error_share
         return jnp.where(jnp.isfinite(ratio + new.norm), jnp.where(unborn, 0, ratio), jnp.inf)
 
     each = ratios(trial.error)
@@ -109,13 +109,13 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
     state, memory = trial.settle(True, lambda _: 0.0)
     clock = clock._replace(
         t=jnp.where(leg.until - clock.t < 1.5 * h, leg.until, clock.t + h),
-        steps=clock.steps + 1,
-        evaluations=clock.evaluations + trial.evaluations,
+        steps=clock.steps + (h > 0),
+        evaluations=clock.evaluations + (h > 0) * trial.evaluations,
     )
     if trial.error is None:
         return Carry(state, memory, old, clock)
     new = control.next_sizes(system, state, old)
-    mean, spread = control.moments(system, trial.error, old.norm)
+    mean, spread = system.moments(trial.error)
     broken = ~jnp.isfinite(new.norm)
     unstable = (abs(mean) + spread > _UNSTABLE * new.norm) & (new.norm > old.norm) & (old.norm > 0)
     trouble = jnp.where(unstable.any(), clock.trouble + 1, 0) + PATIENCE[False] * broken.any()
@@ -123,7 +123,7 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
     return Carry(state, memory, new, clock)
 
 
-def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[Carry, State]:
+def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[Carry, Fields]:
     """Step until the leg's end, its budget or a failure. Returns the carry and the fields.
 
     With fixed steps, `carry.clock.h` is the step, and must divide the leg.
@@ -139,7 +139,14 @@ def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[C
     if scheme.adaptive:
         carry = lax.while_loop(going, lambda c: _adaptive_step(system, leg, c), carry)
     else:
-        h = carry.clock.h
-        prepared = STEPPERS[scheme.stepper].prepare(system, h)
-        carry = lax.while_loop(going, lambda c: _fixed_step(system, leg, prepared, h, c), carry)
+        h, stepper = carry.clock.h, STEPPERS[scheme.stepper]
+        prepared = stepper.prepare(system, h)
+
+        def turn(carry: Carry) -> Carry:
+            carry = _fixed_step(system, leg, prepared, h, carry)
+            if stepper.paired:
+                carry = _fixed_step(system, leg, prepared, h * going(carry), stored(carry))
+            return carry
+
+        carry = lax.while_loop(going, turn, carry)
     return carry, system.decode(carry.state)

@@ -19,6 +19,7 @@ from ..space.box import Box, as_box
 from ..space.sampling import box_of
 from ..storage.paths import size_text
 from . import grid
+from .compiled import find_device
 from .initial import initial_fields, is_formula, sources
 from .settings import Settings, read_settings
 from .system import Scheme
@@ -37,6 +38,7 @@ class Problem:
     at: dict[str, float] | None  # the equilibrium, if one was used
     notes: list[str]
     title: str
+    device: str
 
     @property
     def scheme(self) -> Scheme:
@@ -89,10 +91,12 @@ def pose(
     initial: Any = None,
     at: Any = None,
     title: str = "",
+    device: str = "auto",
     **options: Any,
 ) -> Problem:
     """Check the arguments of a run, and fill in what was left out."""
     model, settings = as_model(model), read_settings(**options)
+    find_device(device)
     given, notes = sources(model, initial), []
 
     def tell(note: str, *category: Any) -> None:
@@ -139,4 +143,4 @@ def pose(
     with np.errstate(over="ignore"):
         fields = [np.ascontiguousarray(field, real) for field in fields]
     state = equilibrium().state if used else None
-    return Problem(model, box, settings, times, fields, formulas, state, notes, title)
+    return Problem(model, box, settings, times, fields, formulas, state, notes, title, device)

@@ -37,6 +37,7 @@ def _record(integrator: Integrator, frames: list[np.ndarray], count: int, status
             "run_file": problem.run_file(),
             "box": box.to_dict(),
             **settings,
+            "device": integrator.device.device_kind,
             "status": status,
             "notes": "\n".join(problem.notes),
             "steps": int(clock.steps),
@@ -116,6 +117,7 @@ def simulate(
     rtol: float | None = None,
     dt: float | None = None,
     precision: str = "float64",
+    device: str = "auto",
     title: str = "",
     out: PathLike | None = None,
     force: bool = False,
@@ -142,6 +144,7 @@ def simulate(
             The default is 1e-4.
         dt: A fixed step, in place of `rtol`. It is shortened to divide the time between frames.
         precision: "float64" or "float32".
+        device: "cpu", "gpu", or "gpu:1" for one of several. "auto" takes a GPU if JAX has one.
         title: A heading for figures and movies.
         out: A NetCDF file to write.
         force: Whether `out` may replace a file that exists.
@@ -159,6 +162,7 @@ def simulate(
         initial,
         at,
         str(title),
+        device,
         end=end,
         save_every=save_every,
         save_at=save_at,

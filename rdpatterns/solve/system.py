@@ -7,7 +7,6 @@ the numbers, which are arguments of that code: changing one does not recompile.
 from __future__ import annotations
 
 import functools
-import math
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,10 +20,12 @@ from ..model.kinetics import Kinetics
 from ..model.model import Model
 from ..space.box import Box
 from ..space.stencil import laplacian
-from ..space.transform import Array, CosineBasis
+from ..space.transform import Array, CosineBasis, along
 
-#: One array per species: cosine coefficients for a `ModalSystem`, cell values for a `CellSystem`.
-State = tuple[Array, ...]
+#: The values at the cells, one array per species.
+Fields = Sequence[Array]
+#: What a stepper advances: one array for a `ModalSystem`, and `Fields` for a `CellSystem`.
+State = Any
 Numbers = dict[str, Any]
 
 
@@ -56,20 +57,20 @@ class System:
         real = np.dtype(scheme.precision).type
         return {
             "parameters": {k: real(v) for k, v in model.parameters.items() if k in used},
-            "diffusivities": tuple(map(real, model.diffusivities)),
+            "diffusivities": model.diffusivities.astype(real),
         }
 
-    def pointwise(self, expressions: Sequence[Expr], fields: State, t: Array) -> State:
+    def pointwise(self, expressions: Sequence[Expr], fields: Fields, t: Array) -> Fields:
         """Expressions in the species and parameters, at every cell."""
         xp = fields[0].__array_namespace__()
         values = dict(zip(self.kinetics.species, fields, strict=True))
         results = evaluate(expressions, {**self.numbers["parameters"], **values}, xp)
         return tuple(xp.broadcast_to(xp.asarray(r, self.dtype), fields[0].shape) for r in results)
 
-    def reactions(self, fields: State, t: Array) -> State:
+    def reactions(self, fields: Fields, t: Array) -> Fields:
         return self.pointwise(self.kinetics.guarded, fields, t)
 
-    def slopes(self, fields: State, t: Array) -> Array:
+    def slopes(self, fields: Fields, t: Array) -> Array:
         """The kinetic Jacobian, shaped (species, species, cells), with 0 where it has none."""
         entries = jnp.stack(self.pointwise(self.kinetics.slopes, fields, t))
         entries = jnp.where(jnp.isfinite(entries), entries, 0)
@@ -79,16 +80,16 @@ class System:
         """The state for fields in natural order."""
         raise NotImplementedError
 
-    def decode(self, state: State) -> State:
+    def decode(self, state: State) -> Fields:
         raise NotImplementedError
 
-    def split(self, array: Array, unit: Array) -> tuple[Array, Array]:
-        """The mean of one species' array, and the sum of squares of the rest, in `unit`s."""
+    def moments(self, state: State) -> tuple[Array, Array]:
+        """The mean of each species, and its RMS about that, in float64."""
         raise NotImplementedError
 
 
 class ModalSystem(System):
-    """y' = -D k² y + N(y), for the cosine coefficients y."""
+    """y' = -D k² y + N(y), for the cosine coefficients y, shaped (species, *modes)."""
 
     def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
         super().__init__(scheme, numbers)
@@ -101,30 +102,38 @@ class ModalSystem(System):
         numbers = super().numbers_of(scheme, model, box)
         return {**numbers, "k2": tuple(part.astype(scheme.precision) for part in parts)}
 
-    def exponent(self, species: int, h: Array) -> tuple[Array, Array]:
+    def by_species(self, values: Array) -> Array:
+        """One value per species, shaped to broadcast against a state."""
+        return along(values, -2 - len(self.scheme.shape))
+
+    def exponent(self, h: Array) -> tuple[Array, Array]:
         """z = -h D k², and e^z as a product over the axes, which spares an exp per mode."""
-        rate = -h.astype(self.dtype) * self.diffusivities[species]
+        rate = -h.astype(self.dtype) * self.by_species(self.diffusivities)
         parts = [rate * part for part in self.numbers["k2"]]
         return total(parts), functools.reduce(operator.mul, map(jnp.exp, parts))
 
-    def cells(self, state: State) -> State:
+    def cells(self, state: State) -> Fields:
         """The fields, in the basis's own order of cells."""
-        return tuple(map(self.basis.inverse, state))
+        return tuple(self.basis.inverse(state))
 
-    def forcing(self, fields: State, t: Array) -> State:
+    def forcing(self, fields: Fields, t: Array) -> State:
         """N: the coefficients of the reactions."""
-        return tuple(map(self.basis.forward, self.reactions(fields, t)))
+        xp = fields[0].__array_namespace__()
+        return self.basis.forward(xp.stack(self.reactions(fields, t)))
 
     def encode(self, fields: Sequence[Array]) -> State:
-        return tuple(self.basis.forward(self.basis.shuffle(field)) for field in fields)
+        xp = fields[0].__array_namespace__()
+        return self.basis.forward(self.basis.shuffle(xp.stack(fields)))
 
-    def decode(self, state: State) -> State:
-        return tuple(map(self.basis.unshuffle, self.cells(state)))
+    def decode(self, state: State) -> Fields:
+        return self.basis.unshuffle(self.basis.inverse(state))
 
-    def split(self, array: Array, unit: Array) -> tuple[Array, Array]:
-        flat = array.reshape(-1)
-        rest = flat[1:] * (1 / unit)
-        return flat[0], (rest * rest).sum()
+    def moments(self, state: State) -> tuple[Array, Array]:
+        # The mean is left out of the sum, and not subtracted from it: it may be far larger.
+        # Summing by rows does that with no copy of the state.
+        rows = state.reshape(len(state), -1, state.shape[-1]).astype(float)
+        squares = (rows * rows).sum(-1)[:, 1:].sum(-1) + (rows[:, 0, 1:] ** 2).sum(-1)
+        return rows[:, 0, 0], squares**0.5
 
 
 class CellSystem(System):
@@ -145,7 +154,7 @@ class CellSystem(System):
         slopes = self.slopes(state, t)
         diagonal = np.eye(len(state), dtype=bool)[..., None]
         bound = jnp.where(diagonal, -slopes, abs(slopes)).max(-1, initial=0).astype(float)
-        bound += jnp.diag(4 * total(self.numbers["weights"]) * jnp.stack(self.diffusivities))
+        bound += jnp.diag(4 * total(self.numbers["weights"]) * self.diffusivities)
         # Gelfand's formula, by repeated squaring: ρ(B) ≤ ‖B^m‖^(1/m).
         logarithm = jnp.zeros(())
         for i in range(9):
@@ -157,10 +166,12 @@ class CellSystem(System):
     def encode(self, fields: Sequence[Array]) -> State:
         return tuple(fields)
 
-    def decode(self, state: State) -> State:
+    def decode(self, state: State) -> Fields:
         return state
 
-    def split(self, array: Array, unit: Array) -> tuple[Array, Array]:
-        mean = array.mean()
-        rest = (array - mean) * (1 / unit)
-        return mean, (rest * rest).sum() / math.prod(array.shape)
+    def moments(self, state: State) -> tuple[Array, Array]:
+        xp = state[0].__array_namespace__()
+        fields = [field.astype(float) for field in state]
+        means = [field.mean() for field in fields]
+        squares = [((f - mean) ** 2).mean() for f, mean in zip(fields, means, strict=True)]
+        return xp.stack(means), xp.stack(squares) ** 0.5

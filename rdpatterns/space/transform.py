@@ -7,7 +7,6 @@ transform (DCT-II). Reactions act cell by cell, so a run keeps its fields in thi
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,15 +17,15 @@ import numpy as np
 Array = Any  # of NumPy or of JAX
 
 
-def along(values: Array, axis: int, ndim: int) -> Array:
-    """A 1D array, shaped to broadcast along `axis`."""
-    return values.reshape((-1,) + (1,) * (ndim - 1 - axis))
+def along(values: Array, axis: int) -> Array:
+    """A 1D array, shaped to broadcast along an axis that is counted from the end."""
+    return values.reshape((-1,) + (1,) * (-1 - axis))
 
 
 def _take(array: Array, index: np.ndarray, axis: int) -> Array:
     if isinstance(array, np.ndarray):
         return np.take(array, index, axis)
-    return array.at[(slice(None),) * axis + (index,)].get(mode="promise_in_bounds")
+    return array.at[(slice(None),) * (array.ndim + axis) + (index,)].get(mode="promise_in_bounds")
 
 
 def _complex(real: Array, imag: Array) -> Array:
@@ -39,7 +38,7 @@ def _complex(real: Array, imag: Array) -> Array:
 
 @dataclass(frozen=True)
 class CosineBasis:
-    """Cosine modes on a grid. The methods take NumPy and JAX arrays alike.
+    """Cosine modes on a grid. The methods take NumPy and JAX arrays alike, with any leading axes.
 
     Coefficients are real, with shape (2, *shape[:-1], n // 2 + 1) for a last axis of n cells.
     Plane 0 holds the modes k of the last axis, and plane 1 the modes n - k, negated. The first
@@ -48,26 +47,30 @@ class CosineBasis:
 
     shape: tuple[int, ...]
 
-    @functools.cached_property
-    def _orders(self) -> list[np.ndarray]:
-        return [np.concatenate([np.arange(0, n, 2), np.arange(1, n, 2)[::-1]]) for n in self.shape]
+    @property
+    def _axes(self) -> range:
+        return range(-len(self.shape), 0)
+
+    def _order(self, axis: int) -> np.ndarray:
+        n = self.shape[axis]
+        return np.concatenate([np.arange(0, n, 2), np.arange(1, n, 2)[::-1]])
 
     def shuffle(self, field: Array) -> Array:
         """From natural order to the order that `forward` takes. Axes of length 1 stay."""
-        for axis, order in enumerate(self._orders):
+        for axis in self._axes:
             if field.shape[axis] > 1:
-                field = _take(field, order, axis)
+                field = _take(field, self._order(axis), axis)
         return field
 
     def unshuffle(self, field: Array) -> Array:
-        for axis, order in enumerate(self._orders):
-            field = _take(field, np.argsort(order), axis)
+        for axis in self._axes:
+            field = _take(field, np.argsort(self._order(axis)), axis)
         return field
 
     def _twiddle(self, axis: int, dtype: Any, scale: float = 1.0) -> tuple[Array, Array]:
         """The cosines and sines of πk/2n."""
-        n, ndim = self.shape[axis], len(self.shape)
-        angle = np.pi / (2 * n) * along(np.arange(n if axis < ndim - 1 else n // 2 + 1), axis, ndim)
+        n = self.shape[axis]
+        angle = np.pi / (2 * n) * along(np.arange(n if axis < -1 else n // 2 + 1), axis)
         return (scale * np.cos(angle)).astype(dtype), (scale * np.sin(angle)).astype(dtype)
 
     def _mirror(self, array: Array, axis: int) -> Array:
@@ -75,35 +78,39 @@ class CosineBasis:
         return _take(array, -np.arange(self.shape[axis]) % self.shape[axis], axis)
 
     def forward(self, field: Array) -> Array:
-        xp, last = field.__array_namespace__(), len(self.shape) - 1
-        spectrum = xp.fft.rfftn(field)
+        xp = field.__array_namespace__()
+        spectrum = xp.fft.rfftn(field, axes=self._axes)
         # Real arithmetic throughout: XLA does not vectorise complex products.
         a, b = spectrum.real, spectrum.imag
-        for axis in range(last):
+        for axis in self._axes[:-1]:
             cos, sin = self._twiddle(axis, field.dtype, 0.5)
             c, d = self._mirror(a, axis), self._mirror(b, axis)
             a, b = cos * (a + c) + sin * (b - d), cos * (b + d) - sin * (a - c)
-        cos, sin = self._twiddle(last, field.dtype, 1 / math.prod(self.shape))
-        return xp.stack([cos * a + sin * b, cos * b - sin * a])
+        cos, sin = self._twiddle(-1, field.dtype, 1 / math.prod(self.shape))
+        # Both planes from one formula: a concatenation would run on a single thread.
+        planes = -1 - len(self.shape)
+        cos, sin = (c.reshape((1,) * (len(self.shape) - 1) + (-1,)) for c in (cos, sin))
+        a, b = xp.expand_dims(a, planes), xp.expand_dims(b, planes)
+        return np.stack([cos, -sin]) * a + np.stack([sin, cos]) * b
 
     def inverse(self, coefficients: Array) -> Array:
-        xp, last = coefficients.__array_namespace__(), len(self.shape) - 1
-        a, b, dtype = coefficients[0], coefficients[1], coefficients.dtype
-        for axis in range(last):
+        xp, dtype = coefficients.__array_namespace__(), coefficients.dtype
+        a, b = (coefficients[(..., plane) + (slice(None),) * len(self.shape)] for plane in (0, 1))
+        for axis in self._axes[:-1]:
             cos, sin = self._twiddle(axis, dtype)
             beyond_zero = (sin > 0).astype(dtype)  # mode n, the mirror of mode 0, does not exist
             a, b = a + beyond_zero * self._mirror(b, axis), b - beyond_zero * self._mirror(a, axis)
             a, b = cos * a - sin * b, cos * b + sin * a
-        cos, sin = self._twiddle(last, dtype, math.prod(self.shape))
+        cos, sin = self._twiddle(-1, dtype, math.prod(self.shape))
         spectrum = _complex(cos * a - sin * b, cos * b + sin * a)
-        return xp.fft.irfftn(spectrum, self.shape, range(last + 1))
+        return xp.fft.irfftn(spectrum, self.shape, self._axes)
 
     def modes(self) -> list[np.ndarray]:
         """The mode number along each array axis, shaped to broadcast against coefficients."""
         n, ndim = self.shape[-1], len(self.shape)
         half = np.arange(n // 2 + 1)
         last = np.stack([half, n - half]).reshape((2,) + (1,) * (ndim - 1) + (-1,))
-        return [along(np.arange(m), i, ndim) for i, m in enumerate(self.shape[:-1])] + [last]
+        return [along(np.arange(self.shape[axis]), axis) for axis in self._axes[:-1]] + [last]
 
     def squared_wavenumbers(self, spacing: Sequence[float], stencil: bool) -> list[np.ndarray]:
         """Each axis's part of k², where the Laplacian multiplies a mode by -k².

@@ -22,7 +22,7 @@ PRESETS = Path(__file__).parent / "presets"
 BOX_KEYS = ("size", "cells", "boundary")
 RUN_KEYS = (
     *("end", "save_every", "save_at", "at", "perturbation", "seed", "initial"),
-    *("method", "stepper", "rtol", "dt", "precision", "out"),
+    *("method", "stepper", "rtol", "dt", "precision", "device", "out"),
 )
 _EXCLUSIVE = {"dt": "rtol", "rtol": "dt", "save_every": "save_at", "save_at": "save_every"}
 

@@ -21,9 +21,8 @@ import numpy as np
 from jax import lax
 
 from ...space.transform import Array
-from ..system import ModalSystem, State, total
-from .base import Gauge, Stepper, Trial
-from .etdrk4 import ETDRK4
+from ..system import Fields, ModalSystem, State, total
+from .base import Gauge, Stepper, Trial, stored
 from .phi import phis
 
 DEPTH = 4  # past values of N
@@ -34,7 +33,7 @@ _ERROR_SHARE = 0.15
 
 
 class Memory(NamedTuple):
-    history: State  # per species, N at DEPTH past times, in a ring
+    history: Array  # N at DEPTH past times, in a ring
     age: Array  # per slot, the steps since it was written
     elapsed: Array  # per slot, the time since it was written
     nodes: Array  # m, the number of slots in use
@@ -42,11 +41,9 @@ class Memory(NamedTuple):
 
 
 def _start(system: ModalSystem, state: State, t: Array) -> Memory:
-    history = tuple(np.zeros((DEPTH, *y.shape), y.dtype) for y in state)
-    for ring, first in zip(history, ETDRK4.start(system, state, t), strict=True):
-        ring[0] = first
-    age = np.arange(DEPTH, dtype=np.int32)
-    return Memory(history, age, np.zeros(DEPTH), np.int32(1), np.int32(0))
+    history = np.zeros((DEPTH, *state.shape), state.dtype)
+    history[0] = system.forcing(system.cells(state), t)
+    return Memory(history, np.arange(DEPTH), np.zeros(DEPTH), np.int64(1), np.int64(0))
 
 
 def _polynomials(x: Array, used: Array) -> Array:
@@ -73,7 +70,7 @@ def _extrapolation(x: Array, used: Array) -> Array:
     return used * jnp.where(used & (gap != 0), (1 - x) / gap, 1.0).prod(axis=1)
 
 
-def _typical_jacobian(system: ModalSystem, fields: State, t: Array) -> Array:
+def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
     cells = fields[0].size
     # Steps of the golden ratio sample evenly, whatever the period of the pattern.
     index = np.sort((np.arange(min(cells, _SAMPLES)) * 0.6180339887 % 1 * cells).astype(np.int32))
@@ -88,7 +85,7 @@ def _determinant(rows: list[list[Array]]) -> Array:
     return total((-1) ** j * rows[0][j] * _determinant(minor) for j, minor in enumerate(minors))
 
 
-def _newton_step(beta: State, jacobian: Array, right: State) -> State:
+def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:
     """Solve (I - β J) δ = right in every mode, by Cramer's rule."""
     species = range(len(right))
     matrix = [[float(i == j) - beta[i] * jacobian[i, j] for j in species] for i in species]
@@ -98,65 +95,79 @@ def _newton_step(beta: State, jacobian: Array, right: State) -> State:
         for j in species
     )
     # Near a singular matrix, in a mode that grows within one step, the plain correction is safer.
-    return tuple(
-        jnp.where(determinant > 0.25, solution / determinant, plain)
-        for solution, plain in zip(solutions, right, strict=True)
-    )
+    inverse = stored(jnp.where(determinant > 0.25, 1 / determinant, 0))
+    return [jnp.where(inverse > 0, s * inverse, right[i]) for i, s in enumerate(solutions)]
+
+
+def _newest_weight(weights: Array) -> Array:
+    """b₀, a and b of (b₀ - a z)/(1 - b z + a z²), which stands for Σ weights[j] φ_{j+1}(z).
+
+    It has the sum's first two terms at z = 0 and at infinity, and is within 2 % in between. That
+    is enough for a correction, at a fraction of the cost.
+    """
+    inverse = [1 / math.factorial(j) for j in range(DEPTH + 3)]
+    value, slope = (total(w * inverse[j + k] for j, w in enumerate(weights)) for k in (1, 2))
+    rise = total(w * j * inverse[j] for j, w in enumerate(weights))
+    a = (value**2 - slope) / (1 - value * rise)
+    return jnp.stack([value, a, value + a * rise])
 
 
 def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, _: object) -> Trial:
     history, age, elapsed, nodes, streak = memory
-    species, slots, x = range(len(y)), range(DEPTH), -elapsed / h
-    # Each step also weighs one neighbouring order: the one above and the one below in turn.
-    rival = jnp.clip(nodes + 1 - 2 * (streak % 2), 1, DEPTH)
-    basis = (h * _polynomials(x, age < nodes)).astype(system.dtype)
-    reach = jnp.stack([_extrapolation(x, age < m) for m in (nodes, rival)]).astype(system.dtype)
+    x, length = -elapsed / h, h.astype(system.dtype)
+    polynomials = stored(_polynomials(x, age < nodes))
+    basis = stored((h * polynomials).astype(system.dtype))
+    b0, a, b = stored(_newest_weight(polynomials[DEPTH]).astype(system.dtype))
 
-    def combine(weights: Array, i: int) -> Array:
-        return total(weights[a] * history[i][a] for a in slots)
+    def combine(weights: Array) -> Array:
+        return total(weights[slot] * history[slot] for slot in range(DEPTH))
 
-    predicted, beta = [], []
-    for i in species:
-        z, exp_z = system.exponent(i, h)
-        phi = phis(z, exp_z, DEPTH + 1)
-        predicted.append(exp_z * y[i] + total(phi[j] * combine(basis[:, j], i) for j in slots))
-        beta.append(total(basis[DEPTH, j] * phi[j] for j in range(DEPTH + 1)))
-    fields = system.cells(tuple(predicted))
-    forcing = system.forcing(fields, t + h)
-    correction, rival_correction = (
-        tuple(beta[i] * (forcing[i] - combine(weights, i)) for i in species) for weights in reach
-    )
-    error = tuple(_ERROR_SHARE * c for c in correction)
+    def correction(count: Array) -> Array:
+        weights = stored(_extrapolation(x, age < count).astype(system.dtype))
+        return stored(beta * (forcing - combine(weights)))
+
+    z, exp_z = system.exponent(h)
+    terms = (phi * combine(basis[:, j]) for j, phi in enumerate(phis(z, exp_z, DEPTH)))
+    predicted = stored(exp_z * y + total(terms))
+    fields = system.cells(predicted)
+    forcing = stored(system.forcing(fields, t + h))
+    beta = stored(length * (b0 - a * z) / (1 + z * (a * z - b)))
+    error = correction(nodes)
 
     def settle(accepted: Array, gauge: Gauge) -> tuple[State, Memory]:
-        delta, latest = correction, forcing
+        state, latest = predicted + error, forcing
         if len(y) <= _MOST_COUPLED:
-            jacobian = _typical_jacobian(system, fields, t + h)
-            delta = _newton_step(tuple(beta), jacobian, correction)
-            latest = tuple(
-                forcing[i] + total(jacobian[i, j] * delta[j] for j in species) for i in species
+            jacobian = stored(_typical_jacobian(system, fields, t + h))
+            delta = _newton_step(beta, jacobian, error)
+            state, latest = (
+                base + total(system.by_species(matrix[:, j]) * d for j, d in enumerate(delta))
+                for base, matrix in (
+                    (predicted, np.eye(len(y), dtype=y.dtype)),
+                    (forcing, jacobian),
+                )
             )
-        slot = jnp.argmax(age)
-        rings = tuple(
-            lax.dynamic_update_index_in_dim(ring, jnp.where(accepted, new, ring[slot]), slot, 0)
-            for ring, new in zip(history, latest, strict=True)
-        )
-        own, other = gauge(error), gauge(tuple(_ERROR_SHARE * c for c in rival_correction))
+        # Every other step weighs a neighbouring order: the one above and the one below in turn.
         # An instability shows as differences that grow with the order, and so lowers it.
-        switch = jnp.where(
-            rival > nodes, accepted & (streak > 0) & (other < 0.5 * own), other < own
+        rival = jnp.where(accepted & (streak % 4 == 1) & (nodes < DEPTH), nodes + 1, nodes - 1)
+        due = (rival > 0) & (~accepted | (streak % 2 == 1))
+        other = lax.cond(due, lambda: gauge(correction(rival)), lambda: jnp.inf)
+        switch = other < jnp.where(rival > nodes, 0.5, 1) * gauge(error)
+        # The oldest slot is written in place. After a rejection that only clears it, so one node
+        # fewer is left. Its index depends on `other`, which orders the write after every read.
+        slot = jnp.argmax(age) + (other < 0)
+        ring = lax.dynamic_update_index_in_dim(
+            history, stored(jnp.where(accepted, latest, 0)), slot, 0
         )
-        switch &= rival != nodes
-        fresh = (age + 1) % DEPTH
-        return tuple(jnp.where(accepted, predicted[i] + delta[i], y[i]) for i in species), Memory(
-            rings,
-            jnp.where(accepted, fresh, age),
-            jnp.where(accepted, jnp.where(fresh == 0, 0.0, elapsed + h), elapsed),
-            jnp.where(switch, rival, nodes),
-            jnp.where(switch, 0, streak + accepted).astype(jnp.int32),
+        older = (age + 1) % DEPTH
+        return jnp.where(accepted, state, y), Memory(
+            ring,
+            jnp.where(accepted, older, age),
+            jnp.where(accepted, jnp.where(older == 0, 0.0, elapsed + h), elapsed),
+            jnp.minimum(jnp.where(switch, rival, nodes), DEPTH - 1 + accepted),
+            jnp.where(switch | ~accepted, accepted & (rival > nodes), streak + 1),
         )
 
-    return Trial(tuple(predicted), error, nodes + 1, 1, settle)
+    return Trial(predicted, error, nodes + 1, 1, settle)
 
 
-ADAMS = Stepper(ModalSystem, _attempt, _start, fixed=False)
+ADAMS = Stepper(ModalSystem, _attempt, _start, fixed=False, error_share=_ERROR_SHARE)

@@ -46,6 +46,9 @@ class Stepper:
         prepare: (system, h) to whatever depends on the step size alone. With fixed steps it is
             computed outside the loop.
         adaptive, fixed: Which kinds of step it can take.
+        error_share: The part of its error estimate that counts against the tolerance.
+        paired: Whether the fixed-step loop takes two steps a turn. A stencil cannot update its
+            field in place, but two buffers can take turns. A step of length 0 must change nothing.
         reach: For a method with no error estimate to show an instability: the largest -h λ at
             which it is stable.
     """
@@ -56,7 +59,14 @@ class Stepper:
     prepare: Callable[..., Any] = _nothing
     adaptive: bool = True
     fixed: bool = True
+    error_share: float = 1.0
+    paired: bool = False
     reach: float | None = None
+
+
+def stored(array: Array) -> Array:
+    """Compute an array once. XLA would otherwise repeat its formula in every kernel that uses it."""
+    return jax.lax.optimization_barrier(array)
 
 
 def select(accepted: Array, new: Any, old: Any) -> Any:

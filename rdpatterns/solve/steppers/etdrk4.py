@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from ...space.transform import Array
 from ..system import ModalSystem, State
-from .base import Stepper, Trial, select
+from .base import Stepper, Trial, select, stored
 from .phi import phis
 
 
 class _Weights(NamedTuple):
-    """e^z and h φ_j(z) for one species, over half a step and a whole one."""
+    """e^z and h φ_j(z), over half a step and a whole one."""
 
     half0: Array
     half1: Array
@@ -26,40 +26,29 @@ class _Weights(NamedTuple):
     full3: Array
 
 
-def _prepare(system: ModalSystem, h: Array) -> list[_Weights]:
-    weights, length = [], h.astype(system.dtype)
-    for i in range(len(system.diffusivities)):
-        (z_half, half), (z, full) = system.exponent(i, h / 2), system.exponent(i, h)
-        halves = (length * phi for phi in phis(z_half, half, 2))
-        fulls = (length * phi for phi in phis(z, full, 3))
-        weights.append(_Weights._make([half, *halves, full, *fulls]))
-    return weights
+def _prepare(system: ModalSystem, h: Array) -> _Weights:
+    (z_half, half), (z, full) = system.exponent(h / 2), system.exponent(h)
+    length = h.astype(system.dtype)
+    halves = (stored(length * phi) for phi in phis(z_half, half, 2))
+    fulls = (stored(length * phi) for phi in phis(z, full, 3))
+    return _Weights._make([half, *halves, full, *fulls])
 
 
-def _start(system: ModalSystem, state: State, t: Array) -> State:
+def _forcing(system: ModalSystem, state: State, t: Array) -> State:
     return system.forcing(system.cells(state), t)
 
 
-def _attempt(
-    system: ModalSystem, y: State, n1: State, t: Array, h: Array, w: list[_Weights]
-) -> Trial:
-    species = range(len(y))
-    a = tuple(w[i].half0 * y[i] + w[i].half1 / 2 * n1[i] for i in species)
-    n2 = _start(system, a, t + h / 2)
-    n3 = _start(system, tuple(a[i] + w[i].half2 * (n2[i] - n1[i]) for i in species), t + h / 2)
-    c = tuple(
-        w[i].full0 * y[i] + w[i].full1 * n1[i] + 2 * w[i].full2 * (n3[i] - n1[i]) for i in species
-    )
-    n4 = _start(system, c, t + h)
-    new = tuple(
-        c[i]
-        + w[i].full2 * (2 * n2[i] - n1[i] - n4[i])
-        + 4 * w[i].full3 * (n1[i] - n2[i] - n3[i] + n4[i])
-        for i in species
-    )
-    n5 = _start(system, new, t + h)
-    error = tuple((4 * w[i].full3 - w[i].full2) * (n5[i] - n4[i]) for i in species)
+def _attempt(system: ModalSystem, y: State, n1: State, t: Array, h: Array, w: _Weights) -> Trial:
+    def stage(state: State, when: Array) -> tuple[State, State]:
+        state = stored(state)
+        return state, stored(_forcing(system, state, when))
+
+    a, n2 = stage(w.half0 * y + w.half1 / 2 * n1, t + h / 2)
+    _, n3 = stage(a + w.half2 * (n2 - n1), t + h / 2)
+    c, n4 = stage(w.full0 * y + w.full1 * n1 + 2 * w.full2 * (n3 - n1), t + h)
+    new, n5 = stage(c + w.full2 * (2 * n2 - n1 - n4) + 4 * w.full3 * (n1 - n2 - n3 + n4), t + h)
+    error = stored((4 * w.full3 - w.full2) * (n5 - n4))
     return Trial(new, error, 4, 4, lambda accepted, _: select(accepted, (new, n5), (y, n1)))
 
 
-ETDRK4 = Stepper(ModalSystem, _attempt, _start, _prepare)
+ETDRK4 = Stepper(ModalSystem, _attempt, _forcing, _prepare)

@@ -11,7 +11,7 @@ from jax import lax
 
 from ...space.transform import Array
 from ..system import CellSystem, State
-from .base import Stepper, Trial, select
+from .base import Stepper, Trial, select, stored
 
 _DAMPING = 2 / 13
 MAX_STAGES = 2000  # round-off grows with the square of the stage count
@@ -26,7 +26,9 @@ def _chebyshev(j: Array, angle: Array) -> tuple[Array, Array, Array]:
 
 def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _: object) -> Trial:
     wanted = jnp.ceil(jnp.sqrt(1 + 1.54 * 1.05 * h * system.spectral_radius(y, t)))
-    stages = jnp.clip(jnp.nan_to_num(wanted), 2, MAX_STAGES)
+    # An odd count, so that the stages after the first come in pairs, and two buffers take turns.
+    pairs = jnp.clip(jnp.nan_to_num(wanted), 2, MAX_STAGES).astype(int) // 2
+    stages = 2.0 * pairs + 1
     angle = 2 * jnp.arcsinh(jnp.sqrt(_DAMPING / 2) / stages)
     w0, (_, slope, curvature) = jnp.cosh(angle), _chebyshev(stages, angle)
     w1 = slope / curvature
@@ -35,7 +37,7 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
         _, slope, curvature = _chebyshev(jnp.maximum(j, 2), angle)
         return curvature / slope**2
 
-    first = system.rates(y, t)
+    first = stored(system.rates(y, t))
 
     # The recurrence runs on increments from y, so its round-off is relative to the change.
     def stage(j: Array, carry: tuple[State, State]) -> tuple[State, State]:
@@ -44,20 +46,22 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
         when = t + h * w1 * before * slope
         gain = 2 * h * w1 * b / before
         c = jnp.stack([2 * w0 * b / before, -b / weight(j - 2), gain, gain * (before * value - 1)])
-        c = c.astype(system.dtype)
+        c = stored(c.astype(system.dtype))
         last, older = carry
         rates = system.rates(tuple(a + d for a, d in zip(y, last, strict=True)), when)
         rows = zip(last, older, rates, first, strict=True)
-        return tuple(c[0] * d + c[1] * e + c[2] * f + c[3] * g for d, e, f, g in rows), last
+        return stored(tuple(c[0] * d + c[1] * e + c[2] * f + c[3] * g for d, e, f, g in rows)), last
 
     opening = (h * w1 * weight(1)).astype(system.dtype)
     carry = tuple(opening * f for f in first), tuple(map(jnp.zeros_like, y))
-    change, _ = lax.fori_loop(2, stages.astype(int) + 1, stage, carry)
-    new = tuple(a + d for a, d in zip(y, change, strict=True))
+    change, _ = lax.fori_loop(1, pairs + 1, lambda i, c: stage(2 * i + 1, stage(2 * i, c)), carry)
+    new = stored(tuple(a + d for a, d in zip(y, change, strict=True)))
     rows = zip(change, first, system.rates(new, t + h), strict=True)
     error = tuple(0.4 * h.astype(system.dtype) * (f + g) - 0.8 * d for d, f, g in rows)
-    count = stages.astype(int) + 1
-    return Trial(new, error, 3, count, lambda accepted, _: (select(accepted, new, y), memory))
+    count = 2 * pairs + 2
+    return Trial(
+        new, stored(error), 3, count, lambda accepted, _: (select(accepted, new, y), memory)
+    )
 
 
 RKC = Stepper(CellSystem, _attempt)

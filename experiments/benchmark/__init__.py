@@ -1,0 +1,1 @@
+"""Races against other solvers. Run with `python -m experiments.benchmark`."""
