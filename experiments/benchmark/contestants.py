@@ -51,7 +51,7 @@ def _euler_steps(problem: Problem, cells: int) -> int:
 def ours(
     problem: Problem, cells: int, method: str, steps: str, stepper: str = "auto"
 ) -> Contestant:
-    """`steps` is "default", "adaptive" with a tuned rtol, or "fixed". Times are of `rd.simulate`."""
+    """`steps` is "default", "adaptive" with a tuned rtol, or "fixed"."""
 
     def solve(effort: int) -> np.ndarray:
         control = {"adaptive": {"rtol": 1 / effort}, "fixed": {"dt": problem.end / effort}}

@@ -96,8 +96,9 @@ def _load(path: Path, device: Any) -> Callable[..., Any] | None:
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
         path.touch()
+        code, inputs, outputs = pickle.loads(content[32:])
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(content[32:]), backend=device.client, execution_devices=[device]
+            code, inputs, outputs, device.client, [device]
         )
     except Exception:  # whatever is wrong with an entry, compiling again mends it
         return None

@@ -1,11 +1,15 @@
 """The solvers against exact solutions, orders of convergence and SciPy."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.fft
 from scipy.integrate import solve_ivp
 
 import rdpatterns as rd
+from rdpatterns.solve.steppers.adams import ADAMS, Memory
+from rdpatterns.solve.system import ModalSystem, Scheme
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.ResolutionWarning")
 
@@ -57,16 +61,30 @@ def test_order_in_time(schnakenberg, options, dt, order):
     assert orders([abs(u - exact).max() for u in runs]) == pytest.approx([order] * 2, abs=0.12)
 
 
-@pytest.mark.parametrize(("name", "order"), [("adams", 5), ("etdrk4", 4), ("rkc", 2)])
-def test_adaptive_order_and_tolerance(schnakenberg, name, order):
+@pytest.mark.parametrize("name", ["adams", "etdrk4", "rkc"])
+def test_the_error_follows_the_tolerance(schnakenberg, name):
     model, exact = schnakenberg.with_parameters(d=4), scipy_solution(name == "rkc", 10)
-    errors, steps = [], []
-    for rtol in (1e-6, 1e-8):
-        run = rd.simulate(model, LINE, 10, save_every=10, initial=WAVY, rtol=rtol, **SOLVERS[name])
-        errors.append(abs(run["u"].values[-1] - exact).max())
-        steps.append(run.attrs["steps"])
-        assert errors[-1] < 10 * rtol ** min(1, order / 3)
-    assert np.log(errors[0] / errors[1]) / np.log(steps[1] / steps[0]) > order - 0.3
+    for rtol in (1e-4, 1e-6, 1e-8):
+        u = final(model, LINE, 10, initial=WAVY, rtol=rtol, **SOLVERS[name])
+        assert abs(u - exact).max() < rtol ** (2 / 3 if name == "rkc" else 1)
+
+
+@pytest.mark.parametrize("nodes", [1, 2, 3, 4])
+def test_adams_has_one_order_more_than_it_has_nodes(nodes):
+    """One step from an exact, unevenly spaced past, on u' = Δu + u: the error is O(h^(order + 1))."""
+    model, box = rd.Model({"u": "u"}, {"u": 0.3}), rd.Box(np.pi, 4)
+    scheme = Scheme(model.kinetics, box.shape, "spectral", "adams", True, "float64")
+    system = ModalSystem(scheme, ModalSystem.numbers_of(scheme, model, box))
+    mode, errors = system.encode([np.cos(box.centres()["x"])]), []
+    for h in (0.04, 0.02):
+        past = h * np.array([0, 0.8, 2, 2.9])
+        history = np.multiply.outer(np.exp(-0.7 * past), mode)
+        with jax.enable_x64(True):
+            memory = jax.tree.map(jnp.array, Memory(history, np.arange(4), past, nodes, 0))
+            trial = ADAMS.attempt(system, jnp.array(mode), memory, 0.0, jnp.array(h), ())
+            new = np.asarray(trial.settle(jnp.array(True), lambda _: jnp.zeros(()))[0])
+        errors.append(abs(new - np.exp(0.7 * h) * mode).max())
+    assert orders(errors) == pytest.approx([nodes + 2], abs=0.1)
 
 
 def front_error(cells, method):

@@ -28,8 +28,8 @@ from .phi import phis
 DEPTH = 4  # past values of N
 _MOST_COUPLED = 4  # beyond this many species the Newton step costs more than it gains
 _SAMPLES = 256  # cells at which J is averaged
-# β r is the error of the predictor. The corrected step is far more accurate than that.
-_ERROR_SHARE = 0.15
+# β r is the error of the predictor. The corrected step is more accurate than that.
+_ERROR_SHARE = 0.4
 
 
 class Memory(NamedTuple):

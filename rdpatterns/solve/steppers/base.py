@@ -65,7 +65,7 @@ class Stepper:
 
 
 def stored(array: Array) -> Array:
-    """Compute an array once. XLA would otherwise repeat its formula in every kernel that uses it."""
+    """Compute an array once. XLA would otherwise repeat its formula wherever it is used."""
     return jax.lax.optimization_barrier(array)
 
 

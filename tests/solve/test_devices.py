@@ -1,0 +1,61 @@
+import re
+
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+
+import rdpatterns as rd
+from rdpatterns.solve import compiled, loop
+from rdpatterns.solve.integrator import Integrator
+from rdpatterns.solve.problem import pose
+from rdpatterns.solve.steppers import STEPPERS
+
+LOOPS = [(name, None) for name, stepper in STEPPERS.items() if stepper.adaptive]
+LOOPS += [(name, 0.01) for name, stepper in STEPPERS.items() if stepper.fixed]
+
+
+@pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+@pytest.mark.parametrize(("cells", "precision"), [((7,), "float64"), ((6, 5, 4), "float32")])
+@pytest.mark.parametrize(("stepper", "dt"), LOOPS)
+def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, precision):
+    box = rd.Box(cells, cells)
+    run = Integrator(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
+    leg = loop.Leg(np.float64(1), np.int64(9), np.float64(1e-4), np.float64(0.01))
+    with jax.enable_x64(True):
+        export = jax.export.export(compiled.traced_loop(run.scheme), platforms=["cuda"])
+        exported = export(run.numbers, run.carry, leg)
+    assert exported.platforms == ("cuda",)
+    assert "stablehlo.while" in exported.mlir_module()
+    assert not re.search("callback|custom_call|infeed|outfeed", exported.mlir_module())
+
+
+@pytest.mark.skipif(jax.default_backend() == "tpu", reason="the device is present")
+def test_a_device_that_is_absent():
+    with pytest.raises(rd.Error, match=r'no TPU device.*device = "cpu"'):
+        rd.simulate("allee", end=1, device="tpu")
+    with pytest.raises(rd.Error, match="no device cpu:99"):
+        rd.simulate("allee", end=1, device="cpu:99")
+
+
+def test_loops_are_reused_from_disk_and_damage_is_mended(here, monkeypatch):
+    monkeypatch.setenv("RDPATTERNS_CACHE", str(here / "cache"))
+    traced, trace = [], compiled.traced_loop
+    monkeypatch.setattr(compiled, "traced_loop", lambda s: traced.append(s) or trace(s))
+
+    def fresh(reaction):
+        compiled.forget_loops()
+        model = rd.Model({"u": reaction})
+        return rd.simulate(model, rd.Box(1, 3), 1, initial={"u": 1}, stepper="euler", dt=0.5)
+
+    first = fresh("-u")
+    xr.testing.assert_identical(fresh("-u"), first)
+    assert len(traced) == 1
+    (entry,) = (here / "cache").iterdir()
+    entry.write_bytes(entry.read_bytes()[:-9])
+    xr.testing.assert_identical(fresh("-u"), first)
+    assert len(traced) == 2
+    assert not fresh("-u^2").equals(first)
+    (here / "cache").chmod(0o777)
+    fresh("-u")
+    assert len(traced) == 4
