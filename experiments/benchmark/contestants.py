@@ -110,7 +110,7 @@ def py_pde(problem: Problem, cells: int, backend: str) -> Contestant:
 
 
 def diffrax(problem: Problem, cells: int) -> Contestant:
-    """Euler at its stability limit, which beats Tsit5's 0.58 of that step per evaluation."""
+    """Euler at its stability limit. Per evaluation, Tsit5's stable step is under a third of it."""
     start, weights = problem.start(cells), problem.model.diffusivities * (cells / problem.side) ** 2
 
     def build() -> Solve:

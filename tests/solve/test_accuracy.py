@@ -71,7 +71,7 @@ def test_the_error_follows_the_tolerance(schnakenberg, name):
 
 @pytest.mark.parametrize("nodes", [1, 2, 3, 4])
 def test_adams_has_one_order_more_than_it_has_nodes(nodes):
-    """One step from an exact, unevenly spaced past, on u' = Δu + u: the error is O(h^(order + 1))."""
+    """One step from an exact, uneven past, on u' = Δu + u. Its error is O(h^(order + 1))."""
     model, box = rd.Model({"u": "u"}, {"u": 0.3}), rd.Box(np.pi, 4)
     scheme = Scheme(model.kinetics, box.shape, "spectral", "adams", True, "float64")
     system = ModalSystem(scheme, ModalSystem.numbers_of(scheme, model, box))
