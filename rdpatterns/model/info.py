@@ -17,6 +17,7 @@ class Info:
     """Documentation of a model.
 
     `valid` maps a parameter to the condition its value should meet, such as "0 <= q".
+    `allee` maps "none", "weak" and "strong" to the conditions for those Allee regimes.
     `rescaled_from` names the model whose time was rescaled by a state-dependent factor to get
     this one: the two share their orbits, but not their behaviour under diffusion.
     """
@@ -27,12 +28,13 @@ class Info:
     rescaled_from: str = ""
     meanings: Mapping[str, str] = field(default_factory=dict)
     valid: Mapping[str, str] = field(default_factory=dict)
+    allee: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_table(cls, document: object) -> Info:
         fields: dict[str, Any] = table(document, "[about]", cls.__dataclass_fields__)
         for key, value in fields.items():
-            if key in ("meanings", "valid"):
+            if key in ("meanings", "valid", "allee"):
                 entries = table(value, f"[about.{key}]")
                 fields[key] = {canonical(name): str(text) for name, text in entries.items()}
             elif isinstance(value, str):

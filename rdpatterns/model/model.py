@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Error, located, suggest
+from ..errors import Error, located, notify, suggest
 from .expression import ZERO, Expr, evaluate, substitute
 from .info import Info
-from .kinetics import Kinetics
+from .kinetics import Kinetics, Values
 from .parser import MAX_DEPTH, parse
 from .tokens import valid_name
 from .tomlfile import dump_toml, table
@@ -158,6 +158,12 @@ class Model:
         for species, value in zip(self.species, self.diffusivities, strict=True):
             if not 0 <= value < math.inf:
                 raise Error(f"diffusion.{species} is {value:g}. It must be zero or positive.")
+        if self.info.rescaled_from and self.diffusivities.any():
+            notify(
+                f"{self.name} is {self.info.rescaled_from} with time rescaled by a factor that "
+                "depends on the state. That does not commute with diffusion, so this is a "
+                f"different PDE. For spatial runs use {self.info.rescaled_from}."
+            )
 
     def check_species(self, names: Iterable[str], where: str) -> None:
         for name in names:
@@ -186,12 +192,64 @@ class Model:
         """The diffusivity of each species."""
         return np.array(evaluate(self.diffusivity_trees, self.parameters), dtype=float)
 
+    @property
+    def diffusion_trees(self) -> tuple[Expr, ...]:
+        """The entries of the diffusion matrix D, row by row."""
+        pairs = np.ndindex(len(self.species), len(self.species))
+        return tuple(self.diffusivity_trees[i] if i == j else ZERO for i, j in pairs)
+
+    def diffusion_matrix(self, state: np.ndarray, values: Values) -> np.ndarray:
+        """D at states shaped (..., species)."""
+        return self.kinetics.square(self.kinetics.at(self.diffusion_trees, state, values))
+
+    def freeing(self, name: str) -> tuple[Model, str]:
+        """A model in which `name` is a free parameter, and its spelling there.
+
+        A derived parameter is cut loose from its formula. "diffusion.u" becomes the parameter that
+        is u's diffusivity; if there is none, a new one, d_u.
+        """
+        section, _, species = str(name).rpartition(".")
+        if section == "diffusion":
+            self.check_species([species := valid_name(species, "species")], "diffusion")
+            tree = self.diffusivity_trees[index := self.species.index(species)]
+            others = (*self.kinetics.reactions, *np.delete(np.array(self.diffusivity_trees), index))
+            if tree.op == "name" and not any(tree.value in other.names for other in others):
+                return self, tree.value
+            key = f"d_{species}"
+            while key in (*self.given, *self.species):
+                key += "_"
+            parameters = {**self.given, key: self.diffusivities[index]}
+            return self.replace(
+                parameters=parameters, diffusion={**self.diffusion, species: key}
+            ), key
+        key = self.parameter_name(str(name).removeprefix("parameters."))
+        if key not in self.parameters:
+            raise Error(f"'{key}' is a formula in the species, and cannot be varied.")
+        return (
+            self.with_parameters(**{key: self.parameters[key]}) if key in self.definitions else self
+        ), key
+
+    def out_of_range(self) -> list[str]:
+        """The conditions in the model's documentation that its parameters do not meet."""
+        conditions = {
+            text: self.parse(text, f"about.valid.{key}") for key, text in self.info.valid.items()
+        }
+        usable = {
+            text: tree for text, tree in conditions.items() if tree.names <= self.parameters.keys()
+        }
+        return [text for text, tree in usable.items() if not evaluate([tree], self.parameters)[0]]
+
     @classmethod
     def named(cls, name: str, /, **parameters: Formula) -> Model:
         """A model of the catalogue, with any of its parameters changed."""
         from .catalogue import load
 
-        return load(name).with_parameters(**parameters)
+        model = load(name).with_parameters(**parameters)
+        if unmet := model.out_of_range():
+            notify(
+                f"The parameters are outside the valid range of {model.name}: {', '.join(unmet)}."
+            )
+        return model
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Model:

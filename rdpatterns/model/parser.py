@@ -333,3 +333,14 @@ def positive(source: object, what: str) -> float:
     if value <= 0:
         raise Error(f"{what} must be greater than zero, not {source}.")
     return value
+
+
+def interval(span: object, what: str) -> tuple[float, float]:
+    """The two ends of a range, the lower one first."""
+    ends = span.split(":") if isinstance(span, str) else span
+    if not isinstance(ends, list | tuple | np.ndarray) or len(ends) != 2:
+        raise Error(f"{what} must have two ends, as in (1, 3), or 1:3 on the command line.")
+    low, high = sorted(constant(end, what) for end in ends)
+    if not 0 < high - low < math.inf:
+        raise Error(f"{what} is empty. Give two different ends.")
+    return low, high

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import rdpatterns as rd
+
+
+@pytest.mark.parametrize("name", rd.models())
+def test_every_entry_is_documented(name):
+    model = rd.Model.named(name)
+    assert model.name == name and model.info.description and "(" in model.info.citation
+    assert set(model.info.meanings) == {*model.species, *model.parameters}
+    assert set(model.info.valid) == set(model.parameters) and not model.out_of_range()
+    assert model.latex().count("&=") == len(model.species)
+    assert model.info.rescaled_from or any(rd.load_run(p).model.name == name for p in rd.presets())
+
+
+@pytest.mark.parametrize(
+    ("name", "original"),
+    [
+        ("leslie-holling4", {"m": 0.1, "a": 1 / 3.5, "b": 3.6 / 3.5, "q": 0.08 / 3.5, "s": 0.1}),
+        (
+            "leslie-cooperation",
+            {"m": 0.1, "q": 0.3775, "a": 0.3775 * 0.0015, "c": 0.001, "s": 0.015},
+        ),
+        ("leslie-generalist", {"s": 0.4162}),
+    ],
+)
+def test_a_polynomial_form_has_the_orbits_of_its_original(name, original):
+    states = np.random.default_rng(0).uniform(0.05, 1, (20, 2))
+    models = rd.Model.named(f"{name}-polynomial"), rd.Model.named(name, **original)
+    factor = np.divide(*(m.kinetics.rates(states, m.parameters) for m in models))
+    assert (factor > 0).all()
+    np.testing.assert_allclose(factor[:, 0], factor[:, 1], rtol=1e-10)
+
+
+def test_diffusion_on_a_polynomial_form_warns():
+    with pytest.warns(rd.Notice, match="different PDE. For spatial runs use leslie-holling4"):
+        rd.Model.named("leslie-holling4-polynomial").with_diffusion(u=1)
+
+
+def test_values_outside_the_valid_range_warn():
+    with pytest.warns(rd.Notice, match=r"valid range.*B\^2 < 4\*A"):
+        rd.Model.named("leslie-holling4-polynomial", B=4)
+
+
+@pytest.mark.parametrize("name", rd.presets())
+def test_every_preset_is_unstable_or_gives_its_own_start(name):
+    file = rd.load_run(name)
+    assert "initial" in file.options or rd.dispersion(file.model, box=file.box).modes
