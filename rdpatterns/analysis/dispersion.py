@@ -18,6 +18,7 @@ from ..space.modes import modes_between
 from ..storage.record import Record, describe
 from .equilibria import Equilibrium, equilibrium_at, examine, searched
 from .growth import Band, Growth
+from .regimes import UNDECIDED, VERDICTS
 from .stability import entry_errors
 
 if TYPE_CHECKING:
@@ -69,6 +70,15 @@ class Dispersion(Printable):
         """2π/k of the fastest mode."""
         return 2 * math.pi / math.sqrt(self.fastest_k2) if self.fastest_k2 else math.inf
 
+    @property
+    def smallest_box(self) -> float | None:
+        """The length that a zero-flux box's longest side must pass to admit a pattern: π/k2.
+
+        A somewhat longer side may again admit none, if the band is narrow. None with no band.
+        """
+        tops = [high for low, high in (*self.bands, *self.turing_bands) if low > 0]
+        return math.pi / math.sqrt(max(tops)) if tops else None
+
     @functools.cached_property
     def _admitted(self) -> tuple[np.ndarray, np.ndarray]:
         assert self.box is not None
@@ -99,11 +109,6 @@ class Dispersion(Printable):
             top = 3 * self.fastest_k2 if 0 < self.fastest_k2 < math.inf else self.growth.span()[1]
         return top * np.linspace(0, 1, points) ** 2
 
-    def headline(self) -> str:
-        bands = " and ".join(f"{low:.6g} < k² < {high:.6g}" for low, high in self.bands)
-        where = f" Modes grow for {bands}." if bands else ""
-        return f"Verdict: {self.verdict} ({MEANINGS[self.verdict]}).{where}"
-
     def _about_modes(self) -> str:
         try:
             numbers = self._admitted[0]
@@ -124,13 +129,15 @@ class Dispersion(Printable):
             rows.append(["its wavelength", self.wavelength])
         if self.fastest_k2 < math.inf and (frequency := self.frequency(self.fastest_k2)):
             rows.append(["its angular frequency", frequency])
+        if self.smallest_box:
+            rows.append(["smallest box with a pattern", self.smallest_box])
         modes = [self._about_modes()] if self.box else []
         verdict = f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})"
         return [verdict, Table([], rows), *modes, *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth", "modes", "notes")
-        return {key: getattr(self, key) for key in keys}
+        keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth", "smallest_box")
+        return {key: getattr(self, key) for key in (*keys, "modes", "notes")}
 
     def to_dataset(self) -> xr.Dataset:
         summary = {key: getattr(self, key) for key in ("verdict", "fastest_k2", "max_growth")}
@@ -157,7 +164,9 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         )
     errors = entry_errors(model.kinetics, equilibrium.vector, model.parameters)
     noise = 4 * float(abs(np.linalg.eigvals(errors)).max())
-    growth = Growth(equilibrium.jacobian, np.diag(model.diffusivities), noise)
+    growth = Growth(
+        equilibrium.jacobian, model.diffusion_matrix(equilibrium.vector, model.parameters), noise
+    )
     bands, stationary = growth.bands(), growth.stationary_bands()
     fastest_k2, max_growth = growth.fastest(bands)
     uniform, notes = equilibrium.eigenvalues, []
@@ -192,16 +201,19 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
             "The model has no equilibrium that a search could find. "
             "Check its signs, or give the initial state of every species and a box."
         )
-    order = ("turing", "wave", "turing-hopf", "stable", "hopf", "unstable")
 
     def rank(item: Equilibrium) -> tuple[int, float]:
-        place = 6 if item.jacobian is None else order.index(relation_at(model, item).verdict)
+        place = (
+            UNDECIDED if item.jacobian is None else VERDICTS.index(relation_at(model, item).verdict)
+        )
         return place, -float(item.vector.sum())
 
     best = min([item for item in found if item.positive] or found, key=rank)
     rivals = [e for e in found if e is not best and (e.positive or e.stable)]
     if model.nonnegative and best.positive:
         rivals = [e for e in rivals if e.positive]
+    if best.stable:  # nothing settles at a saddle, so it is no rival
+        rivals = [e for e in rivals if e.kind != "saddle"]
     if best.isolated and not rivals and (best.positive or not model.nonnegative):
         return best, ""
     others = "; ".join(f"{e.kind} at {show(e.state, 6)}" for e in rivals[:5])
@@ -233,3 +245,10 @@ def dispersion(
         notify(remark)
     notes = (*result.notes, remark) if remark else result.notes
     return replace(result, box=None if box is None else as_box(box), notes=notes)
+
+
+def smallest_box(
+    model: Model | str, at: Equilibrium | Mapping[str, Any] | None = None
+) -> float | None:
+    """The side above which a zero-flux box first admits a pattern, or None if none does."""
+    return dispersion(model, at).smallest_box

@@ -12,15 +12,18 @@ import numpy as np
 from ..display import Block, Printable, Table, show
 from ..errors import Error
 from ..model.model import Model, as_model
-from ..model.parser import constant
+from ..model.parser import constant, positive
 from ..model.tokens import valid_name
 from ..storage.record import Record, describe
 from . import stability
+from .allee import allee_regime
 from .balance import backward_error, descend, polish
 from .search import MOST_ROOTS, Root, locate, search
 
 if TYPE_CHECKING:
     import xarray as xr
+
+TIME_LIMIT = 5.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,8 +84,10 @@ class Equilibria(Printable, list[Equilibrium]):
         super().__init__(items)
         self.model, self.complete, self.method = model, complete, method
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Equilibria, (list(self), self.model, self.complete, self.method)
+    @property
+    def allee(self) -> str | None:
+        """The Allee regime: "none", "weak" or "strong", or None if the notion does not apply."""
+        return allee_regime(self.model)
 
     def blocks(self) -> list[Block]:
         count = f"{len(self)} equilibri{'um' if len(self) == 1 else 'a'}"
@@ -90,10 +95,12 @@ class Equilibria(Printable, list[Equilibrium]):
         rows = [[*e.state.values(), e.kind, show(e.eigenvalues, 6)] for e in self]
         table = [Table([*self.model.species, "kind", "eigenvalues"], rows)] if rows else []
         notes = [f"At {show(e.state, 6)}: {e.note}." for e in self if e.note]
+        notes += [f"Allee effect: {self.allee}."] if self.allee else []
         return [f"{count} ({status}: {self.method})", *table, *notes]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"complete": self.complete, "method": self.method, "equilibria": list(self)}
+        keys = ("complete", "method", "allee")
+        return {**{key: getattr(self, key) for key in keys}, "equilibria": list(self)}
 
     def to_dataset(self) -> xr.Dataset:
         count = len(self.model.species)
@@ -101,9 +108,8 @@ class Equilibria(Printable, list[Equilibrium]):
         for row, item in zip(spectra, self, strict=True):
             row[: len(item.eigenvalues)] = item.eigenvalues
         record = Record({**describe(self.model), "complete": self.complete, "method": self.method})
-        record.add("species", ("species",), self.model.species)
-        states = np.reshape([e.vector for e in self], (len(self), count))
-        record.add("state", ("equilibrium", "species"), states)
+        record.attrs["allee"] = self.allee
+        record.add_states("equilibrium", self.model.species, [e.state for e in self])
         record.add("kind", ("equilibrium",), np.array([e.kind for e in self], str))
         record.add("eigenvalue", ("equilibrium", "index"), spectra)
         return record.to_dataset()
@@ -144,12 +150,31 @@ def listed(model: Model, roots: Iterable[Root], complete: bool, method: str) -> 
     return Equilibria((examine(model, root) for root in ordered), model, complete, method)
 
 
-def equilibria(model: Model | str) -> Equilibria:
-    """The uniform equilibria of a model, those on the boundary too, in order of their values."""
+@functools.lru_cache(maxsize=256)
+def all_roots(model: Model, time_limit: float = TIME_LIMIT) -> tuple[tuple[Root, ...], bool, str]:
+    """The roots, whether they are proved to be all, and how they were found."""
+    from .algebra import Intractable, is_rational, within
+    from .exact import exact_roots
+
+    reason = "the kinetics are not rational"
+    if is_rational(model.kinetics, model.parameters):
+        try:
+            roots = within(time_limit, lambda: exact_roots(model.kinetics, model.parameters))
+            return tuple(roots), True, "exact elimination"
+        except Intractable as error:
+            reason = str(error)
+    cut = f" that stopped at {MOST_ROOTS}" if len(searched(model)) >= MOST_ROOTS else ""
+    return searched(model), False, f"numerical search{cut}, as {reason}"
+
+
+def equilibria(model: Model | str, *, time_limit: float = TIME_LIMIT) -> Equilibria:
+    """The uniform equilibria of a model, those on the boundary too, in order of their values.
+
+    Rational kinetics are solved by exact elimination, which proves the list complete. Other
+    kinetics, and those that take over `time_limit` seconds, are searched numerically.
+    """
     model = as_model(model)
-    roots = searched(model)
-    cut = f", stopped at {MOST_ROOTS}" if len(roots) >= MOST_ROOTS else ""
-    return listed(model, roots, False, f"numerical search{cut}")
+    return listed(model, *all_roots(model, positive(time_limit, "time_limit")))
 
 
 def equilibrium_at(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilibrium:

@@ -18,6 +18,7 @@ class Root:
     state: np.ndarray
     isolated: bool = True
     uncertainty: float = 0.0  # relative; far above eps at a multiple root
+    digits: tuple[str, ...] = ()  # the state in high precision, if it is known
 
 
 def faces(count: int) -> np.ndarray:
@@ -42,9 +43,11 @@ def spread_starts(kinetics: Kinetics, effort: int, rng: np.random.Generator) -> 
     return np.vstack([present, rows * signs * np.exp(widths * rng.normal(size=rows.shape))]) + 0.0
 
 
-def solve_from(kinetics: Kinetics, starts: np.ndarray, values: Values) -> np.ndarray:
+def solve_from(
+    kinetics: Kinetics, starts: np.ndarray, values: Values, rounds: int = 50
+) -> np.ndarray:
     """The equilibrium that each row leads to, or NaN."""
-    states = polish(kinetics, descend(kinetics, starts, values), values)
+    states = polish(kinetics, descend(kinetics, starts, values, rounds), values)
 
     def holds(species: int, factor: float) -> np.ndarray:
         moved = states * np.where(np.arange(states.shape[1]) == species, factor, 1)
@@ -54,7 +57,7 @@ def solve_from(kinetics: Kinetics, starts: np.ndarray, values: Values) -> np.nda
     # One that is truly free drops out at every size.
     with np.errstate(all="ignore"):
         for i in range(states.shape[1]):
-            hidden = holds(i, 3) & holds(i, 1 / 3) & (states[:, i] != 0)
+            hidden = (states[:, i] != 0) & holds(i, 1.5) & holds(i, 3)
             if hidden.any():
                 states[hidden & ~(holds(i, 1e25) & holds(i, 1e-25))] = np.nan
     return states

@@ -17,10 +17,12 @@ class Accessor:
         self._dataset = dataset
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
-        """Draw the run. The options are species, time, slices and cmap; see `rd.plot_run`."""
+        """Draw a run or a map. For a run's options, see `rd.plot_run`."""
         from .fields import plot_run
+        from .regimes import plot_regimes
 
-        return plot_run(self._dataset, path, **options)
+        draw: Any = {"regime map": plot_regimes}.get(self._dataset.attrs.get("kind", ""), plot_run)
+        return draw(self._dataset, path, **options)
 
     def animate(self, path: PathLike, **options: Any) -> Path:
         """Write a movie. The options are species, fps, slices and cmap; see `rd.animate`."""

@@ -7,6 +7,7 @@ would otherwise spend more time importing xarray than solving.
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -51,6 +52,14 @@ class Record:
             self.add(f"{name}_imag", dims, data.imag, **attrs)
         else:
             self.variables[name] = Variable(dims, data, attrs)
+
+    def add_states(
+        self, dim: str, species: Sequence[str], states: Sequence[Mapping[str, float]]
+    ) -> None:
+        """Add the variable `state`, with one row per state."""
+        self.add("species", ("species",), species)
+        rows = [[state[name] for name in species] for state in states]
+        self.add("state", (dim, "species"), np.reshape(rows, (len(rows), len(species))))
 
     def stored_attrs(self) -> dict[str, Any]:
         return {key: _storable(value) for key, value in self.attrs.items() if value is not None}

@@ -1,0 +1,224 @@
+"""All branches of equilibria along one parameter, with the zeros of their test functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import Error
+from ..model.derivative import gradients
+from ..model.model import Model
+from ..model.parser import interval
+from .curves import Curve, Path, follow, passes_through
+from .family import Family
+from .growth import pair_sums, pencil_roots, spectrum
+from .search import search, solve_from
+from .stability import linearise
+
+_MOST_BRANCHES = 200
+_LARGEST = 1e14  # of a species, in units of its floor
+
+
+def double_root_test(a: np.ndarray, b: np.ndarray) -> tuple[float, np.ndarray]:
+    """A scaled discriminant of det(a - μ b), and the midpoint of its two closest roots."""
+    size = max(abs(np.diag(a)).max(), abs(spectrum(a)).max()) / max(abs(b).max(), 1e-300)
+    roots = pencil_roots(a, b, -0.7319 * size)
+    roots = roots[abs(roots) < 1e11 * size]
+    first, second = (roots[i] for i in np.triu_indices(len(roots), 1))
+    if not len(first):
+        return np.nan, np.array(np.nan)
+    with np.errstate(all="ignore"):
+        gaps = (first - second) / (abs(first) + abs(second))
+    return float((gaps**2).prod().real), ((first + second) / 2)[abs(gaps).argmin()].real
+
+
+def pair_test(jacobian: np.ndarray) -> float:
+    """Zero where two eigenvalues sum to zero: at a Hopf point or a neutral saddle."""
+    values = spectrum(jacobian)
+    first, second = (values[i] for i in np.triu_indices(len(values), 1))
+    sizes = np.maximum(abs(first) + abs(second), 1e-300)
+    return float(((first + second) / sizes).prod().real)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A curve of equilibria. `ends` says why it stops on either side."""
+
+    values: np.ndarray  # of the parameter
+    states: np.ndarray
+    events: list[tuple[int, str]]  # an index, and the name of the test that vanishes there
+    ends: tuple[str, str]
+
+
+class Continuation:
+    """The equilibria of a model over a range of one parameter.
+
+    A species that is absent along a branch is held at exactly zero. That keeps boundary branches
+    apart from those that cross them, and needs no Jacobian in that species.
+    """
+
+    def __init__(self, model: Model, parameter: str, span: Sequence[float] | str) -> None:
+        self.model, self.parameter = model.freeing(parameter)
+        self.low, self.high = interval(span, f"The range of {parameter}")
+        self.kinetics, self.size = self.model.kinetics, len(model.species)
+        slopes = gradients(self.kinetics.reactions, [*model.species, self.parameter])
+        self._trees = (*self.kinetics.reactions, *slopes)
+        self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
+
+    def values(self, value: float) -> dict[str, float]:
+        return {**self._fixed, self.parameter: float(value)}
+
+    def jacobian(self, state: np.ndarray, value: float) -> np.ndarray:
+        return linearise(self.kinetics, state, self.values(value))
+
+    def diffusion(self, state: np.ndarray, value: float) -> np.ndarray:
+        return self.model.diffusion_matrix(state, self.values(value))
+
+    def _derivatives(self, state: np.ndarray, value: float) -> tuple[np.ndarray, np.ndarray]:
+        both = self.kinetics.at(self._trees, state, self.values(value))
+        return both[: self.size], both[self.size :].reshape(self.size, -1)
+
+    def _stability_tests(self, state: np.ndarray, value: float) -> dict[str, float]:
+        names = ("pair", "turing", "wave", "short turing", "short wave")
+        tests, jacobian = dict.fromkeys(names, np.nan), self.jacobian(state, value)
+        if self.size == 1 or not np.isfinite(jacobian).all():
+            return tests
+        tests["pair"] = pair_test(jacobian)
+        diffusion = self.diffusion(state, value)
+        if diffusion.any():
+            tests["turing"] = double_root_test(jacobian, diffusion)[0]
+            if 2 < self.size <= 8:
+                tests["wave"] = double_root_test(pair_sums(jacobian), pair_sums(diffusion))[0]
+            if (still := self.immobile()).any():
+                block = jacobian[np.ix_(still, still)]
+                tests["short turing"], tests["short wave"] = np.linalg.det(block), pair_test(block)
+        return tests
+
+    def immobile(self) -> np.ndarray:
+        """Which species do not diffuse at any value of the parameter."""
+        low, high = (self.diffusion(np.ones(self.size), value) for value in (self.low, self.high))
+        return (abs(low) + abs(high)).sum(axis=1) == 0
+
+    def _curve(self, present: np.ndarray, floor: np.ndarray) -> Curve:
+        columns, names = np.append(present, True), np.array(self.model.species)[present]
+        width = self.high - self.low
+
+        def state_of(x: np.ndarray) -> np.ndarray:
+            state = np.zeros(self.size)
+            state[present] = x[:-1]
+            return state
+
+        def equations(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            rates, slopes = self._derivatives(state_of(x), x[-1])
+            return rates[present], slopes[present][:, columns]
+
+        def units(x: np.ndarray) -> np.ndarray:
+            # A range over several decades is walked in proportion to the parameter.
+            nearest = min(abs(self.low), abs(self.high)) if self.low * self.high > 0 else 0
+            along = min(width, 8 * abs(x[-1]) + (nearest or width / 100))
+            return np.append(abs(x[:-1]) + floor[present], along / 3)
+
+        def tests(x: np.ndarray, tangent: np.ndarray) -> dict[str, float]:
+            state, scale = state_of(x), units(x)
+            bordered = np.vstack([equations(x)[1] * scale, tangent / scale])
+            result = {"fold": tangent[-1] / scale[-1], "branch": np.linalg.det(bordered)}
+            if not present.all():  # an absent species can invade
+                block = self.jacobian(state, x[-1])[np.ix_(~present, ~present)]
+                finite = np.isfinite(np.diag(block))
+                result["invasion"] = np.linalg.det(block[np.ix_(finite, finite)])
+            return {**result, **self._stability_tests(state, x[-1])}
+
+        def walls(x: np.ndarray) -> dict[str, float]:
+            result = {"the range starts": x[-1] - self.low, "the range ends": self.high - x[-1]}
+            for name, value, small in zip(names, x[:-1], floor[present], strict=True):
+                result[f"{name} grows without bound"] = _LARGEST - abs(value) / small
+                if name in self.model.nonnegative:
+                    result[f"{name} vanishes"] = value
+            return result
+
+        return Curve(equations, units, tests, walls)
+
+    def _seeds(self, boundary: bool) -> list[tuple[np.ndarray, float]]:
+        # Irrational offsets keep the samples off round values, where bifurcations tend to be.
+        shares = np.append((np.arange(60) + 0.4142) / 60, [1e-6, 1 - 1e-6])
+        grid = self.low + (self.high - self.low) * shares[np.argsort(abs(shares - 0.5))]
+        if self.low > 0 and self.high > 20 * self.low:
+            grid = np.append(grid, np.geomspace(self.low, self.high, 30)[1:-1])
+        roots = search(self.kinetics, self.values(grid[0]))
+        if any(not root.isolated and (boundary or root.state.all()) for root in roots):
+            raise Error(
+                "The equilibria form a line, as when a quantity is conserved, so they make no "
+                "branches. Use the conserved total as a parameter, to remove one species."
+            )
+        family = Family(self.kinetics, self._fixed, boundary)
+        table = family.solve({self.parameter: grid}, len(grid))
+        seeds = [(state, value) for row, value in zip(table, grid, strict=True) for state in row]
+        return [seed for seed in seeds if np.isfinite(seed[0]).all()]
+
+    def _invariant(self, state: np.ndarray, value: float) -> np.ndarray:
+        """The species at zero that stay there as the others and the parameter move."""
+        absent = state == 0
+        moved = state * np.linspace(1.01, 1.02, self.size)
+        for _ in range(self.size):
+            rates = self.kinetics.rates(moved, self.values(value + 1e-3 * (self.high - self.low)))
+            absent &= rates == 0
+            moved = np.where((state == 0) & ~absent, 0.01, moved)
+        return absent
+
+    def _offshoots(
+        self, state: np.ndarray, value: float, floor: np.ndarray
+    ) -> list[tuple[np.ndarray, float]]:
+        """Equilibria close to a branch point, on either side of it in the parameter."""
+        rng, found = np.random.default_rng(0), []
+        for gap in (-1e-4, 1e-4):
+            near = value + gap * (self.high - self.low)
+            sizes = rng.choice([1e-4, 1e-3, 1e-2, 0.1], (60, 1)) * (abs(state) + floor)
+            starts = state + sizes * rng.normal(size=sizes.shape) * (rng.random(sizes.shape) < 0.7)
+            signed = [name in self.model.nonnegative for name in self.model.species]
+            roots = solve_from(
+                self.kinetics, np.where(signed, abs(starts), starts), self.values(near)
+            )
+            roots = roots[np.isfinite(roots).all(-1)]
+            distinct = np.unique(
+                np.round(roots / (abs(state) + floor), 9), axis=0, return_index=True
+            )[1]
+            found += [(roots[i], near) for i in distinct if self.low < near < self.high]
+        return found
+
+    def branches(self, boundary: bool = True) -> list[Branch]:
+        """Follow every equilibrium found at 60 values, and those that leave branch points."""
+        queue = self._seeds(boundary)
+        traced: list[tuple[np.ndarray, np.ndarray]] = []
+        sizes = abs(np.array([state for state, _ in queue])).reshape(-1, self.size).T
+        typical = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in sizes])
+        results: list[Branch] = []
+        while queue and len(results) < _MOST_BRANCHES:
+            state, value = queue.pop(0)
+            present = ~self._invariant(state, value)
+            floor = 0.3 * np.where(
+                state == 0, typical, np.clip(abs(state), 1e-3 * typical, typical)
+            )
+            curve, x = self._curve(present, floor), np.append(state[present], value)
+            if not (boundary or present.all()) or not np.isfinite(curve.equations(x)[1]).all():
+                continue
+            alike = (points for kept, points in traced if (kept == present).all())
+            if any(passes_through(curve, points, x) for points in alike):
+                continue
+            path = follow(curve, x)
+            if len(path.points) > 1:
+                traced.append((present, np.array(path.points)))
+                results.append(branch := self._branch(path, present))
+                for i, test in branch.events:
+                    if test in ("branch", "invasion"):
+                        queue += self._offshoots(branch.states[i], branch.values[i], floor)
+        return results
+
+    def _branch(self, path: Path, present: np.ndarray) -> Branch:
+        points = np.array(path.points)
+        states = np.zeros((len(points), self.size))
+        states[:, present] = points[:, :-1]
+        for end, reason in zip((0, -1), path.ends, strict=True):
+            states[end, [reason == f"{name} vanishes" for name in self.model.species]] = 0
+        return Branch(np.clip(points[:, -1], self.low, self.high), states, path.events, path.ends)

@@ -1,0 +1,263 @@
+"""Pseudo-arclength continuation of a curve F(x) = 0, with m equations in m + 1 unknowns.
+
+Lengths and angles are measured in units that the problem supplies at each point, so a step needs
+no tuning. Special points are the zeros of test functions along the curve.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .growth import bisect
+
+_LONGEST, _SHORTEST = 0.04, 1e-11
+_TURN = 0.12  # the angle, in radians, that the tangent should turn by in one step
+_NODES = 10
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A curve to follow.
+
+    Attributes:
+        equations: x to F(x) and its Jacobian.
+        units: x to the size of each unknown.
+        tests: x and the tangent to the test functions' values, by name.
+        walls: x to functions, by name, that are positive inside the region of interest.
+        accepted: Called with each new point of the curve.
+    """
+
+    equations: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+    units: Callable[[np.ndarray], np.ndarray]
+    tests: Callable[[np.ndarray, np.ndarray], Mapping[str, float]]
+    walls: Callable[[np.ndarray], Mapping[str, float]]
+    accepted: Callable[[np.ndarray], None] = lambda x: None
+
+    def _bordered(self, x: np.ndarray, normal: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """Newton's step within the plane across `normal`, and the tangent, in `units`."""
+        with np.errstate(all="ignore"):
+            residual, jacobian = self.equations(x)
+            matrix = np.vstack([jacobian * units, normal])
+            right = np.zeros((len(x), 2))
+            right[:-1, 0], right[-1, 1] = -residual, 1
+            rows = abs(matrix).max(axis=1, keepdims=True)
+            try:
+                return np.linalg.solve(matrix / rows, right / rows).T
+            except np.linalg.LinAlgError:
+                return np.full((2, len(x)), np.nan)
+
+    def correct(
+        self, guess: np.ndarray, direction: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The curve's point and tangent in the plane through `guess` across `direction`."""
+        units, x, previous = self.units(guess), guess, np.inf
+        normal = direction / units / np.linalg.norm(direction / units)
+        for _ in range(10):
+            step, tangent = self._bordered(x, normal, units)
+            size = abs(step).max()
+            if not size < max(0.6 * previous, 1e-9):
+                return None
+            x = x + step * units
+            if size < 1e-12 or (size < 1e-9 and previous < np.inf):
+                return x, tangent / np.linalg.norm(tangent) * units
+            previous = size
+        return None
+
+    def tangent(self, x: np.ndarray) -> np.ndarray:
+        """The null vector of the Jacobian."""
+        units = self.units(x)
+        matrix = self.equations(x)[1] * units
+        rows = np.maximum(abs(matrix).max(axis=1, keepdims=True, initial=0), 1e-300)
+        return np.linalg.svd(matrix / rows)[2][-1] * units if len(matrix) else units
+
+
+class Arc:
+    """The curve between two of its points, as a polynomial in s from -1 to 1.
+
+    Special points are located on the polynomial: Newton's method would be singular at a branch
+    point, and the nodes keep their distance from it.
+    """
+
+    def __init__(self, curve: Curve, a: np.ndarray, b: np.ndarray) -> None:
+        self.curve, self.a, self.b = curve, a, b
+
+    @functools.cached_property
+    def _series(self) -> np.ndarray:
+        a, b, nodes, points = self.a, self.b, [-1.0, 1.0], [self.a, self.b]
+        for s in np.cos(np.pi * np.arange(1, _NODES - 1) / (_NODES - 1)):
+            guess = chebyshev.chebval(s, chebyshev.chebfit(nodes, points, min(len(nodes) - 1, 2)))
+            across = (b - a) / self.curve.units(a) ** 2
+            guess = guess + (b - a) * (
+                ((a + b + s * (b - a)) / 2 - guess) @ across / ((b - a) @ across)
+            )
+            normal = across * self.curve.units(guess) ** 2
+            if found := self.curve.correct(guess, normal):
+                nodes.append(s)
+                points.append(found[0])
+        return chebyshev.chebfit(nodes, points, len(nodes) - 1)
+
+    def at(self, s: float) -> tuple[np.ndarray, np.ndarray]:
+        x, slope = np.array(
+            [chebyshev.chebval(s, c) for c in (self._series, chebyshev.chebder(self._series))]
+        )
+        return x, slope / np.linalg.norm(slope / self.curve.units(x))
+
+    def zeros(self, function: Callable[..., float], ends: tuple[float, float]) -> list[float]:
+        """Where a function of a point and its tangent changes sign: once, or twice in a dip."""
+        from scipy import optimize
+
+        def along(s: float) -> float:
+            return ends[int(s > 0)] if abs(s) == 1 else function(*self.at(s))
+
+        cuts = [-1.0, 1.0]
+        if (ends[0] > 0) == (ends[1] > 0):
+            sign = 1 if ends[0] > 0 else -1
+            options = {"bounds": (-1, 1), "method": "bounded", "options": {"xatol": 1e-7}}
+            lowest = optimize.minimize_scalar(lambda s: sign * along(s), **options)
+            if not lowest.fun < -1e-9 * max(map(abs, ends)):
+                return []
+            cuts.insert(1, lowest.x)
+        try:
+            return [
+                optimize.brentq(along, *cuts[i : i + 2], xtol=1e-14) for i in range(len(cuts) - 1)
+            ]
+        except (ValueError, RuntimeError):  # the function is not finite everywhere
+            return [bisect(lambda s: along(s) > 0, cuts[0], cuts[1])]
+
+
+@dataclass
+class Path:
+    """Points along a curve. `events` holds the index and the test's name for each special one."""
+
+    points: list[np.ndarray]
+    tangents: list[np.ndarray]
+    events: list[tuple[int, str]] = field(default_factory=list)
+    ends: tuple[str, str] = ("", "")
+
+
+def _step(
+    curve: Curve, x: np.ndarray, tangent: np.ndarray, length: float
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """The next point, its tangent and the angle turned, unless the step is too long to trust."""
+    units = curve.units(x)
+    heading = tangent / units / np.linalg.norm(tangent / units)
+    if not (found := curve.correct(x + length * heading * units, tangent)):
+        return None
+    turned, chord = (v / units / np.linalg.norm(v / units) for v in (found[1], found[0] - x))
+    angle = max(np.linalg.norm(turned - heading), 2 * np.linalg.norm(chord - heading))
+    return (*found, float(angle)) if angle < 2 * _TURN else None
+
+
+def _wall(curve: Curve, a: np.ndarray, b: np.ndarray) -> tuple[float, str] | None:
+    before, after, arc = curve.walls(a), curve.walls(b), Arc(curve, a, b)
+    hits = [
+        (
+            arc.zeros(lambda x, _, n=name: curve.walls(x)[n], (before[name], value))[0]
+            if before[name] > 0
+            else -1.0,
+            name,
+        )
+        for name, value in after.items()
+        if value < 0
+    ]
+    return min(hits, default=None)
+
+
+def _march(curve: Curve, start: np.ndarray, tangent: np.ndarray, most: int) -> tuple[Path, str]:
+    path, length = Path([start], [tangent]), _LONGEST / 8
+    curve.accepted(start)
+    while len(path.points) < most:
+        x = path.points[-1]
+        if not (step := _step(curve, x, path.tangents[-1], length)):
+            length /= 3
+            if length < _SHORTEST:
+                return path, "Newton's method does not converge, however short the step"
+            continue
+        new, heading, angle = step
+        if wall := _wall(curve, x, new):
+            if wall[0] > -1:
+                new, heading = Arc(curve, x, new).at(wall[0])
+                path.points.append(new)
+                path.tangents.append(heading)
+            return path, wall[1]
+        units = curve.units(x)
+        chord, home = (new - x) / units, (start - x) / units
+        share = home @ chord / (chord @ chord)
+        passes = 0 < share <= 1 and np.linalg.norm(home - share * chord) < _TURN * length
+        closed = len(path.points) > 5 and passes and chord @ (tangent / units) > 0
+        path.points.append(start if closed else new)
+        path.tangents.append(tangent if closed else heading)
+        if closed:
+            return path, "closed"
+        curve.accepted(new)
+        length = min(_LONGEST, length * min(2, _TURN / max(angle, 1e-9)))
+    return path, f"stopped at the limit of {most} steps"
+
+
+def _with_events(curve: Curve, path: Path) -> Path:
+    """Insert the zeros of the test functions."""
+    points, values = path.points, []
+    for x, tangent in zip(points, path.tangents, strict=True):
+        curve.accepted(x)
+        values.append(curve.tests(x, tangent / np.linalg.norm(tangent / curve.units(x))))
+    series = {name: np.array([row[name] for row in values]) for name in values[0]}
+    result = Path(points[:1], path.tangents[:1], ends=path.ends)
+    for i in range(len(points) - 1):
+        arc, found = Arc(curve, points[i], points[i + 1]), []
+        for name, g in series.items():
+            near = abs(g[max(i - 1, 0) : i + 3])
+            # Two zeros within one step leave no change of sign, but a dip towards zero.
+            dips = min(abs(g[i : i + 2])) == near.min() < 0.5 * near.max()
+            if (
+                np.isfinite(g[i : i + 2]).all()
+                and g[i : i + 2].any()
+                and (dips or (g[i] > 0) != (g[i + 1] > 0))
+            ):
+                curve.accepted(points[i])
+                zeros = arc.zeros(lambda x, t, n=name: curve.tests(x, t)[n], (g[i], g[i + 1]))
+                found += [(s, name) for s in zeros]
+        for s, name in sorted(found):
+            x, tangent = arc.at(s)
+            result.events.append((len(result.points), name))
+            result.points.append(x)
+            result.tangents.append(tangent)
+        result.points.append(points[i + 1])
+        result.tangents.append(path.tangents[i + 1])
+    return result
+
+
+def follow(curve: Curve, start: np.ndarray, most: int = 4000) -> Path:
+    """The whole curve through a point, as far as it goes each way. `ends` says why it stops."""
+    curve.accepted(start)
+    tangent = curve.tangent(start)
+    tangent = -tangent if tangent[-1] < 0 else tangent
+    path, end = _march(curve, start, tangent, most)
+    back, beginning = (
+        (Path([start], [tangent]), end) if end == "closed" else _march(curve, start, -tangent, most)
+    )
+    points, tangents = (
+        back.points[:0:-1] + path.points,
+        [-t for t in back.tangents[:0:-1]] + path.tangents,
+    )
+    return _with_events(curve, Path(points, tangents, ends=(beginning, end)))
+
+
+def passes_through(curve: Curve, points: np.ndarray, x: np.ndarray) -> bool:
+    """Whether x lies on the stretch of the curve that `points` sample."""
+    units = curve.units(x)
+    offsets, chords = (x - points) / units, np.diff(points, axis=0) / units
+    if abs(offsets).max(axis=1).min() < 1e-7:
+        return True
+    squares = np.maximum((chords**2).sum(axis=1), 1e-300)
+    shares = (offsets[:-1] * chords).sum(axis=1) / squares
+    gaps = ((offsets[:-1] - shares[:, None] * chords) ** 2).sum(axis=1)
+    for i in np.flatnonzero((abs(shares - 0.5) < 0.6) & (gaps < 0.04 * squares)):
+        found = curve.correct(points[i] + shares[i] * chords[i] * units, chords[i] * units)
+        if found and abs((found[0] - x) / units).max() < 1e-6:
+            return True
+    return False

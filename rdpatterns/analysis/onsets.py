@@ -1,0 +1,140 @@
+"""Turing, wave and Hopf thresholds along a parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..display import Block, Printable, Table, show
+from ..model.model import Model, as_model
+from ..storage.record import Record, describe
+from .branches import Branch, Continuation, double_root_test
+from .growth import Growth, pair_sums, spectrum
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A threshold of instability.
+
+    Attributes:
+        kind: "turing", "wave" or "hopf".
+        value: The parameter's value there.
+        k2: The critical k². It is 0 at a Hopf point, and infinite where the instability enters
+            through the shortest waves.
+        frequency: The angular frequency of the critical mode.
+        state: The equilibrium.
+        unstable_side: "above" or "below" the value.
+        primary: Whether no other mode grows already, so that this is where stability is lost.
+    """
+
+    kind: str
+    value: float
+    k2: float
+    frequency: float
+    state: dict[str, float]
+    unstable_side: str
+    primary: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+class Onsets(Printable, list[Onset]):
+    """A list of thresholds, in order of their values."""
+
+    def __init__(self, items: Iterable[Onset], model: Model, parameter: str) -> None:
+        super().__init__(items)
+        self.model, self.parameter = model, parameter
+
+    def blocks(self) -> list[Block]:
+        if not self:
+            return [f"No Turing, wave or Hopf onset in this range of {self.parameter}."]
+        header = ["onset", self.parameter, "k²", "frequency", "unstable", "primary", "equilibrium"]
+        rows = [
+            [
+                o.kind,
+                o.value,
+                o.k2,
+                show(o.frequency, 6),
+                o.unstable_side,
+                o.primary,
+                show(o.state, 6),
+            ]
+            for o in self
+        ]
+        return [Table(header, rows)]
+
+    def to_dataset(self) -> xr.Dataset:
+        record = Record({**describe(self.model), "parameter": self.parameter})
+        types = {"kind": str, "unstable_side": str, "primary": bool}
+        for key in ("kind", "value", "k2", "frequency", "unstable_side", "primary"):
+            record.add(
+                key, ("onset",), np.array([getattr(o, key) for o in self], types.get(key, float))
+            )
+        record.add_states("onset", self.model.species, [o.state for o in self])
+        return record.to_dataset()
+
+
+def onset_at(problem: Continuation, branch: Branch, index: int, test: str) -> Onset | None:
+    """The threshold that a zero of a test function stands for, if it stands for one."""
+    state, value = branch.states[index], float(branch.values[index])
+    jacobian, diffusion = problem.jacobian(state, value), problem.diffusion(state, value)
+    if test in ("fold", "branch", "invasion") or not np.isfinite(jacobian).all():
+        return None
+    k2 = 0.0 if test == "pair" else math.inf
+    if test == "turing":
+        k2 = float(double_root_test(jacobian, diffusion)[1])
+    elif test == "wave":
+        k2 = float(double_root_test(pair_sums(jacobian), pair_sums(diffusion))[1])
+    if not (k2 > 0 or test == "pair"):
+        return None
+
+    def eigenvalues(i: int) -> np.ndarray:
+        point = branch.states[i], branch.values[i]
+        if k2 < math.inf:
+            return spectrum(problem.jacobian(*point) - k2 * problem.diffusion(*point))
+        return spectrum(problem.jacobian(*point)[np.ix_(*[problem.immobile()] * 2)])
+
+    values, oscillating = eigenvalues(index), "turing" not in test
+    rate = max(abs(values).max(), abs(spectrum(jacobian)).max())
+    critical = values[(abs(values.real) < 1e-7 * rate) & ((values.imag != 0) == oscillating)]
+    if not len(critical) or (test != "pair" and values.real.max() > 1e-7 * rate):
+        return None
+    before, after = max(index - 1, 0), min(index + 1, len(branch.values) - 1)
+    ends = [(v := eigenvalues(i))[abs(v - critical[0]).argmin()].real for i in (before, after)]
+    rising = (ends[1] > ends[0]) == (branch.values[after] > branch.values[before])
+    growth = Growth(jacobian, diffusion, 1e-7 * rate)
+    return Onset(
+        kind="hopf" if test == "pair" else test.removeprefix("short "),
+        value=value,
+        k2=k2,
+        frequency=float(abs(critical[0].imag)),
+        state=dict(zip(problem.model.species, state.tolist(), strict=True)),
+        unstable_side="above" if rising else "below",
+        primary=growth.fastest(growth.bands())[1] < 1e-6 * rate,
+    )
+
+
+def onsets(model: Model | str, parameter: str, span: Sequence[float] | str) -> Onsets:
+    """Find where an equilibrium becomes unstable to stationary patterns, waves or oscillations.
+
+    Every branch of equilibria is followed through the range; for a non-negative model, every
+    positive one.
+
+    Args:
+        model: The model.
+        parameter: The name of a parameter, or "diffusion.u" for the diffusivity of u.
+        span: Its lowest and highest value.
+    """
+    problem = Continuation(as_model(model), parameter, span)
+    branches = problem.branches(boundary=not problem.model.nonnegative)
+    found = (onset_at(problem, b, index, test) for b in branches for index, test in b.events)
+    ordered = sorted(filter(None, found), key=lambda onset: onset.value)
+    return Onsets(ordered, problem.model, problem.parameter)
