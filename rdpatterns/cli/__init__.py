@@ -16,7 +16,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..errors import Error, Notice
 from ..version import __version__
-from . import analyze, browse, pictures, run
+from . import analyze, browse, check, pictures, run
 
 app = App(
     name="rdpatterns",
@@ -29,6 +29,7 @@ app = App(
 _COMMANDS: tuple[Any, ...] = (
     run.run,
     analyze.analyze,
+    check.check,
     pictures.plot,
     pictures.animate,
     browse.models,

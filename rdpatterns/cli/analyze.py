@@ -3,12 +3,50 @@
 from __future__ import annotations
 
 import warnings
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from ..display import Table
 from ..errors import Error
-from .common import Assignments, Json, Plot, Source, load, print_json, wrote
+from .common import (
+    Assignments,
+    Force,
+    Json,
+    Output,
+    Plot,
+    Source,
+    check_outputs,
+    load,
+    print_json,
+    read_ranges,
+    save,
+    wrote,
+)
+
+if TYPE_CHECKING:
+    from ..model.model import Model
+
+
+def _map(
+    model: Model, ranges: list[str], points: int, plot: Path | None, out: Path | None, json: bool
+) -> None:
+    import numpy as np
+
+    from ..analysis.regime_map import regime_map
+
+    regimes = regime_map(model, read_ranges(ranges), points)
+    names, counts = np.unique(regimes["verdict"], return_counts=True)
+    shares = dict(zip(names.tolist(), counts / counts.sum(), strict=True))
+    if json:
+        print_json({"shares": shares})
+    else:
+        print(Table(["regime", "share"], [[k, f"{v:.1%}"] for k, v in shares.items()]).text())
+    if plot:
+        regimes.rd.plot(plot)
+        wrote(plot, json)
+    save(regimes, out, json)
 
 
 def analyze(
@@ -17,29 +55,50 @@ def analyze(
     *,
     assignments: Assignments = None,
     at: Annotated[str | None, Parameter(help="The equilibrium, as in u=0.7,v=0.4.")] = None,
+    conditions: Annotated[bool, Parameter(help="Print the Turing conditions in symbols.")] = False,
+    latex: Annotated[bool, Parameter(help="Print the equations and conditions as LaTeX.")] = False,
+    onsets: Annotated[str | None, Parameter(help="Find thresholds along a range: s=1.5:2.")] = None,
+    plane: Annotated[
+        list[str] | None,
+        Parameter(name="--map", consume_multiple=True, help="Map the regimes: s=1:4 q=0:0.6."),
+    ] = None,
+    points: Annotated[int, Parameter(help="The map's points along each axis.")] = 200,
     plot: Plot = None,
+    out: Output = None,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """List the equilibria, and say whether and where a pattern forms."""
-    from ..analysis.dispersion import dispersion
-    from ..analysis.equilibria import equilibria
+    import rdpatterns as rd
 
     file = load(source, [*(assignments or ()), *([f"run.at={at}"] if at else ())])
-    found, relation, reason = equilibria(file.model), None, ""
+    model, where = file.model, file.options.get("at")
+    check_outputs(plot, out, force)
+    if plane:
+        _map(model, plane, points, plot, out, json)
+        return
+    found, relation, reason = rd.equilibria(model), None, ""
     try:
         with warnings.catch_warnings(action="ignore"):  # its notes are printed with it
-            relation = dispersion(file.model, file.options.get("at"), file.box)
+            relation = rd.dispersion(model, where, file.box)
     except Error as error:
-        if plot or "at" in file.options:
+        if plot or out or where:
             raise
         reason = f"No Turing verdict: {error}"
+    more: dict[str, Any] = {}
+    if conditions or (latex and len(model.species) == 2):
+        more["conditions"] = rd.turing_conditions(model, where)
+    if latex:
+        more["latex"] = "\n\n".join(part.latex() for part in (model, *more.values()))
+    if onsets:
+        more["onsets"] = rd.onsets(model, *read_ranges([onsets]).popitem())
     if json:
         verdict = relation.to_dict() if relation else {"verdict": None, "notes": [reason]}
-        print_json({"model": file.model, **found.to_dict(), **verdict})
+        print_json({"model": model, **found.to_dict(), **verdict, **more})
     else:
-        print(file.model, found, relation or reason, sep="\n\n")
+        print(model, found, relation or reason, *more.values(), sep="\n\n")
     if plot and relation:
-        from ..plot.dispersion import plot_dispersion
-
-        plot_dispersion(relation, plot)
+        rd.plot_dispersion(relation, plot)
         wrote(plot, json)
+    if out and relation:
+        save(relation.to_dataset(), out, json)

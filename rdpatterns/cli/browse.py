@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -34,8 +35,9 @@ def models(
     *,
     json: Json = False,
 ) -> None:
-    """List the models of the catalogue and the presets, or describe one model."""
+    """List the models of the catalogue, the presets and the claims, or describe one model."""
     from ..model import catalogue
+    from ..studies.claims.files import claim_files
     from ..studies.runfile import load_run, presets
 
     if name:
@@ -46,10 +48,17 @@ def models(
         "presets": {key: load_run(key).title for key in presets()},
     }
     if json:
-        print_json(listing)
+        print_json({**listing, "claims": claim_files()})
     else:
         for heading, entries in listing.items():
             print(heading.capitalize(), Table([], list(entries.items())).text(), sep="\n")
+        print(
+            "Claims",
+            textwrap.indent(
+                textwrap.fill(" ".join(claim_files()), 90, break_on_hyphens=False), "  "
+            ),
+            sep="\n",
+        )
 
 
 def new(

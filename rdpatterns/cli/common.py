@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from ..display import jsonable
+from ..errors import Error
 
 if TYPE_CHECKING:
     from ..studies.runfile import RunFile
@@ -33,9 +34,38 @@ def load(source: str, assignments: list[str] | None) -> RunFile:
     return load_run(source).with_settings(assignments or ())
 
 
+def read_ranges(texts: list[str]) -> dict[str, str]:
+    """Names and ranges from texts such as s=1:3."""
+    parts = [text.partition("=") for text in texts]
+    for name, sign, _ in parts:
+        if not sign:
+            raise Error(f"Give '{name}' a range, as in {name}=1:3.")
+    return {name.strip(): span for name, _, span in parts}
+
+
 def print_json(result: Any) -> None:
     print(json.dumps(jsonable(result), indent=2))
 
 
 def wrote(path: object, beside_json: bool = False) -> None:
     print(f"Wrote {path}", file=sys.stderr if beside_json else sys.stdout, flush=True)
+
+
+def check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:
+    """Refuse a figure or a dataset that cannot be written, before the work starts."""
+    from ..storage.netcdf import SUFFIXES
+    from ..storage.paths import IMAGE_SUFFIXES, check_output
+
+    if plot:
+        check_output(plot, IMAGE_SUFFIXES)
+    if out:
+        check_output(out, SUFFIXES, force)
+
+
+def save(dataset: Any, out: Path | None, beside_json: bool) -> None:
+    from ..storage.paths import replacing
+
+    if out:
+        with replacing(out.expanduser()) as temporary:
+            dataset.to_netcdf(temporary, engine="h5netcdf")
+        wrote(out, beside_json)

@@ -37,7 +37,8 @@ def plot(
 
     with open_result(result) as run:
         out = out or result.with_suffix(".png")
-        run.rd.plot(out, time=time, **_view(species, slices, cmap))
+        options = {} if "kind" in run.attrs else {"time": time, **_view(species, slices, cmap)}
+        run.rd.plot(out, **options)
     wrote(out)
 
 

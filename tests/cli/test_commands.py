@@ -68,3 +68,13 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "analyze" in result.stdout
     assert not any(f"| {name}\n" in result.stderr.replace("  ", "") for name in ("numpy", "jax"))
+
+
+def test_thresholds_conditions_and_maps(command, here):
+    result = json.loads(command("analyze allee --onsets s=1,5:2 --latex --json").out)
+    assert result["onsets"][0]["value"] == pytest.approx(1.6648915552)
+    assert (result["complete"], result["allee"]) == (True, "weak")
+    assert "J_{11}" in result["latex"]
+    assert "turing" in command("analyze allee --map s=1:3 q=0:0.5 --points 20 -o m.nc").out
+    command("plot m.nc")
+    assert (here / "m.png").exists()

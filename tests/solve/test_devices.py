@@ -27,7 +27,9 @@ def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, pr
         exported = export(run.numbers, run.carry, leg)
     assert exported.platforms == ("cuda",)
     assert "stablehlo.while" in exported.mlir_module()
-    assert not re.search(r"stablehlo\.(custom_call|infeed|outfeed|send|recv)", exported.mlir_module())
+    assert not re.search(
+        r"stablehlo\.(custom_call|infeed|outfeed|send|recv)", exported.mlir_module()
+    )
 
 
 @pytest.mark.skipif(jax.default_backend() == "tpu", reason="the device is present")

@@ -67,10 +67,3 @@ def test_settings_from_the_command_line(here):
     assert file.options == {"end": "5", "save_every": 10, "initial": {"u": "1 + x"}}
     with pytest.raises(rd.Error, match="Did you mean 'gamma'"):
         file.with_settings(["gama=1"])
-
-
-@pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
-@pytest.mark.parametrize("name", ["holes", "stripes", "spots", "strong"])
-def test_the_allee_presets_are_turing_unstable(name):
-    file = rd.load_run(f"allee-{name}")
-    assert len(rd.dispersion(file.model, box=file.box).modes) > 100

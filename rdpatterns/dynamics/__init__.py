@@ -1,0 +1,1 @@
+"""The kinetics without space: orbits, manifolds, cycles and continuation."""

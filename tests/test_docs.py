@@ -1,0 +1,41 @@
+"""The examples in the README and the manual run, and their links lead somewhere."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import rdpatterns as rd
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples(page, here, capsys):
+    (here / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    runpy.run_path("example.py")
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
+def test_file_examples(page, here):
+    for text in blocks(page, "toml"):
+        (here / "a.toml").write_text(text, "utf-8")
+        if "[claim]" in text:
+            assert rd.check_claim("a.toml").verdict == "refuted"
+            assert rd.check_claim(rd.load_claims("a.toml", at_point=True)[0]).verdict == "holds"
+        else:
+            assert rd.load_run("a.toml").simulate(end=1).attrs["status"] == "complete"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
