@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import html
+import importlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 
 def show(value: Any, digits: int = 10) -> str:
@@ -92,3 +93,13 @@ class Printable:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))
+
+
+class Drawable(Printable):
+    """A result with a figure. `drawn_by` names the package's function that draws it."""
+
+    drawn_by: ClassVar[str]
+
+    def plot(self, path: Any = None, **options: Any) -> Any:
+        """Draw it, and save the figure if there is a `path`."""
+        return getattr(importlib.import_module(__package__), self.drawn_by)(self, path, **options)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import math
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,10 @@ class Error(Exception):
 
 class ExpressionError(Error):
     """Text that cannot be read as mathematics."""
+
+
+class KeywordError(Error, TypeError):
+    """A keyword argument that a function does not have."""
 
 
 class SimulationError(Error):
@@ -63,6 +68,13 @@ def suggest(name: object, known: Iterable[str]) -> str:
     guess = f"Did you mean '{folded[close[0]]}'? " if close else ""
     shown = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     return f"{guess}Known: {shown}." if names else "None is defined."
+
+
+def no_more_keywords(unknown: Mapping[str, object], function: Callable[..., Any]) -> None:
+    """Refuse the keywords that a function collected in **unknown."""
+    for name in unknown:
+        known = [n for n in inspect.signature(function).parameters if n not in ("self", "unknown")]
+        raise KeywordError(f"Unknown keyword '{name}'. {suggest(name, known)}")
 
 
 def choice(value: object, options: Iterable[str], what: str) -> str:

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import Error
 from ..model.derivative import gradients
 from ..model.model import Model
 from ..model.parser import interval
+from ..model.tape import taped
 from .curves import Curve, Path, follow, passes_through
+from .equilibria import require_isolated
 from .family import Family
-from .growth import pair_sums, pencil_roots, spectrum
-from .search import search, solve_from
+from .growth import pair_sums, pairs, pencil_roots, spectrum
+from .search import solve_from
 from .stability import linearise
 
 _MOST_BRANCHES = 200
 _LARGEST = 1e14  # of a species, in units of its floor
+
+
+def _beyond_round_off(value: float) -> float:
+    """So that a test that vanishes along a branch, as Lotka–Volterra's trace does, is quiet."""
+    return 0.0 if abs(value) < 1e-13 else float(value)
 
 
 def double_root_test(a: np.ndarray, b: np.ndarray) -> tuple[float, np.ndarray]:
@@ -26,20 +33,22 @@ def double_root_test(a: np.ndarray, b: np.ndarray) -> tuple[float, np.ndarray]:
     size = max(abs(np.diag(a)).max(), abs(spectrum(a)).max()) / max(abs(b).max(), 1e-300)
     roots = pencil_roots(a, b, -0.7319 * size)
     roots = roots[abs(roots) < 1e11 * size]
-    first, second = (roots[i] for i in np.triu_indices(len(roots), 1))
+    first, second = (roots[i] for i in pairs(len(roots)))
     if not len(first):
         return np.nan, np.array(np.nan)
     with np.errstate(all="ignore"):
         gaps = (first - second) / (abs(first) + abs(second))
-    return float((gaps**2).prod().real), ((first + second) / 2)[abs(gaps).argmin()].real
+    return _beyond_round_off((gaps**2).prod().real), ((first + second) / 2)[abs(gaps).argmin()].real
 
 
 def pair_test(jacobian: np.ndarray) -> float:
     """Zero where two eigenvalues sum to zero: at a Hopf point or a neutral saddle."""
     values = spectrum(jacobian)
-    first, second = (values[i] for i in np.triu_indices(len(values), 1))
-    sizes = np.maximum(abs(first) + abs(second), 1e-300)
-    return float(((first + second) / sizes).prod().real)
+    first, second = (values[i] for i in pairs(len(values)))
+    # The last term keeps the scale finite where both eigenvalues of a pair vanish.
+    couplings = np.sqrt(abs(jacobian * jacobian.T)).max()
+    sizes = abs(first) + abs(second) + 0.01 * couplings + 1e-300
+    return _beyond_round_off(((first + second) / sizes).prod().real)
 
 
 @dataclass(frozen=True)
@@ -64,20 +73,27 @@ class Continuation:
         self.low, self.high = interval(span, f"The range of {parameter}")
         self.kinetics, self.size = self.model.kinetics, len(model.species)
         slopes = gradients(self.kinetics.reactions, [*model.species, self.parameter])
-        self._trees = (*self.kinetics.reactions, *slopes)
         self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
+        variables = [*model.species, self.parameter]
+        self._tape = taped((*self.kinetics.reactions, *slopes), variables, self._fixed)
+        self._spread = taped(self.model.diffusion_trees, variables, self._fixed)
 
     def values(self, value: float) -> dict[str, float]:
         return {**self._fixed, self.parameter: float(value)}
 
     def jacobian(self, state: np.ndarray, value: float) -> np.ndarray:
-        return linearise(self.kinetics, state, self.values(value))
+        matrix = self._derivatives(state, value)[1][:, :-1]
+        return (
+            linearise(self.kinetics, state, self.values(value))
+            if np.isnan(matrix).any()
+            else matrix
+        )
 
     def diffusion(self, state: np.ndarray, value: float) -> np.ndarray:
-        return self.model.diffusion_matrix(state, self.values(value))
+        return np.reshape(self._spread([*state.tolist(), float(value)]), (self.size, self.size))
 
     def _derivatives(self, state: np.ndarray, value: float) -> tuple[np.ndarray, np.ndarray]:
-        both = self.kinetics.at(self._trees, state, self.values(value))
+        both = np.array(self._tape([*state.tolist(), float(value)]))
         return both[: self.size], both[self.size :].reshape(self.size, -1)
 
     def _stability_tests(self, state: np.ndarray, value: float) -> dict[str, float]:
@@ -91,11 +107,12 @@ class Continuation:
             tests["turing"] = double_root_test(jacobian, diffusion)[0]
             if 2 < self.size <= 8:
                 tests["wave"] = double_root_test(pair_sums(jacobian), pair_sums(diffusion))[0]
-            if (still := self.immobile()).any():
+            if (still := self.immobile).any():
                 block = jacobian[np.ix_(still, still)]
                 tests["short turing"], tests["short wave"] = np.linalg.det(block), pair_test(block)
         return tests
 
+    @functools.cached_property
     def immobile(self) -> np.ndarray:
         """Which species do not diffuse at any value of the parameter."""
         low, high = (self.diffusion(np.ones(self.size), value) for value in (self.low, self.high))
@@ -146,12 +163,7 @@ class Continuation:
         grid = self.low + (self.high - self.low) * shares[np.argsort(abs(shares - 0.5))]
         if self.low > 0 and self.high > 20 * self.low:
             grid = np.append(grid, np.geomspace(self.low, self.high, 30)[1:-1])
-        roots = search(self.kinetics, self.values(grid[0]))
-        if any(not root.isolated and (boundary or root.state.all()) for root in roots):
-            raise Error(
-                "The equilibria form a line, as when a quantity is conserved, so they make no "
-                "branches. Use the conserved total as a parameter, to remove one species."
-            )
+        require_isolated(self.model.with_parameters(**{self.parameter: grid[0]}), boundary)
         family = Family(self.kinetics, self._fixed, boundary)
         table = family.solve({self.parameter: grid}, len(grid))
         seeds = [(state, value) for row, value in zip(table, grid, strict=True) for state in row]
@@ -219,6 +231,13 @@ class Continuation:
         points = np.array(path.points)
         states = np.zeros((len(points), self.size))
         states[:, present] = points[:, :-1]
+        for (
+            index,
+            _,
+        ) in path.events:  # at a branch point on the boundary, a species is exactly absent
+            states[index] *= abs(states[index]) > 1e-10 * abs(states[index - 1 : index + 2]).max(
+                axis=0
+            )
         for end, reason in zip((0, -1), path.ends, strict=True):
             states[end, [reason == f"{name} vanishes" for name in self.model.species]] = 0
         return Branch(np.clip(points[:, -1], self.low, self.high), states, path.events, path.ends)

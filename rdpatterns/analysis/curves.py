@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 
 from .growth import bisect
 
-_LONGEST, _SHORTEST = 0.04, 1e-11
+_LONGEST, _SHORTEST = 0.05, 1e-11
 _TURN = 0.12  # the angle, in radians, that the tangent should turn by in one step
 _NODES = 10
 
@@ -210,9 +210,11 @@ def _with_events(curve: Curve, path: Path) -> Path:
     for i in range(len(points) - 1):
         arc, found = Arc(curve, points[i], points[i + 1]), []
         for name, g in series.items():
-            near = abs(g[max(i - 1, 0) : i + 3])
+            around = g[max(i - 1, 0) : i + 3]
+            near = abs(around)
             # Two zeros within one step leave no change of sign, but a dip towards zero.
             dips = min(abs(g[i : i + 2])) == near.min() < 0.5 * near.max()
+            dips &= len(set(np.sign(around))) == 1
             if (
                 np.isfinite(g[i : i + 2]).all()
                 and g[i : i + 2].any()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..display import Block, Printable, Table, show
+from ..display import Block, Drawable, Table, show
 from ..errors import Error, notify
 from ..model.model import Model, as_model
 from ..space.box import Box, as_box
@@ -35,7 +35,7 @@ MEANINGS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Dispersion(Printable):
+class Dispersion(Drawable):
     """The linear stability of an equilibrium to the modes of wavenumber k.
 
     Attributes:
@@ -45,6 +45,8 @@ class Dispersion(Printable):
         turing_bands: The parts of those in which det(k² D - J) < 0.
         fastest_k2, max_growth: The k² of the largest growth rate, and that rate.
     """
+
+    drawn_by = "plot_dispersion"
 
     model: Model
     equilibrium: Equilibrium
@@ -179,7 +181,7 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
     else:
         verdict = "stable"
     if not equilibrium.isolated:
-        notes.append("A zero eigenvalue belongs to a conserved quantity. It is no instability.")
+        notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
     elif uniform[0].real == 0:
         notes.append("Uniform perturbations neither grow nor decay: nonlinear terms decide.")
     if bands and bands[-1][1] == math.inf:
@@ -198,7 +200,7 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
     found = [examine(model, root) for root in searched(model)]
     if not found:
         raise Error(
-            "The model has no equilibrium that a search could find. "
+            "No equilibrium of the model was found. "
             "Check its signs, or give the initial state of every species and a box."
         )
 
@@ -208,7 +210,8 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
         )
         return place, -float(item.vector.sum())
 
-    best = min([item for item in found if item.positive] or found, key=rank)
+    # Of very many, as periodic kinetics have, the search lists those nearest to 1 first.
+    best = min(([item for item in found if item.positive] or found)[:12], key=rank)
     rivals = [e for e in found if e is not best and (e.positive or e.stable)]
     if model.nonnegative and best.positive:
         rivals = [e for e in rivals if e.positive]

@@ -177,26 +177,42 @@ def equilibria(model: Model | str, *, time_limit: float = TIME_LIMIT) -> Equilib
     return listed(model, *all_roots(model, positive(time_limit, "time_limit")))
 
 
+def read_state(model: Model, source: Equilibrium | Mapping[str, Any], what: str) -> np.ndarray:
+    """The vector for a dict with a value for every species."""
+    given = source.state if isinstance(source, Equilibrium) else source
+    if not isinstance(given, Mapping):
+        raise Error(f"'{what}' must be a dict of species and values, not {source!r:.60}.")
+    given = {valid_name(name, "species"): value for name, value in given.items()}
+    model.check_species(given, what)
+    if missing := [name for name in model.species if name not in given]:
+        raise Error(f"'{what}' needs a value for every species. Add {', '.join(missing)}.")
+    return np.array(
+        [constant(given[s], f"{what}.{s}", dict(model.parameters)) for s in model.species]
+    )
+
+
 def equilibrium_at(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilibrium:
     """The equilibrium that `at` stands for. Values rounded to a few digits are refined."""
     if isinstance(at, Equilibrium) and at.model == model:
         return at
-    given = at.state if isinstance(at, Equilibrium) else at
-    if not isinstance(given, Mapping):
-        raise Error(f"'at' must be an equilibrium or a dict of species and values, not {at!r:.60}.")
-    given = {valid_name(name, "species"): value for name, value in given.items()}
-    model.check_species(given, "at")
-    if missing := [name for name in model.species if name not in given]:
-        raise Error(f"'at' needs a value for every species. Add {', '.join(missing)}.")
-    kinetics, values = model.kinetics, dict(model.parameters)
-    start = np.array([[constant(given[s], f"at.{s}", values) for s in model.species]])
+    kinetics, values, start = model.kinetics, model.parameters, read_state(model, at, "at")[None]
     state = start[0]
     if not backward_error(kinetics, state, values) < 1e-15:
         state = polish(kinetics, descend(kinetics, start, values), values)[0]
     if not np.allclose(state, start[0], rtol=0.05, atol=0):
         found = "; ".join(show(e.state, 6) for e in listed(model, searched(model), False, "")[:8])
         raise Error(
-            f"{show(given)} is not an equilibrium: the reactions there are "
+            f"({show(start[0])}) is not an equilibrium: the reactions there are "
             f"{show(kinetics.rates(start[0], values), 3)}. Equilibria found: {found or 'none'}."
         )
     return examine(model, locate(kinetics, state, values))
+
+
+def require_isolated(model: Model, boundary: bool) -> None:
+    """Refuse a model whose equilibria form a line, where one point of it would mean nothing."""
+    if any(not root.isolated and (boundary or root.state.all()) for root in searched(model)):
+        raise Error(
+            "The equilibria form a line or a surface, as when a quantity is conserved, so the "
+            "parameters do not fix one. Make the conserved total a parameter, to remove a species; "
+            "or give one equilibrium to rd.dispersion with 'at'."
+        )

@@ -152,10 +152,10 @@ class Family:
         """For every set, points around the equilibria of a few sets of the first batch."""
         rng, size = np.random.default_rng(0), len(self.kinetics.species)
         if not self._known:
-            picks = np.unique(np.linspace(0, count - 1, 8).astype(int))
+            picks = np.unique(np.linspace(0, count - 1, 5).astype(int))
             sets = ({**self.fixed, **{k: float(v[i]) for k, v in varied.items()}} for i in picks)
             self._known.extend(
-                r.state for values in sets for r in search(self.kinetics, values, 15)
+                r.state for values in sets for r in search(self.kinetics, values, 10)
             )
             self._known.extend(faces(size)[: None if self.boundary else 1])
         pool = np.array([state for state in self._known if self.boundary or state.all()])

@@ -6,6 +6,7 @@ sum to zero. Both are eigenvalue problems in k², so no band is missed, however 
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -19,10 +20,16 @@ Band = tuple[float, float]
 _MOST_PAIRED = 16  # the matrix of pair sums has n(n - 1)/2 rows; beyond this, scan instead
 
 
+@functools.cache
+def pairs(size: int) -> tuple[np.ndarray, ...]:
+    """The indices i and j of all pairs with i < j."""
+    return np.triu_indices(size, 1)
+
+
 def pair_sums(matrix: np.ndarray) -> np.ndarray:
     """The bialternate product 2A ⊙ I, whose eigenvalues are λ_i + λ_j for i < j. Batched."""
     size = matrix.shape[-1]
-    r, s = np.triu_indices(size, 1)
+    r, s = pairs(size)
     p, q = r[:, None], s[:, None]
     return (
         matrix[..., p, r] * (q == s)
@@ -36,7 +43,7 @@ def spectrum(matrix: np.ndarray) -> np.ndarray:
     """Eigenvalues of a batch of matrices. For two species, by a formula free of cancellation."""
     if matrix.shape[-1] != 2:
         return np.linalg.eigvals(matrix).astype(complex)
-    (a, b), (c, d) = np.moveaxis(matrix, (-2, -1), (0, 1))
+    a, b, c, d = matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 0], matrix[..., 1, 1]
     root = np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
     large = (a + d) / 2 + np.where(a + d < 0, -root, root)
     small = np.where(root.imag != 0, large.conj(), (a * d - b * c) / np.where(large == 0, 1, large))
@@ -145,7 +152,7 @@ class Growth:
         if count > 2:  # a scan, for pencils that are too large or singular throughout
             grid = self._grid()[:-150]
             for i in np.flatnonzero(np.diff(self.leading(grid).real > self.noise)):
-                if not any(grid[i] <= edge <= grid[i + 1] for edge in edges):
+                if not any(grid[i] / 1.5 <= edge <= 1.5 * grid[i + 1] for edge in edges):
                     edges.append(bisect(self._grows, grid[i], grid[i + 1]))
         return self._stretches(edges, self._grows)
 

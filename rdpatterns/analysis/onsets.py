@@ -100,7 +100,7 @@ def onset_at(problem: Continuation, branch: Branch, index: int, test: str) -> On
         point = branch.states[i], branch.values[i]
         if k2 < math.inf:
             return spectrum(problem.jacobian(*point) - k2 * problem.diffusion(*point))
-        return spectrum(problem.jacobian(*point)[np.ix_(*[problem.immobile()] * 2)])
+        return spectrum(problem.jacobian(*point)[np.ix_(*[problem.immobile] * 2)])
 
     values, oscillating = eigenvalues(index), "turing" not in test
     rate = max(abs(values).max(), abs(spectrum(jacobian)).max())

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import Error, whole_number
 from ..model.model import Model, as_model
-from ..model.parser import interval
 from ..storage.record import Record, describe
 from .balance import subset
+from .equilibria import require_isolated
 from .family import Family
 from .regimes import UNDECIDED, VERDICTS, regimes
 
@@ -101,19 +101,12 @@ def regime_map(
         Where there are several equilibria, the one that `dispersion` would take counts. For a
         non-negative model only positive ones do, and the verdict is "none" where there is none.
     """
-    model = as_model(model)
-    if not isinstance(ranges, Mapping) or len(ranges) != 2:
-        raise Error('A map needs the ranges of two parameters, as in {"s": (1, 4), "q": (0, 1)}.')
+    model, spans = as_model(model).plane(ranges)
     counts = [whole_number(n, "points", 2) for n in np.broadcast_to(points, 2).tolist()]
     if counts[0] * counts[1] > MAX_POINTS:
         raise Error(f"The map has more points than the limit of {MAX_POINTS:,}. Use fewer.")
-    axes = {}
-    for (given, span), count in zip(ranges.items(), counts, strict=True):
-        model, name = model.freeing(given)
-        axes[name] = np.linspace(*interval(span, f"The range of {given}"), count)
-    if len(axes) < 2:
-        raise Error("Both ranges are of one parameter. Name two different ones.")
-    across, up = axes
+    across, up = axes = {k: np.linspace(*spans[k], n) for k, n in zip(spans, counts, strict=True)}
+    require_isolated(model.with_parameters(**{k: v[len(v) // 2] for k, v in axes.items()}), False)
     fixed = {name: value for name, value in model.parameters.items() if name not in axes}
     family = Family(model.kinetics, fixed, boundary=not model.nonnegative)
 

@@ -39,9 +39,10 @@ def regimes(jacobian: np.ndarray, diffusion: np.ndarray) -> Regimes:
     noise = 64 * EPS * rate
 
     def positive_roots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        roots = pencil_roots(a, b, -0.7319 * typical) / typical[:, None]
-        real = (roots.imag == 0) & (roots.real > 1e-12) & (roots.real < 1e11)
-        return np.sort(np.where(real, roots.real * typical[:, None], np.nan), axis=1)
+        roots = pencil_roots(a, b, -0.7319 * typical)
+        size = roots.real / typical[:, None]
+        real = (roots.imag == 0) & (size > 1e-12) & (size < 1e11)
+        return np.sort(np.where(real, roots.real, np.nan), axis=1)
 
     stationary = edges = positive_roots(j, d)
     if size > 1:

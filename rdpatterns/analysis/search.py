@@ -57,7 +57,7 @@ def solve_from(
     # One that is truly free drops out at every size.
     with np.errstate(all="ignore"):
         for i in range(states.shape[1]):
-            hidden = (states[:, i] != 0) & holds(i, 1.5) & holds(i, 3)
+            hidden = (states[:, i] != 0) & holds(i, 1.4142) & holds(i, np.e)
             if hidden.any():
                 states[hidden & ~(holds(i, 1e25) & holds(i, 1e-25))] = np.nan
     return states
@@ -111,8 +111,13 @@ def _distinct(kinetics: Kinetics, states: np.ndarray, values: Values) -> list[Ro
         wider = [
             r for r in roots if not r.isolated and (r.state != 0).sum() > (root.state != 0).sum()
         ]
-        points = (root.state + 1e-3 * (other.state - root.state) for other in wider)
-        return any(backward_error(kinetics, point, values) <= ROUND_OFF for point in points)
+        starts = [np.where(root.state == 0, 1e-3 * other.state, root.state) for other in wider]
+        moved = polish(kinetics, np.reshape(starts, (-1, len(root.state))), values)
+        return any(
+            (abs(point - root.state) < 0.02 * abs(other.state) + 0.02 * abs(root.state)).all()
+            and (abs(point) > 1e-5 * abs(other.state))[other.state != 0].all()
+            for point, other in zip(moved, wider, strict=True)
+        )
 
     return [root for root in roots if not ends_a_continuum(root)]
 

@@ -16,7 +16,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..errors import Error, Notice
 from ..version import __version__
-from . import analyze, browse, check, pictures, run
+from . import analyze, browse, check, kinetics, pictures, run
 
 app = App(
     name="rdpatterns",
@@ -30,6 +30,8 @@ _COMMANDS: tuple[Any, ...] = (
     run.run,
     analyze.analyze,
     check.check,
+    kinetics.portrait,
+    kinetics.bifurcate,
     pictures.plot,
     pictures.animate,
     browse.models,

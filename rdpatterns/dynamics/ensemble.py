@@ -44,8 +44,11 @@ def flow(
     duration: float,
     rtol: float = 1e-5,
     most: int = 5000,
-) -> np.ndarray:
-    """Where each row of `states` is after `duration`. NaN if it blows up or needs `most` steps."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each row of `states` is after `duration`, and whether `most` steps took it that far.
+
+    A row that blows up ends as NaN.
+    """
     states = np.array(states, float)
     rows, left = np.flatnonzero(np.isfinite(states).all(-1)), np.full(len(states), float(duration))
     h, peak = left * 1e-3, abs(states)
@@ -62,5 +65,5 @@ def flow(
             left[taken] -= length[good]
             h[rows] = length * np.clip(0.85 * ratio ** (-1 / 3), 0.1, np.where(good, 6, 0.5))
             rows = rows[(left[rows] > 0) & (h[rows] > 1e-14 * duration)]
-    states[left > 0] = np.nan
-    return states
+    states[(left > 0) & (h <= 1e-14 * duration)] = np.nan
+    return states, left <= 0

@@ -15,7 +15,7 @@ from ..errors import Error, located, notify, suggest
 from .expression import ZERO, Expr, evaluate, substitute
 from .info import Info
 from .kinetics import Kinetics, Values
-from .parser import MAX_DEPTH, parse
+from .parser import MAX_DEPTH, interval, parse
 from .tokens import valid_name
 from .tomlfile import dump_toml, table
 
@@ -228,6 +228,16 @@ class Model:
         return (
             self.with_parameters(**{key: self.parameters[key]}) if key in self.definitions else self
         ), key
+
+    def plane(self, ranges: object) -> tuple[Model, dict[str, tuple[float, float]]]:
+        """A model in which two parameters are free, and their ranges."""
+        model, spans = self, {}
+        for given, span in table(ranges, "ranges").items():
+            model, name = model.freeing(given)
+            spans[name] = interval(span, f"The range of {given}")
+        if len(spans) != 2:
+            raise Error('Give the ranges of two parameters, as in {"s": (1, 4), "q": (0, 1)}.')
+        return model, spans
 
     def out_of_range(self) -> list[str]:
         """The conditions in the model's documentation that its parameters do not meet."""

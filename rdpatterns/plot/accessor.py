@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,10 @@ class Accessor:
         self._dataset = dataset
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
-        """Draw a run or a map. For a run's options, see `rd.plot_run`."""
-        from .fields import plot_run
-        from .regimes import plot_regimes
-
-        draw: Any = {"regime map": plot_regimes}.get(self._dataset.attrs.get("kind", ""), plot_run)
+        """Draw a run, an orbit or a map. For a run's options, see `rd.plot_run`."""
+        names = {"regime map": "plot_regimes", "orbit": "plot_series"}
+        name = names.get(self._dataset.attrs.get("kind", ""), "plot_run")
+        draw = getattr(importlib.import_module("rdpatterns"), name)
         return draw(self._dataset, path, **options)
 
     def animate(self, path: PathLike, **options: Any) -> Path:

@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from ..errors import Error, choice, suggest
+from ..errors import Error, suggest
 from ..model.parser import constant
+from ..model.tomlfile import table
 from ..space.box import AXES
 from ..storage.paths import PathLike
 from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
@@ -103,7 +104,11 @@ def _cuts(field: xr.DataArray, slices: Mapping[str, float] | None) -> list[dict[
         return [{}]
     if not slices:
         return [{axis: field.sizes[axis] // 2} for axis in AXES[::-1]]
-    places = {choice(axis, AXES, "axis"): constant(at, "slices") for axis, at in slices.items()}
+    places = {axis: constant(at, "slices") for axis, at in table(slices, "slices", AXES).items()}
+    for axis, at in places.items():
+        low, high = _extent(field[axis])
+        if not low - 1e-9 * high <= at <= high * (1 + 1e-9):
+            raise Error(f"The box ends at {axis} = {high:g}, so it has no slice at {at:g}.")
     return [{axis: int(abs(field[axis].values - at).argmin())} for axis, at in places.items()]
 
 

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from ..storage.paths import PathLike
 from .fields import heading
-from .style import finish, new_figure, symbol
+from .style import finish, new_figure, side_legend, symbol
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,13 +36,13 @@ _LINES = {
 
 
 def draw_curves(axes: Axes, regimes: xr.Dataset, colour: str = "k") -> None:
-    """The curves between the regimes, each kind labelled once."""
+    """The curves between the regimes."""
     up, across = regimes["verdict"].dims
     numbers, kinds = regimes["curve_number"].values, regimes["curve_kind"].values
     for kind, (style, width, name) in _LINES.items():
-        for i, number in enumerate(np.unique(numbers[kinds == kind])):
+        for number in np.unique(numbers[kinds == kind]):
             x, y = (regimes[f"curve_{axis}"].values[numbers == number] for axis in (across, up))
-            axes.plot(x, y, style, color=colour, linewidth=width, label="_" if i else name)
+            axes.plot(x, y, style, color=colour, linewidth=width, label=name)
 
 
 def plot_regimes(regimes: xr.Dataset, path: PathLike | None = None) -> Figure:
@@ -58,6 +58,5 @@ def plot_regimes(regimes: xr.Dataset, path: PathLike | None = None) -> Figure:
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
     shown = [style for name, style in _AREAS.items() if (verdict == name).any()]
     patches = [Patch(facecolor=colour, edgecolor="0.6", label=name) for colour, name in shown]
-    handles = [*patches, *axes.get_legend_handles_labels()[0]]
-    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
+    side_legend(axes, patches)
     return finish(figure, path)

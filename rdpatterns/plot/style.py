@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -70,3 +71,11 @@ def colour_map(name: str) -> Colormap:
     if name not in matplotlib.colormaps:
         raise Error(f"Unknown colour map '{name}'. {suggest(name, matplotlib.colormaps)}")
     return matplotlib.colormaps[name].with_extremes(bad="0.88")
+
+
+def side_legend(axes: Any, first: Sequence[Any] = ()) -> None:
+    """A legend to the right of the axes, with each label once."""
+    handles = {item.get_label(): item for item in (*first, *axes.get_legend_handles_labels()[0])}
+    if handles:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)}
+        axes.legend(handles=list(handles.values()), frameon=False, fontsize="small", **place)

@@ -4,7 +4,8 @@ Errors are relative to what is changing, and not to the state itself, so a pertu
 on a uniform state is followed as closely as a grown pattern. For each species:
 
 - the spatially varying part of the error is held against the varying part of the field;
-- the error of the mean is held against that plus the recent motion of the mean.
+- the error of the mean is held against that plus the recent motion of the mean, or its size
+  if that is less.
 
 The only floor is round-off. Nothing depends on the units of the species or of time.
 """
@@ -56,7 +57,7 @@ def tolerances(
     floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
     underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
     varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow
-    return varying + rtol * new.motion, varying
+    return varying + rtol * jnp.minimum(new.motion, norm), varying
 
 
 def growth(ratio: Array, previous: Array, power: Array) -> Array:

@@ -43,8 +43,8 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
     }
 
 
-def is_formula(value: object) -> bool:
-    return isinstance(value, str) or (not isinstance(value, list | tuple) and not np.ndim(value))  # type: ignore[arg-type]
+def is_formula(value: Any) -> bool:
+    return isinstance(value, str) or (not isinstance(value, list | tuple) and not np.ndim(value))
 
 
 def _from_formula(

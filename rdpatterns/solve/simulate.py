@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ..analysis.equilibria import Equilibrium
-from ..errors import Error, ResolutionWarning, SimulationError, notify
+from ..errors import Error, ResolutionWarning, SimulationError, no_more_keywords, notify
 from ..model.model import Model
 from ..space.box import Box
 from ..storage import netcdf
@@ -122,6 +122,7 @@ def simulate(
     out: PathLike | None = None,
     force: bool = False,
     progress: bool = False,
+    **unknown: object,
 ) -> xr.Dataset:
     """Solve a reaction-diffusion model from t = 0 to `end`.
 
@@ -156,6 +157,7 @@ def simulate(
     Raises:
         SimulationError: If the solution blows up. The frames so far are in its `run`, and in `out`.
     """
+    no_more_keywords(unknown, simulate)
     problem = pose(
         model,
         box,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Error, choice, whole_number
+from ..errors import Error, choice, no_more_keywords, whole_number
 from ..model.parser import positive
 
 AXES = ("x", "y", "z")
@@ -42,7 +42,9 @@ class Box:
         size: float | str | Sequence[float | str],
         cells: int | Sequence[int] | None = None,
         boundary: str = "neumann",
+        **unknown: object,
     ) -> None:
+        no_more_keywords(unknown, Box.__init__)
         sides = [positive(side, "box size") for side in _per_axis(size)]
         counts = [] if cells is None else _per_axis(cells)
         if not isinstance(size, list | tuple | np.ndarray):

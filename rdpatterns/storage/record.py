@@ -54,12 +54,16 @@ class Record:
             self.variables[name] = Variable(dims, data, attrs)
 
     def add_states(
-        self, dim: str, species: Sequence[str], states: Sequence[Mapping[str, float]]
+        self,
+        dim: str,
+        species: Sequence[str],
+        states: Sequence[Mapping[str, float]],
+        key: str = "state",
     ) -> None:
-        """Add the variable `state`, with one row per state."""
+        """Add a variable with one row per state."""
         self.add("species", ("species",), species)
         rows = [[state[name] for name in species] for state in states]
-        self.add("state", (dim, "species"), np.reshape(rows, (len(rows), len(species))))
+        self.add(key, (dim, "species"), np.reshape(rows, (len(rows), len(species))))
 
     def stored_attrs(self) -> dict[str, Any]:
         return {key: _storable(value) for key, value in self.attrs.items() if value is not None}

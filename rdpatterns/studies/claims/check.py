@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.dispersion import dispersion
+from ...analysis.equilibria import require_isolated
 from ...errors import Error
 from ...model import catalogue
 from ...model.model import Model, as_model
@@ -141,5 +142,7 @@ def check_claim(
         model = make_claim(as_model(model), assume, conclude, *options)
     elif assume or conclude or ranges:
         raise Error("A claim from a file has its own statements. Change them in rd.load_claims.")
+    if model.at_equilibrium or model.counts:
+        require_isolated(model.model, model.boundary)
     result = _search(model) if model.ranges or model.states else _at_one_point(model)
     return _with_simulation(result) if simulate else result

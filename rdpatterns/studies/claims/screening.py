@@ -94,7 +94,7 @@ class Screen:
         claim, kinetics, holds = self.claim, self.claim.model.kinetics, np.ones(count, bool)
         states = np.stack([values[name] for name in kinetics.species], axis=-1)
         for duration in np.diff(orbit_times(claim.follow or 0)):
-            states = flow(kinetics, states, values, duration)
+            states, _ = flow(kinetics, states, values, duration)
             now = self._hold(claim.conclude, kinetics.bind(states, values), count, _TIE_ON_ORBITS)
             holds &= now
             states[~holds] = np.nan

@@ -1,0 +1,181 @@
+"""Bifurcation diagrams: solid where stable, dashed where unstable, with labelled points."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..dynamics.diagram import Diagram
+from ..dynamics.loci import Loci
+from ..dynamics.points import LABELS
+from ..storage.paths import PathLike
+from .style import BLUE, GREEN, ORANGE, RED, finish, new_figure, plain, side_legend, symbol
+
+_SPATIAL = {
+    "turing": (ORANGE, "Turing unstable"),
+    "turing-hopf": (ORANGE, "Turing unstable"),
+    "wave": (GREEN, "wave unstable"),
+}
+
+
+def _runs(labels: Sequence[Any] | np.ndarray) -> Iterator[tuple[Any, slice]]:
+    """Each label of a row of stretches, with the points that its unbroken run covers."""
+    start = 0
+    for name, run in itertools.groupby(labels):
+        end = start + len(list(run))
+        yield name, slice(start, end + 1)
+        start = end
+
+
+def _label_points(axes: Any, marks: Sequence[tuple[float, float, str]]) -> None:
+    """Mark points, with each label in the nearest place that is still free."""
+    limits = np.array([axes.get_xlim(), axes.get_ylim()])
+    places = [
+        (np.array(mark[:2]) - limits[:, 0]) / np.ptp(limits, axis=1) * (380, 300) for mark in marks
+    ]
+    taken = list(places)
+    offsets = [
+        np.array(o) * r
+        for r in (1, 2.1)
+        for o in ((13, 9), (-13, 9), (13, -9), (-13, -9), (0, 13), (0, -13))
+    ]
+    for (x, y, text), place in zip(marks, places, strict=True):
+        if not ((place >= -1) & (place <= (381, 301))).all():
+            continue
+
+        def crowding(offset: np.ndarray, place: np.ndarray = place) -> float:
+            spot = place + offset
+            outside = not ((spot > (10, 6)) & (spot < (370, 294))).all()
+            return outside + sum(
+                bool((abs(spot - other) < ((19, 10) if i >= len(places) else (12, 8))).all())
+                for i, other in enumerate(taken)
+            )
+
+        offset = min(offsets, key=crowding)
+        taken.append(place + offset)
+        axes.plot(x, y, "o", color=RED, markersize=4, zorder=5, clip_on=False)
+        line = (
+            {"arrowstyle": "-", "linewidth": 0.4, "color": "0.4"}
+            if abs(offset).max() > 14
+            else None
+        )
+        axes.annotate(
+            text,
+            (x, y),
+            tuple(offset),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="small",
+            arrowprops=line,
+        )
+
+
+def _cycle_lines(axes: Any, diagram: Diagram, measures: Sequence[Any]) -> None:
+    for branch in diagram.cycles:
+        # At a special point a multiplier is on the unit circle, so the neighbour decides.
+        margins = np.array(
+            [np.log(max(abs(cycle.multipliers[1]), 1e-300)) for cycle in branch.cycles]
+        )
+        for stable, part in _runs(margins[:-1] + margins[1:] < 0):
+            name, style = ("stable cycle", "-") if stable else ("unstable cycle", "--")
+            for measure in measures:
+                heights = [measure(cycle) for cycle in branch.cycles[part]]
+                axes.plot(
+                    branch.values[part], heights, style, color=BLUE, linewidth=1.3, label=name
+                )
+
+
+def plot_diagram(
+    diagram: Diagram,
+    path: PathLike | None = None,
+    *,
+    species: str | None = None,
+    period: bool = False,
+) -> Figure:
+    """Draw a one-parameter diagram, and save the figure if there is a `path`.
+
+    Args:
+        species: The one to show. By default the first. Cycles show its least and largest value.
+        period: Whether to show the cycles' periods instead.
+    """
+    model, figure = diagram.model, new_figure(7.6, 4.8, managed=path is None)
+    model.check_species([name := species or model.species[0]], "species")
+    axes, index = figure.subplots(), model.species.index(name)
+    axes.set(xlabel=symbol(diagram.parameter), xlim=diagram.span, title=plain(model.name))
+    marks = []
+    if period:
+        _cycle_lines(axes, diagram, [lambda cycle: cycle.period])
+        axes.set(ylabel="period", xlim=(None, None))
+        axes.autoscale()
+        marks = [
+            (p.value, p.period or 2 * np.pi / (p.frequency or 1), LABELS[p.kind])
+            for p in diagram.points
+            if p.period or p.frequency
+        ]
+    for branch in () if period else diagram.branches:
+        values, heights = branch.values, branch.states[:, index]
+        for stable, part in _runs(np.isin(branch.stretches, ("stable", "turing", "wave"))):
+            style: dict[str, Any] = (
+                {"linestyle": "-", "linewidth": 1.7}
+                if stable
+                else {"linestyle": "--", "linewidth": 1}
+            )
+            axes.plot(
+                values[part], heights[part], "k", label="stable" if stable else "unstable", **style
+            )
+        for verdict, part in _runs(branch.stretches):
+            if verdict in _SPATIAL:
+                colour, text = _SPATIAL[verdict]
+                axes.plot(
+                    values[part],
+                    heights[part],
+                    color=colour,
+                    linewidth=7,
+                    alpha=0.6,
+                    solid_capstyle="butt",
+                    zorder=1,
+                    label=text,
+                )
+    if not period:
+        _cycle_lines(
+            axes, diagram, [lambda c: c.states[:, index].min(), lambda c: c.states[:, index].max()]
+        )
+        axes.set_ylabel(symbol(name))
+        shown = (p for p in diagram.points if p.kind != "neutral-saddle")
+        marks = [(p.value, p.state[name], LABELS[p.kind]) for p in shown]
+        marks += [(o.value, o.state[name], o.kind[0].upper()) for o in diagram.onsets]
+        sizes = np.concatenate([[0], *(abs(b.states[:, index]) for b in diagram.branches)])
+        if any("without bound" in end for branch in diagram.branches for end in branch.ends):
+            reach = 3 * max([np.percentile(sizes, 15), *(abs(y) for _, y, _ in marks)])
+            axes.set_ylim(
+                *np.clip(axes.get_ylim(), -0.05 * reach if model.nonnegative else -reach, reach)
+            )
+    _label_points(axes, marks)
+    side_legend(axes)
+    return finish(figure, path)
+
+
+def plot_curves(loci: Loci, path: PathLike | None = None) -> Figure:
+    """Draw fold and Hopf curves over two parameters, and save the figure if there is a `path`."""
+    figure = new_figure(7.6, 4.8, managed=path is None)
+    axes, ((across, x), (up, y)) = figure.subplots(), loci.ranges.items()
+    axes.set(xlabel=symbol(across), ylabel=symbol(up), xlim=x, ylim=y, title=plain(loci.model.name))
+    for curve in loci.curves:
+        if curve.kind == "fold":
+            axes.plot(*curve.values.T, "k", linewidth=1.4, label="fold")
+            continue
+        for soft, part in _runs(
+            np.nan_to_num(curve.lyapunov[:-1]) + np.nan_to_num(curve.lyapunov[1:]) < 0
+        ):
+            name, style = ("supercritical Hopf", "-") if soft else ("subcritical Hopf", "--")
+            axes.plot(*curve.values[part].T, style, color=BLUE, linewidth=1.4, label=name)
+    _label_points(
+        axes, [(p.parameters[across], p.parameters[up], LABELS[p.kind]) for p in loci.points]
+    )
+    side_legend(axes)
+    return finish(figure, path)
