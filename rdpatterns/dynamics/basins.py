@@ -15,6 +15,7 @@ from .ensemble import flow as advance
 from .orbits import Flow
 
 UNDECIDED, ESCAPES = -1, -2
+_MOST_ROUNDS = 14  # of 300 steps each
 _COARSEST, _REFINEMENTS = 33, 3
 
 
@@ -106,8 +107,8 @@ class _Judge:
             np.arange(len(points)),
         )
         duration, lingering = self.flow.horizon() * 1e-9, np.zeros((len(points), len(self.rests)))
-        longest = 3 * max((cycle.period for cycle in self.cycles), default=np.inf)
-        for _ in range(40):
+        spent = 0
+        for _ in range(50):
             lost = ~(abs(points) < 1e6 * self.flow.scale).all(-1)
             labels[rows[lost]], labels[rows[~lost]] = ESCAPES, self._known(points[~lost])
             # An orbit creeps into a degenerate point. One that only passes by does not stay for
@@ -119,11 +120,11 @@ class _Judge:
             points, rows = points[labels[rows] == UNDECIDED], rows[labels[rows] == UNDECIDED]
             if not len(rows):
                 break
-            points, done = advance(model.kinetics, points, model.parameters, duration, 1e-4, 600)
-            moving = done | ~np.isfinite(points).all(-1)
-            points, rows = points[moving], rows[moving]
-            # A cycle's neighbours are caught by then, if ever; the others need ever longer times.
-            duration *= 2 if duration < longest or self.rests else 1
+            points, done = advance(model.kinetics, points, model.parameters, duration, 1e-4, 300)
+            # Creeping orbits need ever longer times. Circling ones use up their steps instead.
+            duration *= 2
+            if (spent := spent + (not done[np.isfinite(points).all(-1)].all())) > _MOST_ROUNDS:
+                break
         return labels
 
 

@@ -105,8 +105,9 @@ class _Tracer:
         model = self.problem.model.with_parameters(**{str(self.problem.parameter): loop.value})
         states = self.problem.decode(loop.nodes)
         size, rests = np.ptp(states, axis=0) + 1e-300, (examine(model, r) for r in searched(model))
-        touched = [e for e in rests if abs((states - e.vector) / size).max(axis=1).min() < 1e-3]
-        if not touched or any(e.kind != "saddle" for e in touched):
+        saddles = (e for e in rests if e.kind == "saddle")
+        touched = [e for e in saddles if abs((states - e.vector) / size).max(axis=1).min() < 1e-3]
+        if not touched:
             return self.point("infinite-period", loop)
         kind = "homoclinic" if len(touched) == 1 else "heteroclinic"
         return replace(self.point(kind, loop), state=touched[0].state)
@@ -117,7 +118,7 @@ class _Tracer:
         if len(loops) > 2 and (waves[0] * waves[1] * loop.shares).sum() <= 0:
             return "hopf"
         stretch = loop.log_period - min(item.log_period for item in loops)
-        settled = abs(new.tangent.value) < 1e-9 * width * new.tangent.log_period
+        settled = abs(new.tangent.value) < 3e-8 * width * new.tangent.log_period
         if stretch > np.log(_LONGEST_PERIOD) or loop.nodes.min() < -400:
             return "period"
         # In a canard the parameter settles too, but the cycle touches no saddle.
@@ -149,7 +150,13 @@ class _Tracer:
                 special = tests and value * tests[kind] < 0 and self.locate(place, length, kind)
                 if special and self.low <= special.value <= self.high:
                     loops.append(special)
-                    points.append(self.point(kind, special))
+                    # A multiplier also passes 1 where another branch of cycles crosses this one.
+                    crossed = (
+                        len(self.problem.present) > 2
+                        and place.tangent.value * new.tangent.value > 0
+                    )
+                    name = "cycle-branch" if kind == "cycle-fold" and crossed else kind
+                    points.append(self.point(name, special))
             if not self.low <= new.loop.value <= self.high:
                 wall = float(np.clip(new.loop.value, self.low, self.high))
                 share = (wall - place.loop.value) / (new.loop.value - place.loop.value)

@@ -19,6 +19,7 @@ LABELS = {
     "hopf": "H",
     "neutral-saddle": "NS",
     "cycle-fold": "LPC",
+    "cycle-branch": "BPC",
     "period-doubling": "PD",
     "torus": "TR",
     "homoclinic": "Hom",

@@ -135,21 +135,21 @@ def _window(flow: Flow, features: list[np.ndarray], given: Mapping[str, Any] | N
     return window
 
 
-def _nullclines(model: Model, window: np.ndarray) -> dict[str, list[np.ndarray]]:
+def _nullclines(flow: Flow, window: np.ndarray) -> dict[str, list[np.ndarray]]:
     from contourpy import contour_generator
 
+    def rates(states: np.ndarray) -> np.ndarray:
+        """Per capita where the axis is a nullcline anyway."""
+        totals = flow.model.kinetics.rates(states, flow.model.parameters)
+        return totals / np.where(flow.multiplicative & (states != 0), abs(states), 1)
+
     x, y = (np.linspace(low + 1e-9 * (high - low), high, 500) for low, high in window)
-    grid = np.stack(np.meshgrid(x, y), axis=-1)
-    rates, result = model.kinetics.rates(grid, model.parameters), {}
-    for i, name in enumerate(model.species):
-        lines: Any = contour_generator(x, y, np.ma.masked_invalid(rates[..., i])).lines(0)
-        typical = np.nanmedian(abs(rates[..., i]))
+    surface, result = rates(np.stack(np.meshgrid(x, y), axis=-1)), {}
+    for i, name in enumerate(flow.model.species):
+        lines: Any = contour_generator(x, y, np.ma.masked_invalid(surface[..., i])).lines(0)
         # A rate also changes sign across a pole, where it is far from small.
-        result[name] = [
-            k
-            for k in lines
-            if np.median(abs(model.kinetics.rates(k, model.parameters)[:, i])) < typical
-        ]
+        typical = np.nanmedian(abs(surface[..., i]))
+        result[name] = [line for line in lines if np.median(abs(rates(line)[:, i])) < typical]
     return result
 
 
@@ -221,7 +221,8 @@ def phase_portrait(
 
     Args:
         model: The model.
-        window: The range of any of the species. By default it holds all equilibria and cycles.
+        window: The range of any of the species. By default it holds all equilibria and cycles,
+            and the unstable manifolds that stay bounded.
         starts: The states to draw orbits from. By default they are spread over the window.
         end: How long to follow those orbits. By default until they settle or leave.
         basins: Whether to find the basins of attraction. For two species.
@@ -244,7 +245,18 @@ def phase_portrait(
         extras["at_infinity"] = equilibria_at_infinity(model)
         extras["blow_ups"] = [blow_up(model, e) for e in found if e.kind == "degenerate"]
     cycles = search_cycles(flow, found)
-    box = _window(flow, [*(e.vector for e in found), *(c.states for c in cycles), *given], window)
+    features, saddles = (
+        [*(e.vector for e in found), *(c.states for c in cycles), *given],
+        [e for e in found if e.kind == "saddle"],
+    )
+    stopper = _stopper(flow, _window(flow, features, window), found, 1e3 if disc else 12)
+    arms = [arm for saddle in saddles for arm in manifolds(flow, saddle, stopper)]
+    bounded = [
+        m.orbit.states
+        for m in arms
+        if m.kind == "unstable" and m.orbit.fate in ("settles", "goes on")
+    ]
+    box = _window(flow, [*features, *bounded], window)
     stopper = _stopper(flow, box, found, 1e3 if disc else 4)
     if disc and not given:
         quadrant = [name in model.nonnegative for name in model.species]
@@ -259,8 +271,7 @@ def phase_portrait(
         ]
     else:
         orbits = [flow.follow(point, 1, stopper()) for point in given or _starts(flow, box, found)]
-    arms = [m for item in found if item.kind == "saddle" for m in manifolds(flow, item, stopper)]
     if planar:
-        extras["nullclines"] = _nullclines(model, box)
+        extras["nullclines"] = _nullclines(flow, box)
         extras["basins"] = attraction.basins(flow, box, found, cycles) if basins else None
     return Portrait(model, box, found, cycles, orbits, arms, disc=disc, **extras)

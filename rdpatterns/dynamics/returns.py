@@ -13,7 +13,10 @@ from scipy.optimize import minimize_scalar
 from ..analysis.equilibria import Equilibrium
 from .orbits import Flow, crossing
 
-_NOISE = 2e-8  # in the logarithm of the return's distance
+
+def _noise(distance: float) -> float:
+    """The error of the integration, in the logarithm of a return's distance."""
+    return 5e-9 * (4 + 1 / distance)
 
 
 class Ray:
@@ -64,7 +67,7 @@ class Ray:
         for a, b, c in zip(samples[:], samples[1:], samples[2:], strict=False):
             sign = math.copysign(1, self.drift(b))
             first, middle, last = (sign * self.drift(r) for r in (a, b, c))
-            if _NOISE < middle < 0.95 * max(first, last) and middle < first and middle < last:
+            if _noise(b) < middle < 0.95 * max(first, last) and middle < first and middle < last:
                 # Two cycles may lie between the samples.
                 lowest = minimize_scalar(
                     lambda r, sign=sign: np.nan_to_num(sign * self.drift(r), nan=1.0),
@@ -77,7 +80,7 @@ class Ray:
     def closed_orbits(self) -> tuple[list[tuple[np.ndarray, float]], bool]:
         """A point and a signed period for each cycle, and whether all nearby orbits are closed."""
         samples = [r for r in self._samples() if not math.isnan(self.drift(r))]
-        moving, found = [r for r in samples if abs(self.drift(r)) > _NOISE], []
+        moving, found = [r for r in samples if abs(self.drift(r)) > _noise(r)], []
         for low, high in itertools.pairwise(moving):
             if self.drift(low) * self.drift(high) < 0:
                 direction = 1 if self.drift(low) > 0 else -1  # of time, in which the cycle attracts

@@ -37,7 +37,11 @@ def _label_points(axes: Any, marks: Sequence[tuple[float, float, str]]) -> None:
     places = [
         (np.array(mark[:2]) - limits[:, 0]) / np.ptp(limits, axis=1) * (380, 300) for mark in marks
     ]
-    taken = list(places)
+    taken, ink = list(places), [np.empty((0, 2))]
+    for curve in axes.lines:
+        vertices = (curve.get_xydata() - limits[:, 0]) / np.ptp(limits, axis=1) * (380, 300)
+        ink += [vertices[:-1] + share * np.diff(vertices, axis=0) for share in (0, 0.33, 0.67)]
+    drawn = np.concatenate(ink)
     offsets = [
         np.array(o) * r
         for r in (1, 2.1)
@@ -50,9 +54,14 @@ def _label_points(axes: Any, marks: Sequence[tuple[float, float, str]]) -> None:
         def crowding(offset: np.ndarray, place: np.ndarray = place) -> float:
             spot = place + offset
             outside = not ((spot > (10, 6)) & (spot < (370, 294))).all()
-            return outside + sum(
-                bool((abs(spot - other) < ((19, 10) if i >= len(places) else (12, 8))).all())
-                for i, other in enumerate(taken)
+            inked = bool((abs(drawn - spot) < (10, 6)).all(axis=1).any())
+            return (
+                outside
+                + 0.4 * inked
+                + sum(
+                    bool((abs(spot - other) < ((19, 10) if i >= len(places) else (12, 8))).all())
+                    for i, other in enumerate(taken)
+                )
             )
 
         offset = min(offsets, key=crowding)

@@ -209,8 +209,12 @@ def plot_portrait(
     elif portrait.disc:
         _disc(figure.subplots(), portrait)
     elif len(shown) == 3 and view == "auto":
-        _projection(axes := figure.add_subplot(projection="3d"), portrait, shown)
-        axes.set_box_aspect(None, zoom=0.9)
+        figure.set_layout_engine("none")
+        _projection(
+            axes := figure.add_axes((0.0, 0.06, 0.66, 0.92), projection="3d"), portrait, shown
+        )
+        axes.locator_params(nbins=4)
+        axes.tick_params(labelsize="small", pad=0)
     else:
         for axes, pair in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
             _projection(axes, portrait, pair)

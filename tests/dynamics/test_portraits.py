@@ -57,10 +57,11 @@ def test_a_cycle_that_nearly_touches_the_axes():
     reactions = {"u": "u*(1 - u/20) - u*v/(1 + u)", "v": "v*(u/(1 + u) - 0.2)"}
     (cycle,) = rd.limit_cycles(rd.Model(reactions, nonnegative=True))
     assert cycle.stable and 0 < cycle.states[:, 0].min() < 1e-20
-    rates = lambda t, w: [
-        1 - (u := math.exp(w[0])) / 20 - math.exp(w[1]) / (1 + u),
-        u / (1 + u) - 0.2,
-    ]
+
+    def rates(t, logarithms):
+        u, v = np.exp(logarithms)
+        return [1 - u / 20 - v / (1 + u), u / (1 + u) - 0.2]
+
     start = np.log(cycle.states[0])
     assert solve_ivp(rates, (0, cycle.period), start, "DOP853", rtol=1e-12, atol=1e-12).y[
         :, -1
