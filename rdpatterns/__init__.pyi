@@ -37,9 +37,10 @@ from .plot.movie import animate as animate
 from .plot.phase import plot_portrait as plot_portrait
 from .plot.phase import plot_series as plot_series
 from .plot.regimes import plot_regimes as plot_regimes
+from .solve.pure import solver as solver
 from .solve.simulate import simulate as simulate
 from .space.box import Box as Box
-from .storage.netcdf import open_result as open_result
+from .storage.results import open_result as open_result
 from .studies.claims.check import check_claim as check_claim
 from .studies.claims.files import claim_files as claim_files
 from .studies.claims.files import load_claims as load_claims
@@ -48,4 +49,5 @@ from .studies.growth_rates import measure_growth as measure_growth
 from .studies.runfile import RunFile as RunFile
 from .studies.runfile import load_run as load_run
 from .studies.runfile import presets as presets
+from .studies.runfile import rerun as rerun
 from .version import __version__ as __version__

@@ -14,10 +14,10 @@ from ..display import Block, Drawable, Table, show
 from ..errors import Error, notify
 from ..model.model import Model, as_model
 from ..space.box import Box, as_box
-from ..space.modes import modes_between
+from ..space.modes import modes_below
 from ..storage.record import Record, describe
 from .equilibria import Equilibrium, equilibrium_at, examine, searched
-from .growth import Band, Growth
+from .growth import Band, Growth, spectrum
 from .regimes import UNDECIDED, VERDICTS
 from .stability import entry_errors
 
@@ -82,18 +82,29 @@ class Dispersion(Drawable):
         return math.pi / math.sqrt(max(tops)) if tops else None
 
     @functools.cached_property
-    def _admitted(self) -> tuple[np.ndarray, np.ndarray]:
+    def _admitted(self) -> tuple[np.ndarray, ...]:
+        """The numbers, the k² and the growth rates of the box's unstable modes."""
         assert self.box is not None
-        numbers, k2 = modes_between(self.box, self.bands)
-        growing = self.growth_rate(k2) > self.growth.noise
-        order = np.argsort(-self.growth_rate(k2[growing]), kind="stable")
-        return numbers[growing][order], k2[growing][order]
+        model, state = self.model, self.equilibrium.vector
+        matrices = np.array(
+            [model.diffusion_matrix(state, model.parameters, a) for a in range(self.box.ndim)]
+        )
+        along_axes = (
+            Growth(self.growth.jacobian, d, self.growth.noise).bands()
+            for d in matrices[: model.transport.axes]
+        )
+        top = max((high for bands in along_axes for _, high in bands), default=0.0)
+        numbers, parts = modes_below(self.box, model.species, top)
+        rates = spectrum(self.growth.jacobian - np.tensordot(parts, matrices, 1)).real.max(-1)
+        order = np.argsort(-rates, kind="stable")[: (rates > self.growth.noise).sum()]
+        return numbers[order], parts[order].sum(axis=1), rates[order]
 
     @property
     def modes(self) -> list[tuple[int, ...]] | None:
         """The unstable modes (j, n) of the box, fastest first, or None with no box.
 
-        The mode (j, n) is cos(jπx/Lx) cos(nπy/Ly).
+        Along an axis of length L, mode j has k = jπ/L between two zero-flux or two Dirichlet sides,
+        (j + ½)π/L between one of each, and 2jπ/L if it is periodic.
         """
         return None if self.box is None else list(map(tuple, self._admitted[0].tolist()))
 
@@ -154,7 +165,7 @@ class Dispersion(Drawable):
             record.add("axis", ("axis",), self.box.axes)
             record.add("mode_number", ("mode", "axis"), self._admitted[0])
             record.add("mode_k2", ("mode",), self.mode_k2)
-            record.add("mode_growth_rate", ("mode",), self.growth_rate(self.mode_k2))
+            record.add("mode_growth_rate", ("mode",), self._admitted[2])
         return record.to_dataset()
 
 
@@ -166,9 +177,20 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         )
     errors = entry_errors(model.kinetics, equilibrium.vector, model.parameters)
     noise = 4 * float(abs(np.linalg.eigvals(errors)).max())
-    growth = Growth(
-        equilibrium.jacobian, model.diffusion_matrix(equilibrium.vector, model.parameters), noise
-    )
+    matrices = [
+        model.diffusion_matrix(equilibrium.vector, model.parameters, a)
+        for a in range(model.transport.axes)
+    ]
+    if (
+        not np.isfinite(matrices).all()
+        or np.linalg.eigvals(matrices).real.min() < -1e-12 * abs(np.array(matrices)).max()
+    ):
+        raise Error(
+            f"The diffusion matrix at {show(equilibrium.state)} is undefined or has a negative "
+            "eigenvalue, so short waves grow without limit. Check the cross-diffusion terms."
+        )
+    options = [Growth(equilibrium.jacobian, matrix, noise) for matrix in matrices]
+    growth = max(options, key=lambda g: g.fastest(g.bands())[1]) if options[1:] else options[0]
     bands, stationary = growth.bands(), growth.stationary_bands()
     fastest_k2, max_growth = growth.fastest(bands)
     uniform, notes = equilibrium.eigenvalues, []
@@ -180,6 +202,13 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         verdict = "wave" if growth.leading(probe).imag else "turing"
     else:
         verdict = "stable"
+    if options[1:]:
+        axis = "xyz"[[option is growth for option in options].index(True)]
+        notes.append(
+            f"Diffusion differs by axis. The band is for waves along {axis}, the least stable."
+        )
+    if model.advection:
+        notes.append("Advection is left out. If it differs by species, it can add an instability.")
     if not equilibrium.isolated:
         notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
     elif uniform[0].real == 0:
@@ -205,9 +234,10 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
         )
 
     def rank(item: Equilibrium) -> tuple[int, float]:
-        place = (
-            UNDECIDED if item.jacobian is None else VERDICTS.index(relation_at(model, item).verdict)
-        )
+        try:
+            place = VERDICTS.index(relation_at(model, item).verdict)
+        except Error:
+            place = UNDECIDED
         return place, -float(item.vector.sum())
 
     # Of very many, as periodic kinetics have, the search lists those nearest to 1 first.

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import gc
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -72,6 +73,7 @@ def main() -> None:
     # Importing JAX makes many objects that live to the end. Collecting less often, and not at
     # exit, takes a sixth off a short run.
     gc.set_threshold(100_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is a Ctrl-C
     status = execute(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

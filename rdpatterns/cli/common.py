@@ -15,7 +15,9 @@ from ..errors import Error
 if TYPE_CHECKING:
     from ..studies.runfile import RunFile
 
-Source = Annotated[str, Parameter(help="A run file, a preset, or a model of the catalogue.")]
+Source = Annotated[
+    str, Parameter(help="A run file, a preset, a model of the catalogue, or a result.")
+]
 Assignments = Annotated[
     list[str] | None,
     Parameter(
@@ -53,13 +55,12 @@ def wrote(path: object, beside_json: bool = False) -> None:
 
 def check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:
     """Refuse a figure or a dataset that cannot be written, before the work starts."""
-    from ..storage.netcdf import SUFFIXES
     from ..storage.paths import IMAGE_SUFFIXES, check_output
 
     if plot:
         check_output(plot, IMAGE_SUFFIXES)
     if out:
-        check_output(out, SUFFIXES, force)
+        check_output(out, (".nc",), force)
 
 
 def save(dataset: Any, out: Path | None, beside_json: bool) -> None:

@@ -33,7 +33,7 @@ def plot(
     cmap: Colours = "viridis",
 ) -> None:
     """Draw a stored run: a snapshot, a space-time plot in 1D, or slices in 3D."""
-    from ..storage.netcdf import open_result
+    from ..storage.results import open_result
 
     with open_result(result) as run:
         out = out or result.with_suffix(".png")
@@ -53,7 +53,7 @@ def animate(
     cmap: Colours = "viridis",
 ) -> None:
     """Make an MP4 or GIF movie of a stored run."""
-    from ..storage.netcdf import open_result
+    from ..storage.results import open_result
 
     with open_result(result) as run:
         out = out or result.with_suffix(".mp4")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import sys
 import warnings
@@ -17,23 +18,32 @@ if TYPE_CHECKING:
     from ..solve.problem import Problem
 
 
-def _unused_name(stem: str) -> Path:
-    names = (stem if n == 1 else f"{stem}-{n}" for n in itertools.count(1))
-    taken = (".nc", ".png")
-    return next(Path(f"{n}.nc") for n in names if not any(Path(n + s).exists() for s in taken))
+def _default_name(stem: str, fresh: bool, latest: bool) -> Path:
+    """stem.nc, stem-2.nc, ...: the first that is free, or else the last that is taken."""
+    names = (Path(f"{stem}.nc" if n == 1 else f"{stem}-{n}.nc") for n in itertools.count(1))
+    chosen = next(names)
+    while fresh and (chosen.exists() or chosen.with_suffix(".png").exists()):
+        chosen = next(names)
+    while latest and (following := next(names)).exists():
+        chosen = following
+    return chosen
 
 
 def _verdict(problem: Problem, quiet: bool) -> Any:
     from ..analysis.dispersion import dispersion
+    from ..solve.habitat import averaged
 
     try:
         with warnings.catch_warnings(action="ignore"):  # its notes are printed with it
-            relation = dispersion(problem.model, problem.at, problem.box)
+            relation = dispersion(
+                averaged(problem.model, problem.box, problem.habitat), problem.at, problem.box
+            )
     except Error as error:
         print(f"No Turing verdict: {error}", file=sys.stderr if quiet else sys.stdout)
         return None
     if not quiet:
-        print(relation, flush=True)
+        where = "For the middle of the box at t = 0, with each array at its mean:\n"
+        print(where * (not problem.model.uniform) + str(relation), flush=True)
     keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth")
     return {key: getattr(relation, key) for key in keys}
 
@@ -50,48 +60,59 @@ def run(
         str | None, Parameter(help="cpu or gpu. By default a GPU if JAX has one.")
     ] = None,
     force: Force = False,
+    resume: Annotated[
+        bool, Parameter(help="Go on with the run in the output, or extend it.")
+    ] = False,
     json: Json = False,
 ) -> int:
-    """Simulate a run file or a preset.
+    """Simulate a run file or a preset, or repeat a stored result.
 
     Without --out, the dataset is named after the source, with a number if that name is taken.
     A figure is drawn beside it, unless --out is the only output asked for.
     """
-    from ..solve.problem import pose
     from ..solve.progress import progress_bar
-    from ..solve.simulate import solve
-    from ..storage.netcdf import SUFFIXES
+    from ..solve.run import prepare
     from ..storage.paths import IMAGE_SUFFIXES, MOVIE_SUFFIXES, check_output
+    from ..storage.results import SUFFIXES
 
     file = load(source, assignments)
-    options = {**file.options, **({"device": device} if device else {})}
-    in_file = options.pop("out", None)
-    named = out or in_file
-    out = named or (Path(f"{file.name}.nc") if force else _unused_name(file.name))
+    options = {**file.options, "title": file.title, **({"device": device} if device else {})}
+    itself = Path(source) if resume and Path(source).suffix in SUFFIXES else None
+    named = out or options.get("out") or itself
+    options["out"] = out = Path(named or _default_name(file.name, not (force or resume), resume))
     if figure is None and (movie or not named):
-        figure = Path(out).with_suffix(".png")
-    with located(file.source):
-        problem = pose(file.model, file.box, title=file.title, **options)
-    files = {"dataset": check_output(out, SUFFIXES, force, problem.result_bytes)}
+        figure = out.with_suffix(".png")
+    files = {"dataset": out}
     if figure:
         files["figure"] = check_output(figure, IMAGE_SUFFIXES)
     if movie:
         files["movie"] = check_output(movie, MOVIE_SUFFIXES)
-    verdict = _verdict(problem, quiet=json)
-    try:
-        with progress_bar(problem.settings.end, True) as report:
-            record = solve(problem, files["dataset"], report)
-    except KeyboardInterrupt:
-        print(f"Interrupted. The frames so far are in {files['dataset']}.", file=sys.stderr)
-        return 130
-    wrote(files["dataset"], json)
+    with contextlib.ExitStack() as stack:
+        with located(file.source):
+            job = stack.enter_context(
+                prepare(file.model, file.box, force=force, resume=resume, **options)
+            )
+        verdict = _verdict(job.problem, quiet=json)
+        try:
+            with progress_bar(job.problem.settings.end, True) as report:
+                dataset, outcome = job.execute(report)
+        except KeyboardInterrupt:
+            print(
+                f"Interrupted. The frames so far are in {out}. Add --resume to go on.",
+                file=sys.stderr,
+            )
+            return 130
+    if not json:
+        early = (
+            "" if outcome["stop_reason"] == "end" else f" Stopped early: {outcome['stop_reason']}."
+        )
+        print("Solved by {method} with {stepper}, in {steps:,} steps.".format(**outcome) + early)
+    wrote(out, json)
     if figure:
-        record.to_dataset().rd.plot(files["figure"])
+        dataset().rd.plot(files["figure"])
         wrote(files["figure"], json)
     if movie:
-        wrote(record.to_dataset().rd.animate(files["movie"]), json)
+        wrote(dataset().rd.animate(files["movie"]), json)
     if json:
-        keys = ("status", "method", "stepper", "steps", "notes")
-        summary = {key: record.attrs[key] for key in keys}
-        print_json({**(verdict or {}), **summary, "files": {k: str(v) for k, v in files.items()}})
+        print_json({**(verdict or {}), **outcome, "files": {k: str(v) for k, v in files.items()}})
     return 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import graphlib
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -11,15 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Error, located, notify, suggest
+from ..display import show
+from ..errors import Error, located, no_more_keywords, notify, suggest
 from .expression import ZERO, Expr, evaluate, substitute
 from .info import Info
 from .kinetics import Kinetics, Values
-from .parser import MAX_DEPTH, interval, parse
+from .parameters import COORDINATES, read_parameters
+from .parser import interval, parse
 from .tokens import valid_name
 from .tomlfile import dump_toml, table
+from .transport import Transport, plain, read_transport
 
 MAX_SPECIES = 100
+MOVEMENT = ("diffusion", "advection", "taxis", "noise")
 
 Formula = str | float
 
@@ -32,66 +36,61 @@ def _by_name(items: object, what: str, title: str) -> dict[str, Any]:
     return named
 
 
-def _plain(source: Any, tree: Expr) -> Formula:
-    return source if isinstance(source, str) else tree.value
-
-
-def _expand(definitions: dict[str, Expr]) -> dict[str, Expr]:
-    """Write each definition in terms of names that are not themselves defined."""
-    needs = {name: tree.names & definitions.keys() for name, tree in definitions.items()}
-    try:
-        order = list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        raise Error(
-            f"Parameters are defined in a circle: {' -> '.join(map(repr, error.args[1]))}. "
-            "Give one of them a number."
-        ) from None
-    expanded: dict[str, Expr] = {}
-    for name in order:
-        expanded[name] = substitute(definitions[name], expanded)
-        if expanded[name].depth > MAX_DEPTH:
-            raise Error(f"'{name}' is defined more deeply than the limit of {MAX_DEPTH} steps.")
-    return expanded
-
-
 class Model:
-    """A reaction-diffusion system u_t = f(u; p) + D Δu. Immutable.
+    """A reaction-diffusion system, u_t = f + ∇·(D ∇u - a u) + g ξ. Immutable.
+
+    Formulas may use the species, the parameters, the coordinates x, y, z and the time t.
 
     Args:
-        reactions: The reaction term of each species, as text.
-        diffusion: The diffusivity of each species, a number or a formula in the parameters.
-            A species left out does not diffuse.
-        parameters: Numbers, or formulas in other parameters and in the species.
+        reactions: f, for each species.
+        diffusion: D, for each species: a number or a formula; a list with one for each axis; or a
+            dict with one for each species, for cross-diffusion. A species left out does not
+            diffuse.
+        parameters: Numbers, formulas, or arrays over the cells and files that hold them.
         nonnegative: True, or a list of species, if negative values have no meaning. Negative
             equilibria are then left out, and fractional powers are safe near zero.
+        advection: a, for each species: a list with one velocity for each axis.
+        taxis: For each species, what it moves up the gradient of, and its sensitivity χ, as in
+            {"u": {"v": "chi"}}. That adds the flux χ u ∇v. v is a species or a parameter.
+        noise: g, for each species. ξ is white in space and time, in Itô's sense.
         name: A title for tables and figures.
         info: The citation and the meanings of the names.
     """
 
     species: tuple[str, ...]
     reactions: Mapping[str, Formula]
-    diffusion: Mapping[str, Formula]
+    diffusion: Mapping[str, Any]
+    advection: Mapping[str, Any]
+    taxis: Mapping[str, Any]
+    noise: Mapping[str, Formula]
     #: The value of every parameter that is a constant, derived ones included.
     parameters: Mapping[str, float]
     #: Each parameter as it was given.
-    given: Mapping[str, Formula]
+    given: Mapping[str, Any]
     #: The parameters that are formulas, expanded down to species and free parameters.
     definitions: Mapping[str, Expr]
+    #: The parameters that are arrays or files.
+    grids: Mapping[str, Any]
     kinetics: Kinetics
-    diffusivity_trees: tuple[Expr, ...]
+    transport: Transport
     name: str
     info: Info
 
     def __init__(
         self,
         reactions: Mapping[str, Formula],
-        diffusion: Mapping[str, Formula] | None = None,
-        parameters: Mapping[str, Formula] | None = None,
+        diffusion: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
         *,
         nonnegative: bool | Iterable[str] = False,
+        advection: Mapping[str, Any] | None = None,
+        taxis: Mapping[str, Mapping[str, Formula]] | None = None,
+        noise: Mapping[str, Formula] | None = None,
         name: str = "",
         info: Info | None = None,
+        **unknown: object,
     ) -> None:
+        no_more_keywords(unknown, Model.__init__)
         reactions = _by_name(reactions, "species", "reactions")
         if not 1 <= len(reactions) <= MAX_SPECIES:
             raise Error(
@@ -99,16 +98,17 @@ class Model:
                 f'u = "u*(1 - u)". This one has {len(reactions)}.'
             )
         self._set(species=tuple(reactions), name=str(name), info=info or Info())
-        self._read_parameters(_by_name(parameters, "parameter", "parameters"))
-        diffusion = _by_name(diffusion, "species", "diffusion")
-        self.check_species(diffusion, "diffusion")
-        trees = {s: self.parse(text, f"reactions.{s}") for s, text in reactions.items()}
-        spread = {s: self.parse(text, f"diffusion.{s}") for s, text in diffusion.items()}
+        sources = _by_name(parameters, "parameter", "parameters")
+        self._set(**vars(read_parameters(sources, self.species)))
+        tables = {}
+        for title, entries in zip(MOVEMENT, (diffusion, advection, taxis, noise), strict=True):
+            tables[title] = _by_name(entries, "species", title)
+            self.check_species(tables[title], title)
+        trees = tuple(self.parse(text, f"reactions.{s}") for s, text in reactions.items())
         self._set(
-            reactions={s: _plain(reactions[s], tree) for s, tree in trees.items()},
-            diffusion={s: _plain(diffusion[s], tree) for s, tree in spread.items()},
-            kinetics=Kinetics(self.species, tuple(trees.values()), self._signed(nonnegative)),
-            diffusivity_trees=tuple(spread.get(s, ZERO) for s in self.species),
+            kinetics=Kinetics(self.species, trees, self._signed(nonnegative)),
+            transport=read_transport(self.species, self.given, self.parse, tables),
+            **plain({"reactions": reactions, **tables}),
         )
         self._check_diffusion()
 
@@ -118,26 +118,6 @@ class Model:
 
     def __setattr__(self, key: str, value: object) -> None:
         raise AttributeError("A Model is immutable. Use with_parameters to get a changed copy.")
-
-    def _read_parameters(self, given: dict[str, Any]) -> None:
-        if both := [name for name in given if name in self.species]:
-            raise Error(f"'{both[0]}' is both a species and a parameter. Rename one of them.")
-        trees = {}
-        for name, source in given.items():
-            with located(f"parameters.{name}"):
-                trees[name] = parse(source, [*self.species, *given])
-        definitions = _expand({name: tree for name, tree in trees.items() if tree.names})
-        values = {n: float(evaluate([t], {})[0]) for n, t in trees.items() if not t.names}
-        for name, tree in definitions.items():
-            if tree.names <= values.keys():
-                values[name] = float(evaluate([tree], values)[0])
-                if not math.isfinite(values[name]):
-                    raise Error(f"parameters.{name}: '{given[name]}' has no finite value.")
-        self._set(
-            given={name: _plain(source, trees[name]) for name, source in given.items()},
-            definitions=definitions,
-            parameters={name: values[name] for name in given if name in values},
-        )
 
     def _signed(self, nonnegative: object) -> tuple[str, ...]:
         if isinstance(nonnegative, bool):
@@ -149,16 +129,12 @@ class Model:
         return tuple(name for name in self.species if name in names)
 
     def _check_diffusion(self) -> None:
-        for species, tree in zip(self.species, self.diffusivity_trees, strict=True):
-            if used := sorted(tree.names - self.parameters.keys()):
-                raise Error(
-                    f"diffusion.{species} depends on '{used[0]}'. "
-                    "Use numbers and constant parameters only."
-                )
-        for species, value in zip(self.species, self.diffusivities, strict=True):
-            if not 0 <= value < math.inf:
-                raise Error(f"diffusion.{species} is {value:g}. It must be zero or positive.")
-        if self.info.rescaled_from and self.diffusivities.any():
+        for axis in range(self.transport.axes):
+            for species, tree in zip(self.species, self.transport.own(axis), strict=True):
+                known = tree.names <= self.parameters.keys()
+                if known and not 0 <= (value := evaluate([tree], self.parameters)[0]) < math.inf:
+                    raise Error(f"diffusion.{species} is {value:g}. It must be zero or positive.")
+        if self.info.rescaled_from and set(self.diffusion_trees) != {ZERO}:
             notify(
                 f"{self.name} is {self.info.rescaled_from} with time rescaled by a factor that "
                 "depends on the state. That does not commute with diffusion, so this is a "
@@ -180,27 +156,39 @@ class Model:
     def parse(self, source: object, where: str, extra: Iterable[str] = ()) -> Expr:
         """Read a formula in this model's names, with derived parameters written out."""
         with located(where):
-            tree = parse(source, [*self.species, *self.given, *extra])
+            tree = parse(source, [*self.species, *self.given, *extra], COORDINATES)
         return substitute(tree, self.definitions)
 
     @property
     def nonnegative(self) -> tuple[str, ...]:
         return self.kinetics.nonnegative
 
+    @functools.cached_property
+    def coordinates(self) -> frozenset[str]:
+        """Those of x, y, z and t that the formulas use."""
+        trees = (*self.kinetics.reactions, *self.transport.trees())
+        return frozenset().union(*(tree.names for tree in trees)) - {*self.species, *self.given}
+
+    @property
+    def uniform(self) -> bool:
+        """Whether it is the same everywhere and at all times."""
+        return not (self.coordinates or self.grids)
+
     @property
     def diffusivities(self) -> np.ndarray:
-        """The diffusivity of each species."""
-        return np.array(evaluate(self.diffusivity_trees, self.parameters), dtype=float)
+        """Each species' own diffusivity along x, or NaN where it is no constant."""
+        trees = self.transport.own()
+        values = {name: self.parameters.get(name, np.nan) for tree in trees for name in tree.names}
+        return np.array(evaluate(trees, values), dtype=float)
 
     @property
     def diffusion_trees(self) -> tuple[Expr, ...]:
-        """The entries of the diffusion matrix D, row by row."""
-        pairs = np.ndindex(len(self.species), len(self.species))
-        return tuple(self.diffusivity_trees[i] if i == j else ZERO for i, j in pairs)
+        """The entries of the diffusion matrix D along x, row by row."""
+        return self.transport.matrix()
 
-    def diffusion_matrix(self, state: np.ndarray, values: Values) -> np.ndarray:
+    def diffusion_matrix(self, state: np.ndarray, values: Values, axis: int = 0) -> np.ndarray:
         """D at states shaped (..., species)."""
-        return self.kinetics.square(self.kinetics.at(self.diffusion_trees, state, values))
+        return self.kinetics.square(self.kinetics.at(self.transport.matrix(axis), state, values))
 
     def freeing(self, name: str) -> tuple[Model, str]:
         """A model in which `name` is a free parameter, and its spelling there.
@@ -211,20 +199,28 @@ class Model:
         section, _, species = str(name).rpartition(".")
         if section == "diffusion":
             self.check_species([species := valid_name(species, "species")], "diffusion")
-            tree = self.diffusivity_trees[index := self.species.index(species)]
-            others = (*self.kinetics.reactions, *np.delete(np.array(self.diffusivity_trees), index))
-            if tree.op == "name" and not any(tree.value in other.names for other in others):
+            tree = self.transport.own()[index := self.species.index(species)]
+            if np.isnan(self.diffusivities[index]) or self.transport.axes > 1:
+                raise Error(f"{name} is not one constant. Vary a parameter in its formula.")
+            users = [
+                t
+                for t in (*self.kinetics.reactions, *self.transport.trees())
+                if tree.names & t.names
+            ]
+            if tree.op == "name" and len(users) == 1:
                 return self, tree.value
             key = f"d_{species}"
             while key in (*self.given, *self.species):
                 key += "_"
             parameters = {**self.given, key: self.diffusivities[index]}
+            row = self.diffusion.get(species)
+            own = {**row, species: key} if isinstance(row, Mapping) else key
             return self.replace(
-                parameters=parameters, diffusion={**self.diffusion, species: key}
+                parameters=parameters, diffusion={**self.diffusion, species: own}
             ), key
         key = self.parameter_name(str(name).removeprefix("parameters."))
         if key not in self.parameters:
-            raise Error(f"'{key}' is a formula in the species, and cannot be varied.")
+            raise Error(f"'{key}' is no constant, and so cannot be varied.")
         return (
             self.with_parameters(**{key: self.parameters[key]}) if key in self.definitions else self
         ), key
@@ -250,7 +246,7 @@ class Model:
         return [text for text, tree in usable.items() if not evaluate([tree], self.parameters)[0]]
 
     @classmethod
-    def named(cls, name: str, /, **parameters: Formula) -> Model:
+    def named(cls, name: str, /, **parameters: Any) -> Model:
         """A model of the catalogue, with any of its parameters changed."""
         from .catalogue import load
 
@@ -268,14 +264,14 @@ class Model:
 
         return from_file(path)
 
-    def with_parameters(self, /, **changes: Formula) -> Model:
+    def with_parameters(self, /, **changes: Any) -> Model:
         """A copy with other parameter values. Compiled solvers are reused."""
         if not changes:
             return self
         named = {self.parameter_name(name): value for name, value in changes.items()}
         return self.replace(parameters={**self.given, **named})
 
-    def with_diffusion(self, /, **diffusivities: Formula) -> Model:
+    def with_diffusion(self, /, **diffusivities: Any) -> Model:
         """A copy in which the named species have other diffusivities."""
         return self.replace(diffusion={**self.diffusion, **diffusivities})
 
@@ -289,15 +285,17 @@ class Model:
             "name": self.name,
             "nonnegative": self.nonnegative == self.species or list(self.nonnegative) or False,
             "reactions": dict(self.reactions),
-            "diffusion": dict(self.diffusion),
+            **{title: dict(getattr(self, title)) for title in MOVEMENT},
             "parameters": dict(self.given),
         }
 
     def to_toml(self) -> str:
+        """The text of a model file. An array stands as the word "array"."""
         return dump_toml(self.to_dict())
 
     def _key(self) -> tuple[Any, ...]:
-        return self.kinetics, self.diffusivity_trees, frozenset(self.parameters.items())
+        grids = frozenset((name, id(source)) for name, source in self.grids.items())
+        return self.kinetics, self.transport, frozenset(self.parameters.items()), grids
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -310,14 +308,24 @@ class Model:
 
     def __repr__(self) -> str:
         lines = [f"Model {self.name}".strip()]
-        for species, tree in zip(self.species, self.diffusivity_trees, strict=True):
-            spread = self.diffusion.get(species)
-            factor = f"({spread})" if tree.op == "add" else spread
-            term = "" if tree is ZERO else f" + {factor} Δ{species}"
+        for species in self.species:
+            spread = self.diffusion.get(species, 0)
+            simple = not isinstance(spread, Mapping | list) and not np.isnan(
+                self.diffusivities[self.species.index(species)]
+            )
+            factor = (
+                f"({spread})"
+                if isinstance(spread, str) and not spread.isidentifier()
+                else show(spread)
+            )
+            term = f" + {factor} Δ{species}" if simple and spread else ""
             lines.append(f"  {species}_t = {self.reactions[species]}{term}")
+            for title in MOVEMENT[simple:]:
+                if species in getattr(self, title):
+                    lines.append(f"    {title}: {show(getattr(self, title)[species])}")
         if self.given:
-            shown = (v if isinstance(v, str) else f"{v:.10g}" for v in self.given.values())
-            lines.append("  " + ", ".join(map("{} = {}".format, self.given, shown)))
+            arrays = {name: "an array" for name, source in self.grids.items() if np.ndim(source)}
+            lines.append("  " + show({**self.given, **arrays}))
         return "\n".join(lines)
 
     def latex(self) -> str:
@@ -334,10 +342,17 @@ def _restore(arguments: dict[str, Any], info: Info) -> Model:
     return Model(**arguments, info=info)
 
 
-def as_model(model: object) -> Model:
-    """A `Model`, or the catalogue entry that a text names."""
+def as_model(model: object, uniform: bool = True) -> Model:
+    """A `Model`, or the catalogue entry that a text names. With `uniform`, it must not vary."""
     if isinstance(model, str):
         return Model.named(model)
     if not isinstance(model, Model):
         raise Error(f"Expected an rd.Model or the name of one, not {model!r:.60}.")
+    if uniform and not model.uniform:
+        raise Error(
+            "This needs a model that is the same everywhere and at all times, and this one "
+            "depends "
+            f"on {', '.join(sorted({*model.coordinates, *model.grids}))}. Give those one value "
+            "each, as parameters."
+        )
     return model

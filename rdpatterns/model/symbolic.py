@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import mpmath
 import sympy
 
-from .expression import COMPARISONS, ZERO, Expr, apply, evaluate, fold
+from .expression import COMPARISONS, ZERO, Expr, apply, evaluate, fold, name
+from .parameters import COORDINATES
+from .parser import parse
 
 if TYPE_CHECKING:
     from .model import Model
@@ -62,7 +64,7 @@ MPMATH = _Namespace(
 def to_sympy(expressions: Iterable[Expr], values: Mapping[str, Any] | None = None) -> list[Any]:
     """SymPy expressions, with `values` put in for names and symbols for the other names."""
     expressions = list(expressions)
-    symbols = {name: sympy.Symbol(name) for tree in expressions for name in tree.names}
+    symbols = {key: sympy.Symbol(key) for tree in expressions for key in tree.names}
     symbols.update(values or {})
 
     def rule(node: Expr, args: list[Any]) -> Any:
@@ -131,17 +133,41 @@ def latex(expression: Expr) -> str:
 
 def equation_sides(model: Model) -> list[tuple[str, str]]:
     """The left and right side of each equation in LaTeX, with derived parameters by name."""
-    from .expression import name
-    from .parser import parse
 
-    known, sides = [*model.species, *model.given], []
+    def read(source: object) -> Expr:
+        return parse(source, [*model.species, *model.given], COORDINATES)
+
+    def factor(source: Any) -> str:
+        if isinstance(source, list):
+            return rf"\left({', '.join(latex(read(item)) for item in source)}\right)"
+        text = latex(tree := read(source))
+        return (
+            rf"\left({text}\right)\,"
+            if tree.op in ("add", "neg") or text[0] == "-"
+            else rf"{text}\," * (text != "1")
+        )
+
+    sides = []
     for species in model.species:
-        symbol, right = latex(name(species)), latex(parse(model.reactions[species], known))
-        spread = parse(model.diffusion.get(species, 0), known)
-        if spread is not ZERO:
-            factor = rf"\left({latex(spread)}\right)" if spread.op == "add" else latex(spread)
-            right += rf" + {'' if factor == '1' else factor}\,\Delta {symbol}"
-        sides.append((rf"\partial_t {symbol}", right))
+        own, right, row = (
+            latex(name(species)),
+            latex(read(model.reactions[species])),
+            model.diffusion.get(species, {}),
+        )
+        for other, d in (row if isinstance(row, Mapping) else {species: row}).items():
+            target = latex(read(other))
+            if not isinstance(d, list) and model.parse(d, "").names <= model.parameters.keys():
+                right += rf" + {factor(d)}\Delta {target}" * (read(d) is not ZERO)
+            else:
+                matrix = r"\mathrm{diag}" * isinstance(d, list)
+                right += rf" + \nabla\cdot\left({matrix}{factor(d)}\nabla {target}\right)"
+        for other, chi in model.taxis.get(species, {}).items():
+            right += rf" - \nabla\cdot\left({factor(chi)}{own}\,\nabla {latex(read(other))}\right)"
+        if species in model.advection:
+            right += rf" - \nabla\cdot\left({factor(model.advection[species])}{own}\right)"
+        if species in model.noise:
+            right += rf" + {factor(model.noise[species])}\xi_{{{own}}}"
+        sides.append((rf"\partial_t {own}", right))
     return sides
 
 

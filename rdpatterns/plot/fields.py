@@ -15,7 +15,7 @@ from matplotlib.image import AxesImage
 from ..errors import Error, suggest
 from ..model.parser import constant
 from ..model.tomlfile import table
-from ..space.box import AXES
+from ..space.boundary import AXES
 from ..storage.paths import PathLike
 from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
 

@@ -10,9 +10,11 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import math
 import os
 import pickle
 import platform
+import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from pathlib import Path
@@ -25,7 +27,7 @@ from jax.experimental import serialize_executable
 from ..errors import Error, choice, whole_number
 from ..storage.paths import replacing
 from .loop import advance
-from .system import Scheme
+from .scheme import Scheme
 
 _KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
 _CPU_OPTIONS = {
@@ -33,6 +35,7 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cse_barrier_expander",
     "xla_cpu_prefer_vector_width": 512,
 }
+_lock = threading.Lock()
 _loops: OrderedDict[tuple[Scheme, Any], Callable[..., Any]] = OrderedDict()
 
 
@@ -53,9 +56,30 @@ def find_device(name: str) -> Any:
     return devices[number]
 
 
-def traced_loop(scheme: Scheme) -> Any:
+def placement(scheme: Scheme, device: Any, arrays: Any) -> Any:
+    """The sharding of each array. Over several devices, fields are cut across their first axis."""
+    if scheme.devices == 1:
+        return jax.tree.map(lambda _: jax.sharding.SingleDeviceSharding(device), arrays)
+    mesh, ndim = (
+        jax.sharding.Mesh(jax.devices(device.platform)[: scheme.devices], ("rows",)),
+        len(scheme.shape),
+    )
+
+    def sharding(array: Any) -> Any:
+        cut = (
+            array.ndim >= ndim
+            and array.shape[-ndim] == scheme.shape[0]
+            and array.size >= math.prod(scheme.shape)
+        )
+        axes = [None] * (array.ndim - ndim) + ["rows"] if cut else []
+        return jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec(*axes))
+
+    return jax.tree.map(sharding, arrays)
+
+
+def traced_loop(scheme: Scheme, **options: Any) -> Any:
     """`advance` for one scheme. The carry is donated, so that it is updated in place."""
-    return jax.jit(functools.partial(advance, scheme), donate_argnums=1)
+    return jax.jit(functools.partial(advance, scheme), donate_argnums=1, **options)
 
 
 def _folder() -> Path | None:
@@ -116,14 +140,21 @@ def _store(path: Path, loop: Any) -> None:
 def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     where = device.client.platform_version, device.device_kind, device.id
     key = hashlib.sha256(repr((scheme, where, _environment())).encode()).hexdigest()
-    path = (folder := _folder()) and folder / f"{key}.loop"
+    folder = _folder() if scheme.devices == 1 else None
+    path = folder and folder / f"{key}.loop"
     if path and (stored := _load(path, device)):
         return stored
-    placed = jax.sharding.SingleDeviceSharding(device)
+    shardings = placement(scheme, device, arguments)
     shapes = jax.tree.map(
-        lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=placed), arguments
+        lambda a, s: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=s), arguments, shardings
     )
-    lowered = traced_loop(scheme).lower(*shapes)
+    options = {}
+    if scheme.devices > 1:  # the carry keeps its layout; over several hosts, each gets whole frames
+        options["out_shardings"] = (
+            shardings[1],
+            shardings[2].until if jax.process_count() > 1 else None,
+        )
+    lowered = traced_loop(scheme, **options).lower(*shapes)
     try:
         loop = lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
     except jax.errors.JaxRuntimeError:  # a version of XLA without these options
@@ -135,10 +166,11 @@ def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[
 
 def compiled_loop(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """The executable of `advance`, for arguments like these."""
-    loop = _loops.pop((scheme, device), None) or _build(scheme, device, arguments)
-    _loops[scheme, device] = loop
-    while len(_loops) > _KEPT_IN_MEMORY:
-        _loops.popitem(last=False)
+    with _lock:
+        loop = _loops.pop((scheme, device), None) or _build(scheme, device, arguments)
+        _loops[scheme, device] = loop
+        while len(_loops) > _KEPT_IN_MEMORY:
+            _loops.popitem(last=False)
     return loop
 
 

@@ -47,13 +47,17 @@ def next_sizes(system: System, state: State, old: Sizes) -> Sizes:
     return Sizes(mean, spread, _MOTION_MEMORY * old.motion + abs(mean - old.mean))
 
 
+def _one_cell(array: Array) -> Array:
+    return array[tuple(n // 2 for n in array.shape)]
+
+
 def tolerances(
     system: System, old: Sizes, new: Sizes, t: Array, h: Array, rtol: Array
 ) -> tuple[Array, Array]:
     """The error allowed in each species' mean, and in its varying part."""
-    norm, limits = jnp.maximum(old.norm, new.norm), np.finfo(system.dtype)
+    norm, limits = jnp.maximum(old.norm, new.norm) + system.offsets(), np.finfo(system.dtype)
     typical = tuple(norm.astype(system.dtype))
-    terms = jnp.stack(system.pointwise(system.kinetics.magnitudes, typical, t))
+    terms = jnp.stack(system.pointwise(system.kinetics.magnitudes, typical, t, _one_cell))
     floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
     underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
     varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow

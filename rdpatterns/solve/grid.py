@@ -10,10 +10,10 @@ import numpy as np
 from ..analysis.dispersion import Dispersion
 from ..display import show
 from ..space.box import Box
-from ..space.transform import CosineBasis
+from ..space.transform import Basis
 
 _WAVELENGTHS = 8  # per side of a chosen box
-_CELLS_PER_WAVELENGTH = {"spectral": 12, "finite-difference": 24}
+_CELLS_PER_WAVELENGTH = {"auto": 12, "spectral": 12, "finite-difference": 24}
 _MOST_CHOSEN = {1: 4096, 2: 512, 3: 128}  # cells per side
 _TAIL = 0.8  # modes above this share of the highest are the tail of a spectrum
 _TAIL_LIMIT = 3e-3  # of the RMS of the field's varying part
@@ -70,26 +70,16 @@ def band_warning(relation: Dispersion, box: Box, method: str) -> str:
     )
 
 
-def _spectra(field: np.ndarray) -> list[np.ndarray]:
-    """Per axis, x first, the power in each mode number, in units of the largest value."""
-    basis = CosineBasis(field.shape)
-    power = basis.forward(basis.shuffle(field / (abs(field).max() or 1))).astype(float) ** 2
-    power.flat[0] = 0
-    spectra = []
-    for n, modes in zip(field.shape, basis.modes(), strict=True):
-        modes = modes.reshape((1,) * (power.ndim - modes.ndim) + modes.shape)
-        summed = power.sum(tuple(np.flatnonzero(np.array(modes.shape) == 1)))
-        spectra.append(np.bincount(modes.ravel(), np.ravel(summed), n + 1)[:n])
-    return spectra[::-1]
-
-
 def _tail(spectrum: np.ndarray) -> float:
     return math.sqrt(spectrum[math.ceil(_TAIL * len(spectrum)) :].sum())
 
 
-def _cells_needed(field: np.ndarray, start: np.ndarray, method: str) -> list[float]:
+def _cells_needed(field: np.ndarray, start: np.ndarray, method: str, basis: Basis) -> list[float]:
+    def spectra(values: np.ndarray) -> list[np.ndarray]:
+        return basis.spectra(values / (abs(values).max() or 1))
+
     needed = []
-    for axis, spectrum in enumerate(_spectra(field)):
+    for axis, spectrum in enumerate(spectra(field)):
         n, size = len(spectrum), math.sqrt(spectrum.sum())
         factor = 1.0
         if size > 1e3 * np.finfo(field.dtype).eps:
@@ -101,7 +91,7 @@ def _cells_needed(field: np.ndarray, start: np.ndarray, method: str) -> list[flo
                 factor = max(factor, math.sqrt(stencil / 0.01))
         if factor > 1:
             # Noise in the initial state that has not yet faded is no fault of the grid.
-            before = _spectra(start)[axis]
+            before = spectra(start)[axis]
             noisy = _tail(before) > 0.3 * math.sqrt(before.sum())
             if noisy and size * abs(field).max() < 2 * math.sqrt(before.sum()) * abs(start).max():
                 factor = 1
@@ -114,8 +104,13 @@ def resolution_warning(frames: Mapping[str, Sequence[np.ndarray]], box: Box, met
 
     `frames` holds, for each species that diffuses, its initial field and then those to judge.
     """
+    # Cosines suit any wall: a field with a slope there still has a spectrum that falls as 1/k².
+    kinds = (box.condition(None, axis, 0).kind for axis in range(box.ndim))
+    basis = Basis(box.shape, tuple(k if k == "periodic" else "neumann" for k in kinds)[::-1])
     needs = {
-        name: np.max([_cells_needed(field, fields[0], method) for field in fields[1:]], axis=0)
+        name: np.max(
+            [_cells_needed(field, fields[0], method, basis) for field in fields[1:]], axis=0
+        )
         for name, fields in frames.items()
     }
     if coarse := [name for name, cells in needs.items() if (cells > box.cells).any()]:

@@ -11,10 +11,12 @@ import numpy as np
 from ..errors import Error, located
 from ..model.expression import evaluate
 from ..model.model import Model
+from ..model.parameters import is_grid
 from ..model.tokens import valid_name
 from ..space.box import Box
-from ..space.sampling import on_grid
-from ..storage.netcdf import open_result
+from ..storage.results import open_result
+from .habitat import Habitat, cell_values
+from .settings import Settings
 
 
 def is_dataset(value: object) -> bool:
@@ -43,36 +45,36 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
     }
 
 
-def is_formula(value: Any) -> bool:
-    return isinstance(value, str) or (not isinstance(value, list | tuple) and not np.ndim(value))
-
-
 def _from_formula(
-    model: Model, box: Box, source: Any, noise: np.ndarray, equilibrium: Callable[[], Mapping]
+    model: Model,
+    box: Box,
+    source: Any,
+    known: Mapping[str, Any],
+    equilibrium: Callable[[], Mapping],
 ) -> Any:
-    lengths = {f"L{axis}": side for axis, side in zip(box.axes, box.size, strict=True)}
-    provided: dict[str, Any] = {**box.mesh(), **lengths, "t": 0.0, "noise": noise}
     resting = {f"{name}_eq": name for name in model.species if f"{name}_eq" not in model.given}
-    tree = model.parse(source, "", [*provided, *resting])
+    tree = model.parse(source, "", [*box.axes, *known, *resting])
     if used := sorted(tree.names & set(model.species)):
         raise Error(f"'{used[0]}' has no value yet. Write {used[0]}_eq for its equilibrium value.")
     if clash := sorted(tree.names & set(box.axes) & set(model.given)):
         raise Error(f"'{clash[0]}' is both a coordinate and a parameter. Rename the parameter.")
+    if absent := sorted(tree.names - {*known, *resting, *model.parameters}):
+        raise Error(f"Unknown name '{absent[0]}'. The box has no such axis.")
     values = {key: equilibrium()[name] for key, name in resting.items() if key in tree.names}
-    return evaluate([tree], {**provided, **values, **model.parameters})[0]
+    return evaluate([tree], {**known, **values, **model.parameters})[0]
 
 
 def initial_fields(
     model: Model,
     box: Box,
+    habitat: Habitat,
     given: Mapping[str, Any],
     equilibrium: Callable[[], Mapping[str, float]],
-    seed: int,
-    perturbation: float,
+    settings: Settings,
 ) -> list[np.ndarray]:
     """One array per species. `equilibrium` is called only if its values are needed."""
     fields = []
-    streams = np.random.SeedSequence(seed).spawn(len(model.species))
+    streams = np.random.SeedSequence(settings.seed).spawn(len(model.species))
     for name, stream in zip(model.species, streams, strict=True):
         source = given.get(name)
         noisy = source is None or (isinstance(source, str) and "noise" in source)
@@ -80,19 +82,16 @@ def initial_fields(
         if source is None:
             level = equilibrium()[name]
             scale = abs(level) or max(map(abs, equilibrium().values())) or 1.0
-            field = level + perturbation * scale * noise
+            field = level + settings.perturbation * scale * noise
             fields.append(abs(field) if name in model.nonnegative else field)
             continue
         with located(f"initial.{name}"):
-            if is_formula(source):
-                field = np.broadcast_to(
-                    _from_formula(model, box, source, noise, equilibrium), box.shape
-                )
+            if is_grid(source):
+                field = cell_values(source, name, box)
             else:
-                field = on_grid(source, box)
-            if not np.isfinite(field).all():
-                count = np.count_nonzero(~np.isfinite(field))
-                raise Error(f"{count:,} cells are NaN or infinite. Give each a finite value.")
+                known = {**box.lengths(), "noise": noise, **habitat.at_start()}
+                field = _from_formula(model, box, source, known, equilibrium)
+            field = habitat.checked(np.broadcast_to(field, box.shape))
             if name in model.nonnegative and field.min() < -0.01 * abs(field).max():
                 raise Error(
                     f"{name} is non-negative in this model, and starts as low as "

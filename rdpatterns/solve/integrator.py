@@ -1,136 +1,164 @@
-"""Drive the compiled loop from frame to frame, and say why a run failed."""
+"""Drive the compiled loop from one time to the next."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
 
-from ..errors import SimulationError
-from . import loop
-from .compiled import compiled_loop, find_device
+from ..errors import SimulationError, notify
+from ..storage.writer import Checkpoint
+from . import failures, loop
+from .compiled import compiled_loop, find_device, placement
 from .problem import Problem
-from .settings import MAX_STEPS
+from .selection import FD, Probe
+from .settings import DEFAULT_RTOL
 from .steppers import STEPPERS
+from .system import Fields, ModalSystem
 
-# The loop returns to Python about this often, for the progress bar and for Ctrl-C.
-_SECONDS_PER_CALL = 1.0
-_STEPS_BEFORE_GIVING_UP = 200_000
-
-
-def _sampled_jacobians(problem: Problem, fields: list[np.ndarray]) -> np.ndarray:
-    model, stride = problem.model, max(1, fields[0].size // 17)
-    states = np.stack([field.ravel()[::stride] for field in fields], axis=-1).astype(float)
-    slopes = model.kinetics.jacobian(states, model.parameters)
-    return np.where(np.isfinite(slopes), slopes, 0)
-
-
-def _first_step(problem: Problem) -> float:
-    """A short step, from the fastest kinetic rate at a few cells. The control does the rest."""
-    rate = abs(np.linalg.eigvals(_sampled_jacobians(problem, problem.fields))).max()
-    return 4 * (problem.settings.rtol or 0) / max(rate, 1 / problem.times[1])
+# The loop returns to Python about this often, for the progress bar, Ctrl-C and the wall clock.
+_SECONDS_PER_CALL = 0.5
+_FIRST_REVIEW = 1024  # after this many steps, and each doubling of it, stiffness is looked for
 
 
 class Integrator:
-    """The running solution of a problem."""
+    """The running solution of a problem.
+
+    How long a call of the loop lasts depends on the wall clock, so no decision is taken at the end
+    of just any call. That keeps a run deterministic.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.scheme = problem, problem.scheme
-        system = STEPPERS[self.scheme.stepper].system
-        numbers = system.numbers_of(self.scheme, problem.model, problem.box)
-        self.first_step = problem.settings.dt or _first_step(problem)
-        carry = loop.begin(self.scheme, numbers, problem.fields, self.first_step)
-        self.device, self.clock = find_device(problem.device), carry.clock
-        with jax.enable_x64(True):
-            self.numbers, self.carry = jax.device_put((numbers, carry), self.device)
-        self.fields = problem.fields
-        self.budget = max(4, int(2e7 / problem.fields[0].size))
+        self.problem, self.settings, self.device = (
+            problem,
+            problem.settings,
+            find_device(problem.device),
+        )
+        self.rtol = self.settings.rtol or DEFAULT_RTOL
+        self.first_step = self.settings.dt or 4 * self.rtol / max(
+            problem.rate, 1 / problem.times[1]
+        )
+        self.budget = max(4, int(1e7 / problem.fields[0].size))
+        self.scheme, self.fields, self.target = problem.scheme, problem.fields, 0.0
+        zero = np.int64(0)
+        self.clock = loop.Clock(
+            np.float64(0), np.float64(self.first_step), np.float64(0.4), *[zero] * 5
+        )
+        self.anchor = self.clock, self.fields  # the last time that was asked for
+        self._place(loop.begin(self.scheme, problem.numbers, self.fields, self.clock))
 
-    def advance(self, until: float, report: Callable[[float], None]) -> list[np.ndarray]:
-        """Step to a time, and return the fields there."""
-        if dt := self.problem.settings.dt:
+    def _place(self, carry: loop.Carry) -> None:
+        arguments = self.problem.numbers, carry
+        with jax.enable_x64(True):
+            self.numbers, self.carry = jax.device_put(
+                arguments, placement(self.scheme, self.device, arguments)
+            )
+
+    def _switch(self, stepper: str, reason: str, clock: loop.Clock, fields: Fields) -> None:
+        self.scheme, self.fields = replace(self.scheme, stepper=stepper), list(fields)
+        h = clock.h if self.settings.dt else np.float64(self.first_step)
+        self.clock, self.target = clock._replace(h=h, trouble=np.int64(0)), 0.0
+        self._place(loop.begin(self.scheme, self.problem.numbers, fields, self.clock))
+        self.problem.notes.append(
+            f"Changed to the stepper {stepper} at t = {clock.t:.6g}, because {reason}."
+        )
+        notify(self.problem.notes[-1])
+
+    def advance(self, until: float, proceed: Callable[[float], bool]) -> None:
+        """Step to a time. `proceed` is told the time now and then, and may end the leg early."""
+        may_fall_back = self.settings.stepper == "auto" and self.scheme.method == FD
+        may_fall_back &= (
+            bool(self.scheme.positive) and STEPPERS[self.scheme.stepper].system is ModalSystem
+        )
+        try:
+            self._run(until, proceed)
+            rows = zip(self.problem.model.species, self.fields, strict=True)
+            negative = may_fall_back and any(
+                s in self.scheme.positive and u.min() < 0 for s, u in rows
+            )
+        except SimulationError:
+            if not (negative := may_fall_back):
+                raise
+        if negative and (self.clock.t >= until or self.clock.trouble):
+            self._switch("rkc", "a species nears zero, and must stay non-negative", *self.anchor)
+            self._run(until, proceed)
+        if self.clock.t >= until:
+            self.anchor = self.clock, self.fields
+
+    def _run(self, until: float, proceed: Callable[[float], bool]) -> None:
+        if (dt := self.settings.dt) and until != self.target:
             span = until - self.clock.t
             step = np.float64(span / max(1, math.ceil(span / dt - 1e-9)))
-            self._check_stability(step)
+            if reach := STEPPERS[self.scheme.stepper].reach:
+                failures.check_step(self.problem, self._probe(), step, reach)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
+        self.target = until
         while True:
             before, started = self.clock, time.perf_counter()
-            fields = self.fields = self._call(until)
-            self._check(before, fields)
-            report(float(self.clock.t))
-            if self.clock.t >= until:
-                return fields
+            tried = int(before.steps + before.rejected)
+            review = max(_FIRST_REVIEW, 1 << tried.bit_length())
+            self._call(
+                until, min(self.budget, review - tried) if self.scheme.adaptive else self.budget
+            )
+            failures.check_progress(self.problem, self.scheme, before, self.clock, self.fields)
+            if self.scheme.adaptive and self.clock.steps + self.clock.rejected == review:
+                self._review()
+            if self.clock.t >= until or not proceed(float(self.clock.t)):
+                return
             pace = _SECONDS_PER_CALL / (time.perf_counter() - started)
-            self.budget = max(4, int(self.budget * min(pace, 8)))
+            self.budget = max(2, int(min(self.budget * min(pace, 8), 1e9)))
 
-    def _call(self, until: float) -> list[np.ndarray]:
-        rtol, first_step = np.float64(self.problem.settings.rtol or 0), np.float64(self.first_step)
-        leg = loop.Leg(np.float64(until), np.int64(self.budget), rtol, first_step)
+    def _probe(self) -> Probe:
+        return Probe(self.scheme, self.problem.numbers, self.fields, self.clock.t)
+
+    def _review(self) -> None:
+        left = self.settings.end - self.clock.t
+        free = self.settings.stepper == "auto" and self.scheme.stepper != "rosenbrock"
+        if free and left > 0 and (reason := self._probe().stiffness(left)):
+            self._switch("rosenbrock", reason, self.clock, self.fields)
+
+    def _call(self, until: float, budget: int) -> None:
+        leg = loop.Leg(
+            np.float64(until),
+            np.int64(budget),
+            *map(np.float64, (self.rtol, self.first_step, self.problem.longest_step)),
+        )
         with jax.enable_x64(True):
             arguments = self.numbers, self.carry, leg
             self.carry, fields = compiled_loop(self.scheme, self.device, arguments)(*arguments)
         self.clock = loop.Clock(*(np.array(value)[()] for value in self.carry.clock))
-        return list(jax.device_get(fields))
+        self.fields = list(jax.device_get(fields))
+        if self.scheme.devices > 1 or STEPPERS[self.scheme.stepper].system is not ModalSystem:
+            self.fields = [
+                np.array(field) for field in self.fields
+            ]  # they may share the carry's memory
 
-    def _check_stability(self, step: float) -> None:
-        if (reach := STEPPERS[self.scheme.stepper].reach) is None:
-            return
-        model, box = self.problem.model, self.problem.box
-        rows = zip(box.cells, box.spacing, strict=True)
-        k2 = sum((2 * math.cos(math.pi / (2 * n)) / h) ** 2 for n, h in rows)  # the shortest wave
-        matrices = _sampled_jacobians(self.problem, self.fields) - k2 * np.diag(model.diffusivities)
-        if step * (decay := -np.linalg.eigvals(matrices).real.min()) > 1.002 * reach:
-            name = model.species[np.einsum("nii->ni", matrices).min(0).argmin()]
-            raise SimulationError(
-                f"{name} would blow up from t = {self.clock.t:.6g}: the fixed step "
-                f"dt = {self.problem.settings.dt:g} is unstable. Keep dt below "
-                f"{reach / decay:.4g}, or use the stepper 'rkc', which has no such limit."
-            )
+    def checkpoint(self) -> Checkpoint:
+        """Everything that the run's future depends on."""
+        leaves = jax.tree.leaves((self.carry, self.anchor[0], list(self.anchor[1])))
+        own = {
+            "method": self.scheme.method,
+            "stepper": self.scheme.stepper,
+            "target": self.target,
+            "first_step": self.first_step,
+        }
+        return {
+            key: np.array(value)
+            for key, value in (*own.items(), *((f"leaf{i}", v) for i, v in enumerate(leaves)))
+        }
 
-    def _check(self, before: loop.Clock, fields: list[np.ndarray]) -> None:
-        clock, end = self.clock, self.problem.settings.end
-        broken = [i for i, field in enumerate(fields) if not np.isfinite(field).all()]
-        if clock.trouble >= loop.PATIENCE[self.scheme.adaptive]:
-            raise self._failure(int(clock.culprit), f"at t = {clock.t:.6g}", fields)
-        if broken:
-            raise self._failure(broken[0], f"between t = {before.t:.6g} and {clock.t:.6g}", fields)
-        steps = int(clock.steps - before.steps)
-        if clock.steps > _STEPS_BEFORE_GIVING_UP and (
-            (end - clock.t) * steps > MAX_STEPS * (clock.t - before.t)
-        ):
-            name = self.problem.model.species[clock.culprit]
-            raise SimulationError(
-                f"The run stalled at t = {clock.t:.6g}: {name} "
-                f"holds the steps near {clock.h:.2g}, which would pass the limit of {MAX_STEPS:g} "
-                "steps. The kinetics are very stiff, or switch back and forth at a jump."
-            )
-
-    def _failure(self, species: int, when: str, fields: list[np.ndarray]) -> SimulationError:
-        model, dt = self.problem.model, self.problem.settings.dt
-        name = model.species[species]
-        if dt:
-            return SimulationError(
-                f"{name} blew up {when}. The fixed step dt = {dt:g} is probably unstable: reduce "
-                "it, or leave it out for adaptive steps. If those fail too, the solution itself "
-                "blows up."
-            )
-        growth = [
-            abs(now).max() / (abs(start).max() or 1)
-            for now, start in zip(fields, self.problem.fields, strict=True)
-        ]
-        if not max(growth) < 100:
-            species = int(np.argmax(growth))
-            return SimulationError(
-                f"{model.species[species]} blew up {when}, where it reached "
-                f"{abs(fields[species]).max():.3g}. The solution probably grows without bound: "
-                "check the signs of the reactions, or end the run earlier."
-            )
-        return SimulationError(
-            f"The reaction of {name} became infinite or undefined {when}, with {name} between "
-            f"{fields[species].min():.3g} and {fields[species].max():.3g}. Look for a division by "
-            "zero, or a root or logarithm of a negative value. If a species cannot be negative, "
-            "say so with nonnegative; if the grid is coarse, use more cells."
+    def restore(self, saved: Checkpoint) -> None:
+        self.scheme = replace(
+            self.scheme, method=str(saved["method"]), stepper=str(saved["stepper"])
         )
+        like = loop.begin(self.scheme, self.problem.numbers, self.fields, self.clock)
+        shape: Any = jax.tree.structure((like, self.clock, list(self.fields)))
+        carry, *anchor = shape.unflatten(saved[f"leaf{i}"][()] for i in range(shape.num_leaves))
+        self.clock, self.anchor, self.fields = carry.clock, tuple(anchor), anchor[1]
+        self.target, self.first_step = float(saved["target"]), float(saved["first_step"])
+        self._place(carry)

@@ -11,9 +11,11 @@ from jax import lax
 from ..space.transform import Array
 from . import control
 from .control import Sizes
+from .noise import kicked
+from .scheme import Scheme
 from .steppers import STEPPERS
-from .steppers.base import select, stored
-from .system import Fields, Numbers, Scheme, State, System
+from .steppers.base import Trial, select
+from .system import Fields, Numbers, State, System, stored
 
 #: A run has failed after this many troubled steps in a row.
 PATIENCE = {True: 100, False: 2}
@@ -50,26 +52,26 @@ class Leg(NamedTuple):
     budget: Array
     rtol: Array
     first_step: Array
+    longest_step: Array
 
 
 def system_of(scheme: Scheme, numbers: Numbers) -> System:
     return STEPPERS[scheme.stepper].system(scheme, numbers)
 
 
-def begin(scheme: Scheme, numbers: Numbers, fields: list[np.ndarray], h: float) -> Carry:
-    """The carry at t = 0. It is made on the host, which spares a compilation."""
-    system, t, zero = system_of(scheme, numbers), np.float64(0), np.int64(0)
+def begin(scheme: Scheme, numbers: Numbers, fields: Fields, clock: Clock) -> Carry:
+    """The carry for fields at the clock's time. It is made on the host, which spares compiling."""
     with np.errstate(all="ignore"):
+        system = system_of(scheme, numbers)
         state = system.encode(fields)
-        memory = STEPPERS[scheme.stepper].start(system, state, t)
-    clock = Clock(t, np.float64(h), np.float64(0.4), zero, zero, zero, zero, zero)
-    return Carry(state, memory, control.first_sizes(system, state), clock)
+        memory = STEPPERS[scheme.stepper].start(system, state, clock.t)
+        return Carry(state, memory, control.first_sizes(system, state), clock)
 
 
 def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
     stepper, (state, memory, old, clock) = STEPPERS[system.scheme.stepper], carry
     # Equal steps up to the frame, so that no sliver is left before it.
-    count = jnp.ceil((leg.until - clock.t) / clock.h * 0.97)
+    count = jnp.ceil((leg.until - clock.t) / jnp.minimum(clock.h, leg.longest_step) * 0.97)
     h = (leg.until - clock.t) / count
     trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h))
     assert trial.error is not None
@@ -103,10 +105,22 @@ def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
     return Carry(state, memory, select(accepted, new, old), clock)
 
 
+def fixed_move(
+    system: System, state: State, memory: Any, t: Array, h: Array, prepared: Any, count: Array
+) -> tuple[Trial, State, Any]:
+    """Step number `count`. Noise gives half a kick on either side of it."""
+    stepper, noisy = STEPPERS[system.scheme.stepper], system.scheme.transport.noisy
+    if noisy:
+        state = stored(kicked(system, state, t, h / 2, 2 * count))
+        memory = stepper.start(system, state, t)
+    trial = stepper.attempt(system, state, memory, t, h, prepared)
+    state, memory = trial.settle(True, lambda _: 0.0)
+    return trial, kicked(system, state, t + h, h / 2, 2 * count + 1) if noisy else state, memory
+
+
 def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry) -> Carry:
     state, memory, old, clock = carry
-    trial = STEPPERS[system.scheme.stepper].attempt(system, state, memory, clock.t, h, prepared)
-    state, memory = trial.settle(True, lambda _: 0.0)
+    trial, state, memory = fixed_move(system, state, memory, clock.t, h, prepared, clock.steps)
     clock = clock._replace(
         t=jnp.where(leg.until - clock.t < 1.5 * h, leg.until, clock.t + h),
         steps=clock.steps + (h > 0),
@@ -118,6 +132,7 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
     mean, spread = system.moments(trial.error)
     broken = ~jnp.isfinite(new.norm)
     unstable = (abs(mean) + spread > _UNSTABLE * new.norm) & (new.norm > old.norm) & (old.norm > 0)
+    unstable &= not system.scheme.transport.noisy
     trouble = jnp.where(unstable.any(), clock.trouble + 1, 0) + PATIENCE[False] * broken.any()
     clock = clock._replace(trouble=trouble, culprit=jnp.argmax(2 * broken + unstable))
     return Carry(state, memory, new, clock)
@@ -144,7 +159,7 @@ def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[C
 
         def turn(carry: Carry) -> Carry:
             carry = _fixed_step(system, leg, prepared, h, carry)
-            if stepper.paired:
+            if stepper.paired and not scheme.transport.noisy:
                 carry = _fixed_step(system, leg, prepared, h * going(carry), stored(carry))
             return carry
 

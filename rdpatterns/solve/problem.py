@@ -5,24 +5,31 @@ from __future__ import annotations
 import functools
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
-from ..analysis.dispersion import Dispersion, choose, relation_at
-from ..errors import Error, ResolutionWarning, notify
+from ..analysis.dispersion import choose, relation_at
+from ..analysis.equilibria import Equilibrium
+from ..errors import Error, Notice, ResolutionWarning, notify
+from ..model import expression as ex
 from ..model.model import Model, as_model
+from ..model.parameters import is_grid
 from ..model.tomlfile import dump_toml
 from ..space.box import Box, as_box
 from ..space.sampling import box_of
 from ..storage.paths import size_text
 from . import grid
 from .compiled import find_device
-from .initial import initial_fields, is_formula, sources
-from .settings import Settings, read_settings
-from .system import Scheme
+from .habitat import Habitat, Walls, averaged, read_habitat, read_walls
+from .initial import initial_fields, sources
+from .scheme import Scheme
+from .selection import Probe, noise_step, select
+from .settings import DEFAULT_RTOL, Settings, read_settings
+from .system import Numbers
 
 _WORKING_COPIES = 24  # of the state, at most, while stepping
 
@@ -31,30 +38,38 @@ _WORKING_COPIES = 24  # of the state, at most, while stepping
 class Problem:
     model: Model
     box: Box
+    habitat: Habitat
     settings: Settings
-    times: np.ndarray
+    scheme: Scheme
+    numbers: Numbers
     fields: list[np.ndarray]
-    formulas: dict[str, Any]  # the initial state as given, or empty if any of it was an array
+    rate: float  # of the fastest kinetics at the start
+    longest_step: float
+    initial: dict[str, Any]  # the formulas that were given, and "array" for each array
     at: dict[str, float] | None  # the equilibrium, if one was used
     notes: list[str]
     title: str
     device: str
 
-    @property
-    def scheme(self) -> Scheme:
-        s = self.settings
-        return Scheme(
-            self.model.kinetics, self.box.shape, s.method, s.stepper, not s.dt, s.precision
-        )
+    @functools.cached_property
+    def times(self) -> np.ndarray:
+        return self.settings.times()
 
     @property
-    def result_bytes(self) -> int:
-        return len(self.times) * sum(field.nbytes for field in self.fields)
+    def frame_bytes(self) -> int:
+        return sum(field.nbytes for field in self.fields)
 
     def run_file(self) -> str:
+        """The run as TOML. "array" stands for an array that the result holds."""
+        model, box = self.model.to_dict(), self.box.to_dict()
+        model["parameters"] |= dict.fromkeys(self.model.grids, "array")
+        box |= {"mask": "array"} if is_grid(self.box.mask) else {}
         run = {**self.settings.to_dict(), "at": self.at}
-        tables = {"box": self.box.to_dict(), "initial": self.formulas, "run": run}
-        return dump_toml({"title": self.title or None, **self.model.to_dict(), **tables})
+        text = dump_toml(
+            {"title": self.title or None, **model, "box": box, "initial": self.initial, "run": run}
+        )
+        # The end has room to change in place, when a stored run is extended.
+        return text.replace(line := f"[run]\nend = {self.settings.end!r}", line.ljust(40))
 
 
 def memory_limit() -> float:
@@ -77,12 +92,102 @@ def _check_memory(needed: float, what: str, fix: str) -> None:
 
 
 def _check_names(model: Model, box: Box) -> None:
-    for name in model.species:
-        if name in (*box.axes, "time"):
+    for name in (*model.species, *model.grids):
+        if name in (*box.axes, "time") or (name == "mask" and box.mask is not None):
             raise Error(
-                f"The species '{name}' has the name of a coordinate of the result, which is "
-                "ambiguous in space. Rename the species, to u or v for instance."
+                f"'{name}' has the name of a coordinate of the result, which is ambiguous in "
+                "space. Rename it, to u or v for instance."
             )
+    transport = model.transport
+    if transport.axes not in (1, box.ndim) or any(
+        len(a) not in (0, box.ndim) for a in transport.advection
+    ):
+        raise Error(
+            f"The box has {box.ndim} axes. Give advection, and any list in diffusion, one entry "
+            "for each."
+        )
+
+
+def _positive(
+    model: Model, habitat: Habitat, fields: list[np.ndarray], tell: Any
+) -> tuple[str, ...]:
+    """The non-negative species that their own reactions keep so."""
+    kept = []
+    for i, name in enumerate(model.species):
+        if name in model.nonnegative:
+            stride = tuple(slice(None, None, max(1, n // 16)) for n in fields[0].shape)
+            values = {**habitat.at_start(), **dict(zip(model.species, fields, strict=True))}
+            values = {k: np.broadcast_to(v, fields[0].shape)[stride] for k, v in values.items()}
+            (rate,) = ex.evaluate(
+                [model.kinetics.guarded[i]], {**values, **model.parameters, name: 0.0}
+            )
+            if np.any(np.isfinite(rate) & (rate < 0)):
+                tell(
+                    f"The reaction of {name} is negative at {name} = 0, so nothing can keep it "
+                    "non-negative."
+                )
+            else:
+                kept.append(name)
+    return tuple(kept)
+
+
+def _lay_out(
+    model: Model, box: Box, habitat: Habitat, walls: Walls, settings: Settings
+) -> tuple[Scheme, Numbers]:
+    real, values = np.dtype(settings.precision).type, dict(model.parameters)
+
+    def lifted(tree: ex.Expr, key: str) -> ex.Expr:
+        """A diffusivity that is a plain number becomes a parameter, so it can change freely."""
+        if tree.op != "number" or not tree.value:
+            return tree
+        values[key] = tree.value
+        return ex.name(key)
+
+    rows = enumerate(model.transport.diffusion)
+    matrix = tuple(
+        tuple(
+            tuple(lifted(d, f"<D {i} {j} {a}>") for a, d in enumerate(e)) for j, e in enumerate(row)
+        )
+        for i, row in rows
+    )
+    scheme = Scheme(
+        model.kinetics,
+        replace(model.transport, diffusion=matrix),
+        walls,
+        box.shape,
+        frozenset(),
+        tuple((name, frames.shape) for name, (_, frames) in habitat.series.items()),
+        masked=habitat.mask is not None,
+        precision=settings.precision,
+        devices=settings.devices,
+    )
+    used = frozenset().union(*(tree.names for tree in scheme.trees())) - set(model.species)
+    numbers = {
+        "parameters": {name: real(value) for name, value in values.items() if name in used},
+        "fields": {
+            name: array.astype(real) for name, array in habitat.fields.items() if name in used
+        },
+        "series": {
+            name: (times, frames.astype(real)) for name, (times, frames) in habitat.series.items()
+        },
+        "spacing": np.array(box.spacing, real),
+        "mask": habitat.mask,
+        "key": np.random.SeedSequence([settings.seed, 1]).generate_state(2),
+    }
+    return replace(scheme, varying=used.difference(values)), numbers
+
+
+def _check_devices(settings: Settings, device: str, box: Box) -> None:
+    available = len(jax.devices(find_device(device).platform))
+    if settings.devices > available:
+        raise Error(
+            f"devices = {settings.devices}, and JAX has {available}. For several CPU devices, set "
+            "JAX_NUM_CPU_DEVICES before starting Python."
+        )
+    if box.shape[0] % settings.devices:
+        raise Error(
+            f"The cells along {box.dims[0]} must be a multiple of devices = {settings.devices}."
+        )
 
 
 def pose(
@@ -92,55 +197,94 @@ def pose(
     at: Any = None,
     title: str = "",
     device: str = "auto",
+    in_memory: bool = True,
     **options: Any,
 ) -> Problem:
     """Check the arguments of a run, and fill in what was left out."""
-    model, settings = as_model(model), read_settings(**options)
+    model, settings = as_model(model, uniform=False), read_settings(**options)
     find_device(device)
-    given, notes = sources(model, initial), []
+    given, notes, habitat = sources(model, initial), [], None
 
-    def tell(note: str, *category: Any) -> None:
+    def tell(note: str, category: type[Notice] = Notice) -> None:
         if note:
             notes.append(note)
-            notify(note, *category)
+            notify(note, category)
 
     @functools.cache
-    def equilibrium() -> Any:
-        chosen, remark = choose(model, at)
+    def equilibrium() -> Equilibrium:
+        chosen, remark = choose(averaged(model, box, habitat), at)
         tell(remark)
+        tell(
+            ""
+            if model.uniform
+            else "The equilibrium is that of the box's middle at t = 0, with each array at its "
+            f"mean: {chosen!r}."
+        )
         return chosen
 
-    def relation() -> Dispersion:
-        return relation_at(model, equilibrium())
+    def relation() -> Any:
+        return relation_at(averaged(model, box, habitat), equilibrium())
 
-    arrays = [value for value in given.values() if not is_formula(value)]
+    arrays = [value for value in (*given.values(), *model.grids.values()) if is_grid(value)]
     box = next(filter(None, map(box_of, arrays)), None) if box is None else as_box(box)
     if arrays and box is None:
-        raise Error(
-            "An initial array needs a box, which gives it a size. Pass rd.Box(size, cells)."
-        )
-    if box is not None and not box.cells and arrays and np.ndim(arrays[0]) == box.ndim:
-        box = box.with_cells(np.shape(arrays[0])[::-1])
+        raise Error("An array needs a box, which gives it a size. Pass rd.Box(size, cells).")
+    if box is not None and not box.cells:
+        shapes = [np.shape(a) for a in (*arrays, box.mask) if getattr(a, "ndim", 0) == box.ndim]
+        box = box.with_cells(shapes[0][::-1]) if shapes else box
     if box is None or not box.cells:
         box, remark = grid.choose_box(relation(), box, settings.method)
         tell(remark)
     _check_names(model, box)
-    real = np.dtype(settings.precision)
-    frame_bytes = math.prod(map(float, box.cells)) * len(model.species) * real.itemsize
-    _check_memory(_WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
-    times = settings.times(frame_bytes)
-    needed = (_WORKING_COPIES + len(times)) * frame_bytes
-    _check_memory(needed, f"{len(times):,} frames", "Increase save_every.")
-    fields = initial_fields(
-        model, box, given, lambda: equilibrium().state, settings.seed, settings.perturbation
+    _check_devices(settings, device, box)
+    frame_bytes = (
+        math.prod(map(float, box.cells))
+        * len(model.species)
+        * np.dtype(settings.precision).itemsize
     )
+    _check_memory(_WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
+    settings = settings.with_default_frames(frame_bytes)
+    if in_memory:
+        count = len(settings.times())
+        fix = "Increase save_every, or give out, to write them to a file as they come."
+        _check_memory((_WORKING_COPIES + count) * frame_bytes, f"{count:,} frames", fix)
+    habitat = read_habitat(model, box)
+    walls = read_walls(model, box, lambda: equilibrium().state)
+    fields = initial_fields(model, box, habitat, given, lambda: equilibrium().state, settings)
+    with np.errstate(over="ignore"):
+        fields = [np.ascontiguousarray(field, settings.precision) for field in fields]
     used = at is not None or equilibrium.cache_info().currsize
     if used and len(given) < len(model.species) and equilibrium().jacobian is not None:
         tell(grid.band_warning(relation(), box, settings.method), ResolutionWarning)
-    formulas = (
-        {} if arrays else {k: v if isinstance(v, str) else float(v) for k, v in given.items()}
-    )
-    with np.errstate(over="ignore"):
-        fields = [np.ascontiguousarray(field, real) for field in fields]
+    scheme, numbers = _lay_out(model, box, habitat, walls, settings)
+    scheme = replace(scheme, positive=_positive(model, habitat, fields, tell))
+    probe = Probe(scheme, numbers, fields)
+    probe.check_diffusivities()
+    scheme, remark = select(scheme, settings, probe)
+    tell(remark)
+    if scheme.method == "spectral" and (risk := probe.invasion(settings.end)):
+        tell(f'{risk}. Check the result against method = "finite-difference".')
+    if scheme.transport.noisy and settings.dt is None:
+        settings = replace(settings, dt=noise_step(probe, settings))
+        tell(f"Noise takes fixed steps. Chose dt = {settings.dt:g}.")
+    formulas = {
+        k: "array" if is_grid(v) else v if isinstance(v, str) else float(v)
+        for k, v in given.items()
+    }
     state = equilibrium().state if used else None
-    return Problem(model, box, settings, times, fields, formulas, state, notes, title, device)
+    return Problem(
+        model,
+        box,
+        habitat,
+        settings,
+        scheme,
+        numbers,
+        fields,
+        probe.rate,
+        probe.longest_step(settings.rtol or DEFAULT_RTOL, scheme.stepper == "rkc"),
+        formulas,
+        state,
+        notes,
+        str(title),
+        device,
+    )

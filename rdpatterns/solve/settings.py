@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import Error, choice, whole_number
 from ..model.parser import constant, positive
 from .steppers import STEPPERS
-from .system import CellSystem
+from .stopping import read_stop
 
 METHODS = ("spectral", "finite-difference")
 MAX_FRAMES = 1_000_000
@@ -37,26 +37,32 @@ class Settings:
     precision: str
     seed: int
     perturbation: float
+    stop: dict[str, float] | None
+    devices: int
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def times(self, frame_bytes: float) -> np.ndarray:
+    def with_default_frames(self, frame_bytes: float) -> Settings:
+        if self.save_every or self.save_at is not None:
+            return self
+        intervals = min(max(_DEFAULT_BYTES // frame_bytes, 1), _DEFAULT_INTERVALS)
+        return replace(self, save_every=self.end / intervals)
+
+    def times(self) -> np.ndarray:
         """The times of the frames: 0, those that were asked for, and the end."""
-        if self.save_at is not None:
-            return np.unique([0.0, *self.save_at, self.end])
-        intervals = np.clip(_DEFAULT_BYTES // frame_bytes, 1, _DEFAULT_INTERVALS)
-        every = self.save_every or self.end / intervals
-        count = max(1, math.ceil(self.end / every - 1e-9))
+        if self.save_every is None:
+            return np.unique([0.0, *(self.save_at or ()), self.end])
+        count = max(1, math.ceil(self.end / self.save_every - 1e-9))
         # Rounding makes 3 × 0.1 the 0.3 that a user would select.
-        return np.array([*(float(f"{i * every:.15g}") for i in range(count)), self.end])
+        return np.array([*(float(f"{i * self.save_every:.15g}") for i in range(count)), self.end])
 
 
 def _stepper(stepper: object, method: str, fixed: bool) -> str:
     name = choice(stepper, ("auto", *STEPPERS), "stepper")
     if name == "auto":
-        return "etdrk4" if fixed else "adams"
-    if STEPPERS[name].system is CellSystem and method == "spectral":
+        return name
+    if method == "spectral" and not STEPPERS[name].spectral:
         raise Error(f"The stepper '{name}' works on a stencil. Use method = \"finite-difference\".")
     if fixed and not STEPPERS[name].fixed:
         raise Error(f"The stepper '{name}' chooses its own steps. Remove dt, or use 'etdrk4'.")
@@ -94,6 +100,8 @@ def read_settings(
     precision: Any = "float64",
     seed: Any = 0,
     perturbation: Any = 0.01,
+    stop: Any = None,
+    devices: Any = 1,
 ) -> Settings:
     if end is None:
         raise Error("The run needs an end time. Add end = 100, say (under [run] in a run file).")
@@ -109,18 +117,28 @@ def read_settings(
             )
         if end / dt > MAX_STEPS:
             raise Error(f"That is {end / dt:.3g} steps; the limit is {MAX_STEPS:g}. Increase dt.")
-    else:
-        rtol = DEFAULT_RTOL if rtol is None else positive(rtol, "rtol")
+    elif rtol is not None:
+        rtol = positive(rtol, "rtol")
         if not 1e-14 <= rtol <= 0.1:
             raise Error(f"rtol must lie between 1e-14 and 0.1, not {rtol:g}.")
     method = choice(method, ("auto", *METHODS), "method")
     stepper = _stepper(stepper, method, fixed=dt is not None)
-    if method == "auto":
-        method = METHODS[STEPPERS[stepper].system is CellSystem]
     seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed")
     if seed >= 2**63:
         raise Error("The seed must be below 2^63.")
     if (perturbation := constant(perturbation, "perturbation")) < 0:
         raise Error(f"perturbation must be zero or positive, not {perturbation:g}.")
     frames = _frames(end, save_every, save_at)
-    return Settings(end, *frames, method, stepper, rtol, dt, precision, seed, perturbation)
+    return Settings(
+        end,
+        *frames,
+        method,
+        stepper,
+        rtol,
+        dt,
+        precision,
+        seed,
+        perturbation,
+        read_stop(stop) or None,
+        whole_number(devices, "devices", 1),
+    )

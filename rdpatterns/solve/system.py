@@ -1,26 +1,24 @@
-"""A model on a grid, as the steppers see it.
+"""A model on a grid, as the steppers see it: a `Scheme` joined with its numbers.
 
-A `Scheme` is the structure of the problem, and keys the compiled code. A `System` joins it with
-the numbers, which are arguments of that code: changing one does not recompile.
+The numbers are arguments of the compiled code. The methods take NumPy arrays too, where a run's
+first state is made on the host.
 """
 
 from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..model import expression as ex
 from ..model.expression import Expr, evaluate
-from ..model.kinetics import Kinetics
-from ..model.model import Model
-from ..space.box import Box
-from ..space.stencil import laplacian
-from ..space.transform import Array, CosineBasis, along
+from ..space.transform import Array, Basis, along
+from .scheme import Scheme
 
 #: The values at the cells, one array per species.
 Fields = Sequence[Array]
@@ -33,52 +31,116 @@ def total(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
-@dataclass(frozen=True)
-class Scheme:
-    kinetics: Kinetics
-    shape: tuple[int, ...]
-    method: str
-    stepper: str
-    adaptive: bool
-    precision: str
+def stored(arrays: Any) -> Any:
+    """Compute arrays once. XLA would otherwise repeat their formulas wherever they are used."""
+    return jax.lax.optimization_barrier(arrays)
+
+
+@functools.lru_cache(maxsize=64)
+def _landscape(scheme: Scheme, changing: frozenset[str]) -> dict[Expr, str]:
+    """The largest parts of the formulas that vary in space alone, each with a name."""
+    nodes = ex.walk(tuple(scheme.trees()))
+    steady = {
+        n for n in nodes if n.args and n.names & scheme.varying and n.names.isdisjoint(changing)
+    }
+    roots = {*scheme.trees(), *(arg for node in nodes if node not in steady for arg in node.args)}
+    return {node: f"<part {i}>" for i, node in enumerate(nodes) if node in steady & roots}
 
 
 class System:
-    """What both representations share: the reactions, cell by cell."""
+    """What both representations share: formulas, cell by cell."""
 
     def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
         self.scheme, self.numbers = scheme, numbers
         self.kinetics, self.dtype = scheme.kinetics, np.dtype(scheme.precision)
-        self.diffusivities = numbers["diffusivities"]
-
-    @classmethod
-    def numbers_of(cls, scheme: Scheme, model: Model, box: Box) -> Numbers:
-        used = frozenset().union(*(tree.names for tree in scheme.kinetics.reactions))
-        real = np.dtype(scheme.precision).type
-        return {
-            "parameters": {k: real(v) for k, v in model.parameters.items() if k in used},
-            "diffusivities": model.diffusivities.astype(real),
+        self.xp = xp = numbers["spacing"].__array_namespace__()
+        self._values = {
+            **numbers["parameters"],
+            **{k: self.arrange(v) for k, v in numbers["fields"].items()},
         }
+        self._series = {k: (times, self.arrange(v)) for k, (times, v) in numbers["series"].items()}
+        # These are worked out here, outside the stepping loop.
+        self._parts = _landscape(scheme, frozenset({"t", *self._series, *self.kinetics.species}))
+        for name, value in zip(
+            self._parts.values(), evaluate(self._parts, self._values, xp), strict=True
+        ):
+            self._values[name] = value if xp is np else stored(value)
 
-    def pointwise(self, expressions: Sequence[Expr], fields: Fields, t: Array) -> Fields:
-        """Expressions in the species and parameters, at every cell."""
-        xp = fields[0].__array_namespace__()
-        values = dict(zip(self.kinetics.species, fields, strict=True))
-        results = evaluate(expressions, {**self.numbers["parameters"], **values}, xp)
+    def arrange(self, array: Array) -> Array:
+        """An array over the cells, in the order in which this system holds them."""
+        return array
+
+    def constants(self, expressions: Sequence[Expr]) -> Array:
+        return self.xp.stack(
+            [self.xp.asarray(v, self.dtype) for v in evaluate(expressions, self._values, self.xp)]
+        )
+
+    def values_at(self, t: Array) -> dict[str, Any]:
+        """Every name but the species. Arrays over time are interpolated linearly."""
+        values = dict(self._values)
+        if "t" in self.scheme.varying:
+            values["t"] = self.xp.asarray(t, self.dtype)
+        for name, (times, frames) in self._series.items():
+            position = self.xp.interp(t, times, np.arange(len(times), dtype=float))
+            below = self.xp.floor(position).astype(int)
+            low, high = frames[below], frames[self.xp.minimum(below + 1, len(times) - 1)]
+            values[name] = low + (position - below).astype(self.dtype) * (high - low)
+        return values
+
+    def pointwise(
+        self,
+        expressions: Sequence[Expr],
+        fields: Fields,
+        t: Array,
+        pick: Callable[[Array], Array] | None = None,
+        **moved: Array,
+    ) -> Fields:
+        """Expressions at every cell. `pick` takes from each array the cells that `fields` are at.
+
+        `moved` gives a coordinate another value, that of a wall.
+        """
+        values, xp = self.values_at(t), self.xp
+        if pick:
+            values = {k: pick(v) if np.ndim(v) else v for k, v in values.items()}
+        values |= {**moved, **dict(zip(self.kinetics.species, fields, strict=True))}
+        parts = {} if moved else self._parts
+
+        def rule(node: Expr, args: list[Expr]) -> Expr:
+            return ex.name(parts[node]) if node in parts else ex.rebuild(node, args)
+
+        results = evaluate(ex.fold(expressions, rule) if parts else expressions, values, xp)
         return tuple(xp.broadcast_to(xp.asarray(r, self.dtype), fields[0].shape) for r in results)
 
     def reactions(self, fields: Fields, t: Array) -> Fields:
         return self.pointwise(self.kinetics.guarded, fields, t)
 
-    def slopes(self, fields: Fields, t: Array) -> Array:
-        """The kinetic Jacobian, shaped (species, species, cells), with 0 where it has none."""
-        entries = jnp.stack(self.pointwise(self.kinetics.slopes, fields, t))
-        entries = jnp.where(jnp.isfinite(entries), entries, 0)
-        return entries.reshape(len(fields), len(fields), -1)
+    def slopes(
+        self, fields: Fields, t: Array, pick: Callable[[Array], Array] | None = None
+    ) -> Array:
+        """The kinetic Jacobian, shaped (species, species, *cells), with 0 where it has none."""
+        entries = self.xp.stack(self.pointwise(self.kinetics.slopes, fields, t, pick))
+        entries = self.xp.where(self.xp.isfinite(entries), entries, 0)
+        return entries.reshape(len(fields), len(fields), *fields[0].shape)
 
-    def encode(self, fields: Sequence[Array]) -> State:
-        """The state for fields in natural order."""
+    def sampled_slopes(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
+        """The same at some cells, given by their flat indices."""
+
+        def pick(array: Array) -> Array:
+            flat = self.xp.broadcast_to(array, self.scheme.shape).reshape(-1)
+            return flat[index] if self.xp is np else flat.at[index].get(mode="promise_in_bounds")
+
+        return self.slopes(tuple(map(pick, fields)), t, pick)
+
+    def cells(self, state: State) -> Fields:
+        """The fields, in this system's order of cells."""
         raise NotImplementedError
+
+    def from_cells(self, fields: Fields) -> State:
+        raise NotImplementedError
+
+    def encode(self, fields: Fields) -> State:
+        """The state for fields in natural order."""
+        return self.from_cells([self.arrange(field) for field in fields])
 
     def decode(self, state: State) -> Fields:
         raise NotImplementedError
@@ -87,20 +149,45 @@ class System:
         """The mean of each species, and its RMS about that, in float64."""
         raise NotImplementedError
 
+    def offsets(self) -> Array:
+        """The part of each species' mean that the state leaves out."""
+        return 0.0
+
+    def mended(self, state: State) -> tuple[State, State | None]:
+        """The state made non-negative where it must be, and the change, if there can be any."""
+        return state, None
+
 
 class ModalSystem(System):
-    """y' = -D k² y + N(y), for the cosine coefficients y, shaped (species, *modes)."""
+    """y' = -D k² y + N(y), for the coefficients y of u - lift, shaped (species, *modes).
+
+    The lift is the straight line between the Dirichlet values, and zero without those.
+    """
 
     def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
+        self.basis, ndim = Basis(scheme.shape, scheme.axis_kinds[::-1]), len(scheme.shape)
         super().__init__(scheme, numbers)
-        self.basis = CosineBasis(scheme.shape)
+        symbols = self.basis.symbols(stencil=scheme.method == "finite-difference")
+        self._decay = [
+            along(self.constants(scheme.transport.own(axis)), -2 - ndim)
+            * (symbol.astype(self.dtype) / h**2)
+            for axis, symbol, h in zip(range(ndim), symbols[::-1], numbers["spacing"], strict=True)
+        ]
+        self.lift = None
+        if "dirichlet" in scheme.axis_kinds:
+            axis = scheme.axis_kinds.index("dirichlet")
+            low, high = (
+                along(self.constants([row[axis][side].value for row in scheme.walls]), -1 - ndim)
+                for side in (0, 1)
+            )
+            count = scheme.shape[-1 - axis]
+            share = along((np.arange(count, dtype=self.dtype) + 0.5) / count, -1 - axis)
+            self.lift = self.basis.shuffle(low + (high - low) * share)
 
-    @classmethod
-    def numbers_of(cls, scheme: Scheme, model: Model, box: Box) -> Numbers:
-        stencil = scheme.method == "finite-difference"
-        parts = CosineBasis(scheme.shape).squared_wavenumbers(box.spacing[::-1], stencil)
-        numbers = super().numbers_of(scheme, model, box)
-        return {**numbers, "k2": tuple(part.astype(scheme.precision) for part in parts)}
+    def arrange(self, array: Array) -> Array:
+        return self.basis.shuffle(
+            array.reshape((1,) * (len(self.scheme.shape) - array.ndim) + array.shape)
+        )
 
     def by_species(self, values: Array) -> Array:
         """One value per species, shaped to broadcast against a state."""
@@ -108,70 +195,42 @@ class ModalSystem(System):
 
     def exponent(self, h: Array) -> tuple[Array, Array]:
         """z = -h D k², and e^z as a product over the axes, which spares an exp per mode."""
-        rate = -h.astype(self.dtype) * self.by_species(self.diffusivities)
-        parts = [rate * part for part in self.numbers["k2"]]
+        parts = [-h.astype(self.dtype) * part for part in self._decay[::-1]]
         return total(parts), functools.reduce(operator.mul, map(jnp.exp, parts))
 
+    def _stacked(self, state: State) -> Array:
+        return (
+            self.basis.inverse(state)
+            if self.lift is None
+            else self.basis.inverse(state) + self.lift
+        )
+
     def cells(self, state: State) -> Fields:
-        """The fields, in the basis's own order of cells."""
-        return tuple(self.basis.inverse(state))
+        return tuple(self._stacked(state))
+
+    def from_cells(self, fields: Fields) -> State:
+        stack = self.xp.stack(fields)
+        return self.basis.forward(stack if self.lift is None else stack - self.lift)
 
     def forcing(self, fields: Fields, t: Array) -> State:
         """N: the coefficients of the reactions."""
-        xp = fields[0].__array_namespace__()
-        return self.basis.forward(xp.stack(self.reactions(fields, t)))
+        return self.basis.forward(self.xp.stack(self.reactions(fields, t)))
 
-    def encode(self, fields: Sequence[Array]) -> State:
-        xp = fields[0].__array_namespace__()
-        return self.basis.forward(self.basis.shuffle(xp.stack(fields)))
+    def diffusion(self, fields: Fields) -> Fields:
+        """The diffusion term, for fields in natural order."""
+        return self.basis.unshuffle(self.basis.inverse(-total(self._decay) * self.encode(fields)))
 
     def decode(self, state: State) -> Fields:
-        return self.basis.unshuffle(self.basis.inverse(state))
+        return self.basis.unshuffle(self._stacked(state))
 
     def moments(self, state: State) -> tuple[Array, Array]:
         # The mean is left out of the sum, and not subtracted from it: it may be far larger.
         # Summing by rows does that with no copy of the state.
         rows = state.reshape(len(state), -1, state.shape[-1]).astype(float)
         squares = (rows * rows).sum(-1)[:, 1:].sum(-1) + (rows[:, 0, 1:] ** 2).sum(-1)
-        return rows[:, 0, 0], squares**0.5
+        if self.lift is None:
+            return rows[:, 0, 0], squares**0.5
+        return 0 * squares, (squares + rows[:, 0, 0] ** 2) ** 0.5
 
-
-class CellSystem(System):
-    """y' = D Δy + f(y), for the cell values y and the Laplacian's stencil."""
-
-    @classmethod
-    def numbers_of(cls, scheme: Scheme, model: Model, box: Box) -> Numbers:
-        real = np.dtype(scheme.precision).type
-        numbers = super().numbers_of(scheme, model, box)
-        return {**numbers, "weights": tuple(real(h**-2) for h in box.spacing[::-1])}
-
-    def rates(self, state: State, t: Array) -> State:
-        rows = zip(state, self.diffusivities, self.reactions(state, t), strict=True)
-        return tuple(laplacian(y, [d * w for w in self.numbers["weights"]]) + f for y, d, f in rows)
-
-    def spectral_radius(self, state: State, t: Array) -> Array:
-        """An upper bound on the decay rates, whatever the units of the species."""
-        slopes = self.slopes(state, t)
-        diagonal = np.eye(len(state), dtype=bool)[..., None]
-        bound = jnp.where(diagonal, -slopes, abs(slopes)).max(-1, initial=0).astype(float)
-        bound += jnp.diag(4 * total(self.numbers["weights"]) * self.diffusivities)
-        # Gelfand's formula, by repeated squaring: ρ(B) ≤ ‖B^m‖^(1/m).
-        logarithm = jnp.zeros(())
-        for i in range(9):
-            norm = jnp.maximum(bound.sum(1).max(), 1e-300)
-            logarithm += jnp.log(norm) / 2**i
-            bound = (bound / norm) @ (bound / norm)
-        return jnp.exp(logarithm)
-
-    def encode(self, fields: Sequence[Array]) -> State:
-        return tuple(fields)
-
-    def decode(self, state: State) -> Fields:
-        return state
-
-    def moments(self, state: State) -> tuple[Array, Array]:
-        xp = state[0].__array_namespace__()
-        fields = [field.astype(float) for field in state]
-        means = [field.mean() for field in fields]
-        squares = [((f - mean) ** 2).mean() for f, mean in zip(fields, means, strict=True)]
-        return xp.stack(means), xp.stack(squares) ** 0.5
+    def offsets(self) -> Array:
+        return 0.0 if self.lift is None else abs(self.lift).reshape(len(self.lift), -1).mean(-1)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..errors import Error, choice, no_more_keywords, whole_number
+from ..errors import Error, no_more_keywords, whole_number
 from ..model.parser import positive
-
-AXES = ("x", "y", "z")
-_BOUNDARIES = ("neumann", "zero-flux", "no-flux")
+from ..model.transport import plain
+from .boundary import AXES, Condition, Rule, condition_on, read_rules
 
 
 def _per_axis(value: Any) -> list[Any]:
@@ -20,7 +19,7 @@ def _per_axis(value: Any) -> list[Any]:
     return list(value) if several else [value]
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Box:
     """The box (0, Lx) × (0, Ly) × (0, Lz), with 1 to 3 axes, cut into equal cells.
 
@@ -30,18 +29,26 @@ class Box:
         size: The side lengths, x first. Numbers, or text such as "16*pi".
         cells: The cell counts, x first, or one count for every axis. If left out, `simulate`
             chooses them from the model.
-        boundary: "neumann", for zero flux through every side.
+        boundary: "neumann", for zero flux; "periodic"; "outflow"; {"dirichlet": value};
+            {"flux": inward flux}; or {"robin": {"rate": h, "value": g}}, for an inward flux of
+            h (g - u). Or a dict that gives those by axis ("x"), by side ("x-", "x+") or by
+            species, nested in any order. What it leaves out has zero flux.
+        mask: The habitat, as a condition on the coordinates, an array or a file. Its edge has
+            zero flux, and results are NaN outside it.
     """
 
     size: tuple[float, ...]
     cells: tuple[int, ...]
-    boundary: str
+    boundary: Any
+    mask: Any
+    rules: tuple[Rule, ...] = field(repr=False)
 
     def __init__(
         self,
         size: float | str | Sequence[float | str],
         cells: int | Sequence[int] | None = None,
-        boundary: str = "neumann",
+        boundary: Any = "neumann",
+        mask: Any = None,
         **unknown: object,
     ) -> None:
         no_more_keywords(unknown, Box.__init__)
@@ -58,10 +65,30 @@ class Box:
                 f"The box has {len(sides)} sizes and {len(counts)} cell counts. "
                 "Give one of each per axis."
             )
-        choice(boundary, _BOUNDARIES, "boundary")
+        rules = tuple(read_rules(boundary))
+        if beyond := [rule.axis for rule in rules if (rule.axis or 0) >= len(sides)]:
+            raise Error(f"boundary: the box has no axis {AXES[beyond[0] or 0]}.")
         object.__setattr__(self, "size", tuple(sides))
         object.__setattr__(self, "cells", tuple(whole_number(n, "cells", 1) for n in counts))
-        object.__setattr__(self, "boundary", "neumann")
+        named = rules[0].condition.kind if isinstance(boundary, str) else plain(boundary)
+        self.__dict__.update(boundary=named, rules=rules, mask=mask)
+
+    def _key(self) -> tuple[Any, ...]:
+        mask = self.mask if isinstance(self.mask, str) else id(self.mask)
+        return self.size, self.cells, self.rules, mask
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Box) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def condition(self, species: str | None, axis: int, side: int) -> Condition:
+        return condition_on(self.rules, species, axis, side)
+
+    def lengths(self) -> dict[str, float]:
+        """The side lengths, by the names that formulas know them by."""
+        return {f"L{axis}": side for axis, side in zip(self.axes, self.size, strict=True)}
 
     @property
     def ndim(self) -> int:
@@ -96,11 +123,12 @@ class Box:
         return {axis: c.reshape((-1,) + (1,) * i) for i, (axis, c) in enumerate(centres)}
 
     def with_cells(self, cells: int | Sequence[int]) -> Box:
-        return Box(self.size, cells, self.boundary)
+        return Box(self.size, cells, self.boundary, self.mask)
 
     def to_dict(self) -> dict[str, Any]:
         """The [box] table of a run file."""
-        return {"size": self.size, "cells": self.cells or None, "boundary": self.boundary}
+        sides = {"size": self.size, "cells": self.cells or None, "boundary": self.boundary}
+        return sides if self.mask is None else {**sides, "mask": self.mask}
 
     def __str__(self) -> str:
         text = " × ".join(f"{side:.6g}" for side in self.size)

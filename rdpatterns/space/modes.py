@@ -13,23 +13,40 @@ from .box import Box
 MAX_MODES = 5_000_000
 
 
-def modes_between(box: Box, bands: Sequence[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
-    """The mode numbers, shaped (modes, axes), and the k² of all modes in the closed bands.
+#: By the conditions at an axis's ends, its first mode number j, and a and b in k = (a j + b) π/L.
+_SERIES = {
+    ("neumann",): (0, 1, 0.0),
+    ("periodic",): (0, 2, 0.0),
+    ("dirichlet",): (1, 1, 0.0),
+    ("dirichlet", "neumann"): (0, 1, 0.5),
+}
 
-    The geometry alone decides. Only a band without an upper edge is cut off at the grid.
+
+def modes_below(box: Box, species: Sequence[str], top: float) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers and the squared wavenumbers, both (modes, axes), of all modes with k² ≤ `top`.
+
+    The geometry alone decides. Only if `top` is infinite does the list end at the grid.
     """
-    top = max((high for _, high in bands), default=0.0)
-    if top < math.inf:
-        counts = [int(side * math.sqrt(top) / math.pi) + 1 for side in box.size]
-    elif box.cells:
-        counts = list(box.cells)
-    else:
+    if top == math.inf and not box.cells:
         raise Error("Infinitely many modes are unstable. Give the box cells to list the grid's.")
-    if math.prod(counts) > MAX_MODES:
+    numbers, squares = [], []
+    for axis, side in enumerate(box.size):
+        ends = {tuple(box.condition(name, axis, end).kind for end in (0, 1)) for name in species}
+        series = _SERIES.get(tuple(sorted(set(next(iter(ends))))))
+        if box.mask is not None or len(ends) > 1 or series is None:
+            raise Error(
+                "Modes are listed for a box with no mask, and with zero-flux, periodic or "
+                "Dirichlet "
+                "sides that are alike for all species."
+            )
+        first, a, b = series
+        halves = side * math.sqrt(top) / math.pi if top < math.inf else box.cells[axis] - 1 + first
+        numbers.append(range(first, int(min(halves, 1e15) / a) + 1))
+        squares.append((a * math.pi / side, b * math.pi / side))
+    if math.prod(map(len, numbers)) > MAX_MODES:
         raise Error(f"The box has more modes than the limit of {MAX_MODES:,} for listing them.")
-    numbers = np.indices(counts).reshape(box.ndim, -1).T
-    k2 = ((numbers * np.pi / np.array(box.size)) ** 2).sum(axis=1)
-    inside = np.zeros(len(k2), bool)
-    for low, high in bands:
-        inside |= (low <= k2) & (k2 <= high)
-    return numbers[inside], k2[inside]
+    grid = np.stack(np.meshgrid(*(np.array(n, int) for n in numbers), indexing="ij"), -1).reshape(
+        -1, box.ndim
+    )
+    parts = (grid * np.array(squares)[:, 0] + np.array(squares)[:, 1]) ** 2
+    return grid[inside := parts.sum(axis=1) <= top], parts[inside]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, notify
-from .box import AXES, Box
+from .boundary import AXES
+from .box import Box
 
 
 def box_of(array: Any) -> Box | None:
@@ -27,7 +28,7 @@ def _interpolate(values: np.ndarray, axis: int, old: np.ndarray, new: np.ndarray
     below = position.astype(int)
     share = (position - below).reshape((-1,) + (1,) * (values.ndim - 1 - axis))
     low, high = (values.take(order[np.minimum(i, len(old) - 1)], axis) for i in (below, below + 1))
-    return low + share * (high - low)
+    return np.where(share == 0, low, low + share * (high - low))
 
 
 def _labelled(array: Any, box: Box) -> np.ndarray:
@@ -47,7 +48,7 @@ def _labelled(array: Any, box: Box) -> np.ndarray:
         if old.min() > new[0] + slack or old.max() < new[-1] - slack:
             raise Error(
                 f"The array covers {dim} from {old.min():.6g} to {old.max():.6g}, and the box from "
-                f"0 to {side:.6g}. Use a box that it covers, or pass its .values to stretch it."
+                f"0 to {side:.6g}. Use a box that it covers, or change its coordinates."
             )
         if not np.allclose(np.sort(old)[: len(new)], new[: len(old)], rtol=1e-6, atol=0):
             notify(f"An array was interpolated linearly along {dim}, onto {len(new)} cells.")
@@ -71,3 +72,25 @@ def on_grid(array: Any, box: Box) -> np.ndarray:
             f"in the order ({', '.join(box.dims)}). {hint}."
         )
     return values
+
+
+def stretched(values: np.ndarray, box: Box) -> np.ndarray:
+    """A map laid over the whole box. Each cell takes the mean of the pixels that it covers."""
+    values = values.ravel() if box.ndim == 1 and values.size == max(values.shape) else values
+    if values.ndim != box.ndim or not values.size:
+        raise Error(
+            f"The file holds an array of shape {values.shape}, and the box has {box.ndim} axes."
+        )
+    if values.shape != box.shape:
+        notify(
+            f"A map of {' × '.join(map(str, values.shape[::-1]))} values was stretched over the "
+            f"box {box}."
+        )
+    known = np.isfinite(values)
+    both = np.stack([np.where(known, values, 0), known])
+    for axis, (old, new) in enumerate(zip(values.shape, box.shape, strict=True), 1):
+        if old != new:
+            sums = np.insert(both.cumsum(axis), 0, 0, axis)
+            edges = _interpolate(sums, axis, np.linspace(0, 1, old + 1), np.linspace(0, 1, new + 1))
+            both = np.diff(edges, axis=axis) * new / old
+    return np.where(both[1] > 0.5, both[0] / np.maximum(both[1], 0.5), np.nan)

@@ -1,11 +1,22 @@
-"""Second-order differences on cell centres."""
+"""Second-order finite volumes on cell centres.
+
+An array on faces has the shape of a field, and holds each cell's upper face along one axis.
+Everything is built from shifts by one cell, so a grid that is split over devices exchanges halos
+only.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 from jax import Array, lax
+
+
+def _at_wall(field: Array, axis: int, side: int) -> Array:
+    index = lax.broadcasted_iota(jnp.int32, field.shape, axis)
+    return index == side * (field.shape[axis] - 1)
 
 
 def _neighbour(field: Array, axis: int, offset: int) -> Array:
@@ -13,8 +24,7 @@ def _neighbour(field: Array, axis: int, offset: int) -> Array:
     # jnp.pad(mode="edge") would copy the field. This form fuses into the kernel that uses it.
     padding = [(-offset, offset, 0) if i == axis else (0, 0, 0) for i in range(field.ndim)]
     shifted = lax.pad(field, jnp.zeros((), field.dtype), padding)
-    wall = field.shape[axis] - 1 if offset > 0 else 0
-    return jnp.where(lax.broadcasted_iota(jnp.int32, field.shape, axis) == wall, field, shifted)
+    return jnp.where(_at_wall(field, axis, int(offset > 0)), field, shifted)
 
 
 def laplacian(field: Array, weights: Sequence[Array]) -> Array:
@@ -23,3 +33,71 @@ def laplacian(field: Array, weights: Sequence[Array]) -> Array:
     for axis, weight in enumerate(weights):
         total += weight * (_neighbour(field, axis, -1) + _neighbour(field, axis, 1) - 2 * field)
     return total
+
+
+@dataclass(frozen=True)
+class Faces:
+    """The faces across one array axis, h apart. `mask` is true in the habitat's cells."""
+
+    axis: int
+    h: Array
+    periodic: bool
+    mask: Array | None
+
+    def _shift(self, field: Array, offset: int) -> Array:
+        return (
+            jnp.roll(field, -offset, self.axis)
+            if self.periodic
+            else _neighbour(field, self.axis, offset)
+        )
+
+    def _open(self, like: Array, offset: int = 1) -> Array:
+        """Where a cell's upper face, or with offset -1 its lower one, joins two cells of the
+        habitat.
+        """
+        inner = (
+            jnp.ones(like.shape, bool)
+            if self.periodic
+            else ~_at_wall(like, self.axis, int(offset > 0))
+        )
+        return inner if self.mask is None else inner & self.mask & self._shift(self.mask, offset)
+
+    def gradient(self, field: Array) -> Array:
+        return (self._shift(field, 1) - field) * (1 / self.h)
+
+    def mean(self, field: Array) -> Array:
+        return (field + self._shift(field, 1)) / 2
+
+    def harmonic_mean(self, field: Array) -> Array:
+        """The mean for a diffusivity: it is exact where that jumps at the face."""
+        total = field + (other := self._shift(field, 1))
+        return 2 * field * other / jnp.where(total == 0, 1, total)
+
+    def upwind(self, field: Array, velocity: Array, nonnegative: bool) -> Array:
+        """The value on a face, extrapolated from the cell that the flow comes from (Fromm's
+        scheme).
+        """
+        above, below = self._open(field), self._open(field, -1)
+        rise = jnp.where(above, self._shift(field, 1) - field, 0) + jnp.where(
+            below, field - self._shift(field, -1), 0
+        )
+        half = rise * jnp.where(above & below, 0.25, 0.5).astype(field.dtype)
+        if nonnegative:  # an empty cell has nothing to give
+            half = jnp.clip(half, -abs(field), abs(field))
+        return jnp.where(velocity > 0, field + half, self._shift(field - half, 1))
+
+    def limited(self, flux: Array, field: Array) -> Array:
+        """A flux, scaled down where the cell that it drains is far emptier than its neighbour."""
+        donor, mean = jnp.where(flux > 0, field, self._shift(field, 1)), self.mean(field)
+        return flux * jnp.clip(2 * donor / jnp.where(mean > 0, mean, 1), 0, 1)
+
+    def gain(self, flux: Array, inflows: Sequence[Array | None]) -> Array:
+        """The rate of change from a flux along the axis, and from the inflow at each of its
+        walls.
+        """
+        flux = jnp.where(self._open(flux), flux, 0)
+        total = jnp.where(self._open(flux, -1), self._shift(flux, -1), 0) - flux
+        for side, inflow in enumerate(inflows):
+            if inflow is not None:
+                total += jnp.where(_at_wall(flux, self.axis, side), inflow, 0)
+        return total * (1 / self.h)

@@ -1,14 +1,17 @@
-"""The cosine transform of cell-centred fields, by one real FFT (Makhoul, 1980).
+"""The eigenfunctions of the Laplacian on a box, by one real FFT.
 
-Along an axis of n cells, put the even cells first and the odd ones after them in reverse. If V is
-the FFT of that row and w_k = exp(-iπk/2n), then w_k V_k = C_k - i C_{n-k}, where C is the cosine
-transform (DCT-II). Reactions act cell by cell, so a run keeps its fields in this order throughout.
+Zero flux takes cosines (Makhoul, 1980). Along an axis of n cells, put the even cells first and the
+odd ones after them in reverse. If V is the FFT of that row and w_k = exp(-iπk/2n), then w_k V_k =
+C_k - i C_{n-k}, where C is the cosine transform (DCT-II). Reactions act cell by cell, so a run
+keeps its fields in this order throughout.
+
+A Dirichlet axis takes sines: mode n - k of a field is cosine mode k of the field with every other
+sign changed. A periodic axis keeps its order, and takes the real modes cos + sin (Hartley's).
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,8 +40,8 @@ def _complex(real: Array, imag: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class CosineBasis:
-    """Cosine modes on a grid. The methods take NumPy and JAX arrays alike, with any leading axes.
+class Basis:
+    """The modes of a grid. The methods take NumPy and JAX arrays alike, with any leading axes.
 
     Coefficients are real, with shape (2, *shape[:-1], n // 2 + 1) for a last axis of n cells.
     Plane 0 holds the modes k of the last axis, and plane 1 the modes n - k, negated. The first
@@ -46,6 +49,7 @@ class CosineBasis:
     """
 
     shape: tuple[int, ...]
+    kinds: tuple[str, ...] = ("neumann",) * 3  # or "dirichlet" or "periodic", per array axis
 
     @property
     def _axes(self) -> range:
@@ -53,7 +57,15 @@ class CosineBasis:
 
     def _order(self, axis: int) -> np.ndarray:
         n = self.shape[axis]
+        if self.kinds[axis] == "periodic":
+            return np.arange(n)
         return np.concatenate([np.arange(0, n, 2), np.arange(1, n, 2)[::-1]])
+
+    def _signed(self, field: Array) -> Array:
+        for axis in self._axes:
+            if self.kinds[axis] == "dirichlet":
+                field = field * along(1 - 2 * (self._order(axis) % 2), axis).astype(field.dtype)
+        return field
 
     def shuffle(self, field: Array) -> Array:
         """From natural order to the order that `forward` takes. Axes of length 1 stay."""
@@ -71,6 +83,10 @@ class CosineBasis:
         """The cosines and sines of πk/2n."""
         n = self.shape[axis]
         angle = np.pi / (2 * n) * along(np.arange(n if axis < -1 else n // 2 + 1), axis)
+        if self.kinds[axis] == "periodic":
+            angle, scale = (
+                (0 * angle, scale) if axis == -1 else (0 * angle - np.pi / 4, scale * 2**0.5)
+            )
         return (scale * np.cos(angle)).astype(dtype), (scale * np.sin(angle)).astype(dtype)
 
     def _mirror(self, array: Array, axis: int) -> Array:
@@ -79,7 +95,7 @@ class CosineBasis:
 
     def forward(self, field: Array) -> Array:
         xp = field.__array_namespace__()
-        spectrum = xp.fft.rfftn(field, axes=self._axes)
+        spectrum = xp.fft.rfftn(self._signed(field), axes=self._axes)
         # Real arithmetic throughout: XLA does not vectorise complex products.
         a, b = spectrum.real, spectrum.imag
         for axis in self._axes[:-1]:
@@ -97,27 +113,45 @@ class CosineBasis:
         xp, dtype = coefficients.__array_namespace__(), coefficients.dtype
         a, b = (coefficients[(..., plane) + (slice(None),) * len(self.shape)] for plane in (0, 1))
         for axis in self._axes[:-1]:
-            cos, sin = self._twiddle(axis, dtype)
-            beyond_zero = (sin > 0).astype(dtype)  # mode n, the mirror of mode 0, does not exist
+            cos, sin = self._twiddle(axis, dtype, 0.5 if self.kinds[axis] == "periodic" else 1)
+            beyond_zero = np.sign(sin)  # cosine mode n, the mirror of mode 0, does not exist
             a, b = a + beyond_zero * self._mirror(b, axis), b - beyond_zero * self._mirror(a, axis)
             a, b = cos * a - sin * b, cos * b + sin * a
         cos, sin = self._twiddle(-1, dtype, math.prod(self.shape))
         spectrum = _complex(cos * a - sin * b, cos * b + sin * a)
-        return xp.fft.irfftn(spectrum, self.shape, self._axes)
+        return self._signed(xp.fft.irfftn(spectrum, self.shape, self._axes))
 
     def modes(self) -> list[np.ndarray]:
-        """The mode number along each array axis, shaped to broadcast against coefficients."""
-        n, ndim = self.shape[-1], len(self.shape)
-        half = np.arange(n // 2 + 1)
-        last = np.stack([half, n - half]).reshape((2,) + (1,) * (ndim - 1) + (-1,))
-        return [along(np.arange(self.shape[axis]), axis) for axis in self._axes[:-1]] + [last]
+        """Per array axis, the half waves of each mode, shaped to broadcast against coefficients."""
+        result = []
+        for axis, n in zip(self._axes, self.shape, strict=True):
+            k = along(np.arange(n), axis)
+            if axis == -1:
+                half = np.arange(n // 2 + 1)
+                k = np.stack([half, n - half]).reshape((2,) + (1,) * (len(self.shape) - 1) + (-1,))
+            result.append(
+                {"neumann": k, "dirichlet": n - k, "periodic": 2 * np.minimum(k, n - k)}[
+                    self.kinds[axis]
+                ]
+            )
+        return result
 
-    def squared_wavenumbers(self, spacing: Sequence[float], stencil: bool) -> list[np.ndarray]:
-        """Each axis's part of k², where the Laplacian multiplies a mode by -k².
+    def symbols(self, stencil: bool) -> list[np.ndarray]:
+        """Each axis's (kh)², where the Laplacian multiplies a mode by -k².
 
         With `stencil`, it is the three-point Laplacian, which has the same modes, with
-        2 sin(kh/2)/h in place of k.
+        2 sin(kh/2) in place of kh.
         """
-        rows = zip(self.modes(), self.shape, spacing, strict=True)
-        phases = [(np.pi * modes / n, h) for modes, n, h in rows]
-        return [((2 * np.sin(phase / 2) if stencil else phase) / h) ** 2 for phase, h in phases]
+        phases = [np.pi * modes / n for modes, n in zip(self.modes(), self.shape, strict=True)]
+        return [(2 * np.sin(phase / 2) if stencil else phase) ** 2 for phase in phases]
+
+    def spectra(self, field: np.ndarray) -> list[np.ndarray]:
+        """Per axis, x first, the power about the mean in each number of half waves."""
+        power, spectra = self.forward(self.shuffle(field)).astype(float) ** 2, []
+        if "dirichlet" not in self.kinds:
+            power.flat[0] = 0
+        for n, modes in zip(self.shape, self.modes(), strict=True):
+            modes = modes.reshape((1,) * (power.ndim - modes.ndim) + modes.shape)
+            summed = power.sum(tuple(np.flatnonzero(np.array(modes.shape) == 1)))
+            spectra.append(np.bincount(modes.ravel(), np.ravel(summed), n + 1)[:n])
+        return spectra[::-1]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import shutil
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import Error
@@ -29,10 +30,12 @@ def check_output(
     if path.suffix.lower() not in suffixes:
         raise Error(f"The name of the output '{path}' must end in {' or '.join(suffixes)}.")
     try:
-        if path.is_dir():
+        if path.is_dir() and path.suffix.lower() != ".zarr":
             raise Error(f"{path} is a folder. Give the name of a file.")
         if path.exists() and not force:
-            raise Error(f"{path} exists. Choose another name, or pass --force (force=True).")
+            raise Error(
+                f"{path} exists. Choose another name, or pass --force (force=True) to replace it."
+            )
         path.parent.mkdir(parents=True, exist_ok=True)
         probe = _temporary(path)
         probe.touch()
@@ -68,3 +71,32 @@ def replacing(path: Path) -> Iterator[Path]:
         raise _unwritable(path, error) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Hold a result for writing. The system releases the lock of a process that dies."""
+    name = path.with_name(f".{path.name}.lock")
+    while True:
+        with name.open("ab") as file:
+            try:
+                if os.name == "nt":
+                    importlib.import_module("msvcrt").locking(
+                        file.fileno(), 2, 1
+                    )  # without waiting
+                else:
+                    fcntl = importlib.import_module("fcntl")
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise Error(
+                    f"Another run is writing to {path}. Wait for it, or choose another name."
+                ) from None
+            # The last holder may have removed the file between our opening and locking it.
+            if not (name.exists() and os.path.samestat(os.fstat(file.fileno()), name.stat())):
+                continue
+            try:
+                yield
+            finally:
+                with suppress(OSError):
+                    name.unlink()
+            return

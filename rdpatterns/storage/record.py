@@ -20,6 +20,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+#: The attributes of a run that change as it goes. The notes stand last: they take up any room.
+CHANGING = (
+    "status",
+    "stop_reason",
+    "end",
+    "method",
+    "stepper",
+    "steps",
+    "rejected_steps",
+    "evaluations",
+    "notes",
+)
 
 
 class Variable(NamedTuple):
@@ -28,12 +40,14 @@ class Variable(NamedTuple):
     attrs: dict[str, Any]
 
 
-def _storable(value: Any) -> Any:
+def storable(value: Any) -> Any:
     """NetCDF attributes hold numbers and text: a boolean becomes 0 or 1, and a table JSON."""
     if isinstance(value, bool | np.bool_):
         return int(value)
     if isinstance(value, dict | list | tuple):
-        return json.dumps(value, ensure_ascii=False)
+        return json.dumps(
+            value, ensure_ascii=False, default=lambda v: "array" if np.ndim(v) else str(v)
+        )
     return value
 
 
@@ -66,7 +80,7 @@ class Record:
         self.add(key, (dim, "species"), np.reshape(rows, (len(rows), len(species))))
 
     def stored_attrs(self) -> dict[str, Any]:
-        return {key: _storable(value) for key, value in self.attrs.items() if value is not None}
+        return {key: storable(value) for key, value in self.attrs.items() if value is not None}
 
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr

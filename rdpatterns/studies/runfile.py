@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,15 +16,16 @@ from ..model.tokens import canonical, unquote
 from ..model.tomlfile import read_toml, table
 from ..space.box import Box
 from ..storage.paths import PathLike
+from ..storage.results import SUFFIXES, open_result
 
 if TYPE_CHECKING:
     import xarray as xr
 
 PRESETS = Path(__file__).parent / "presets"
-BOX_KEYS = ("size", "cells", "boundary")
+BOX_KEYS = ("size", "cells", "boundary", "mask")
 RUN_KEYS = (
     *("end", "save_every", "save_at", "at", "perturbation", "seed", "initial"),
-    *("method", "stepper", "rtol", "dt", "precision", "device", "out"),
+    *("method", "stepper", "rtol", "dt", "precision", "device", "devices", "stop", "out"),
 )
 _EXCLUSIVE = {"dt": "rtol", "rtol": "dt", "save_every": "save_at", "save_at": "save_every"}
 
@@ -121,32 +124,61 @@ def _merged(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return {**{key: value for key, value in options.items() if key not in dropped}, **changes}
 
 
-def _box(document: object) -> Box:
+def _box(document: object, folder: Path = Path()) -> Box:
     arguments = table(document, "[box]", BOX_KEYS)
     if "size" not in arguments:
         raise Error("[box] needs a size, as in size = [50, 50].")
-    return Box(**arguments)
+    return Box(**{**arguments, "mask": catalogue.located_in(folder, arguments.get("mask"))})
 
 
 def from_document(document: object, folder: Path) -> RunFile:
     """A run file from its tables. File names in it are relative to `folder`."""
     tables = table(document, "the file", (*catalogue.MODEL_KEYS, *catalogue.RUN_KEYS))
-    model = catalogue.from_document(tables)
+    model = catalogue.from_document(tables, folder)
     options = table(tables.get("run", {}), "[run]", RUN_KEYS)
     if "initial" in tables:
         if "initial" in options:
             raise Error("The initial state is given twice, in [initial] and in [run]. Remove one.")
-        options["initial"] = tables["initial"]
+        given = table(tables["initial"], "[initial]").items()
+        options["initial"] = {name: catalogue.located_in(folder, value) for name, value in given}
     for key in ("initial", "out"):
         if isinstance(options.get(key), str):
             options[key] = folder / Path(options[key]).expanduser()
-    box = _box(tables["box"]) if "box" in tables else None
+    box = _box(tables["box"], folder) if "box" in tables else None
     return RunFile(model, box, options, str(tables.get("title", "")))
 
 
+def stored_run(dataset: xr.Dataset) -> RunFile:
+    """The run that made a result, from its attributes and the arrays that it holds."""
+    try:
+        tables = tomllib.loads(dataset.attrs["run_file"])
+    except (KeyError, TypeError, ValueError):
+        raise Error("This dataset was not made by rdpatterns: it has no run file.") from None
+    for title in ("parameters", "box", "initial"):
+        for name, value in tables.get(title, {}).items():
+            if value == "array":
+                array = (
+                    dataset[name].isel(time=0, drop=True) if title == "initial" else dataset[name]
+                )
+                array = array.load().rename(
+                    {dim: "time" for dim in array.dims if dim == f"{name}_time"}
+                )
+                tables[title][name] = array
+    return from_document(tables, Path())
+
+
+def rerun(result: xr.Dataset | PathLike, **changes: Any) -> xr.Dataset:
+    """Repeat a run from its result, with any keywords of `simulate` changed."""
+    file = load_run(result) if isinstance(result, str | os.PathLike) else stored_run(result)
+    return file.simulate(**changes)
+
+
 def load_run(source: PathLike) -> RunFile:
-    """Read a run file, a preset, or a model of the catalogue, by its path or its name."""
+    """Read a run file, a preset, a model of the catalogue, or the run of a stored result."""
     path, name = Path(source).expanduser(), str(source).lower().replace("_", "-")
+    if path.suffix.lower() in SUFFIXES:
+        with open_result(path) as stored:
+            return replace(stored_run(stored), name=f"{path.stem}-again", source=str(source))
     if not path.is_file():
         if name in presets():
             path = PRESETS / f"{name}.toml"

@@ -46,4 +46,5 @@ def test_values_outside_the_valid_range_warn():
 @pytest.mark.parametrize("name", rd.presets())
 def test_every_preset_is_unstable_or_gives_its_own_start(name):
     file = rd.load_run(name)
-    assert "initial" in file.options or rd.dispersion(file.model, box=file.box).modes
+    varied = "initial" in file.options or not file.model.uniform
+    assert varied or rd.dispersion(file.model, box=file.box).modes

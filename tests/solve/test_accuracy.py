@@ -8,8 +8,9 @@ import scipy.fft
 from scipy.integrate import solve_ivp
 
 import rdpatterns as rd
+from rdpatterns.solve.problem import pose
 from rdpatterns.solve.steppers.adams import ADAMS, Memory
-from rdpatterns.solve.system import ModalSystem, Scheme
+from rdpatterns.solve.system import ModalSystem
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.ResolutionWarning")
 
@@ -73,13 +74,14 @@ def test_the_error_follows_the_tolerance(schnakenberg, name):
 def test_adams_has_one_order_more_than_it_has_nodes(nodes):
     """One step from an exact, uneven past, on u' = Δu + u. Its error is O(h^(order + 1))."""
     model, box = rd.Model({"u": "u"}, {"u": 0.3}), rd.Box(np.pi, 4)
-    scheme = Scheme(model.kinetics, box.shape, "spectral", "adams", True, "float64")
-    system = ModalSystem(scheme, ModalSystem.numbers_of(scheme, model, box))
+    problem = pose(model, box, {"u": 1}, end=1)
+    system = ModalSystem(problem.scheme, problem.numbers)
     mode, errors = system.encode([np.cos(box.centres()["x"])]), []
     for h in (0.04, 0.02):
         past = h * np.array([0, 0.8, 2, 2.9])
         history = np.multiply.outer(np.exp(-0.7 * past), mode)
         with jax.enable_x64(True):
+            system = ModalSystem(problem.scheme, jax.tree.map(jnp.array, problem.numbers))
             memory = jax.tree.map(jnp.array, Memory(history, np.arange(4), past, nodes, 0))
             trial = ADAMS.attempt(system, jnp.array(mode), memory, 0.0, jnp.array(h), ())
             new = np.asarray(trial.settle(jnp.array(True), lambda _: jnp.zeros(()))[0])

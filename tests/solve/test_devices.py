@@ -21,7 +21,7 @@ LOOPS += [(name, 0.01) for name, stepper in STEPPERS.items() if stepper.fixed]
 def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, precision):
     box = rd.Box(cells, cells)
     run = Integrator(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
-    leg = loop.Leg(np.float64(1), np.int64(9), np.float64(1e-4), np.float64(0.01))
+    leg = loop.Leg(np.float64(1), np.int64(9), np.float64(1e-4), np.float64(0.01), np.float64(1))
     with jax.enable_x64(True):
         export = jax.export.export(compiled.traced_loop(run.scheme), platforms=["cuda"])
         exported = export(run.numbers, run.carry, leg)

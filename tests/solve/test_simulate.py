@@ -114,7 +114,7 @@ def test_a_result_holds_what_repeats_it(here, schnakenberg):
     assert json.loads(stored.attrs["parameters"]) == schnakenberg.parameters
     (here / "run.toml").write_text(stored.attrs["run_file"])
     xr.testing.assert_equal(rd.load_run("run.toml").simulate(), run)
-    with pytest.raises(rd.Error, match=r"exists.*force"):
+    with pytest.raises(rd.Error, match=r"exists.*--force"):
         rd.simulate(schnakenberg, LINE, 3, out="a/run.nc")
 
 
@@ -180,3 +180,8 @@ def test_a_coarse_grid_warns_with_a_count_that_suffices(schnakenberg, recwarn):
 def test_mistakes(options, message):
     with pytest.raises(rd.Error, match=message):
         rd.simulate(**{"model": "allee", "box": LINE, "end": 1, **options})
+
+
+def test_a_decaying_species_keeps_its_relative_accuracy():
+    run = rd.simulate(rd.Model({"u": "-u"}, {"u": 1}), UNIT, 60, initial={"u": 1})
+    assert run["u"][-1, 0] == pytest.approx(np.exp(-60), rel=1e-3, abs=0)

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 import rdpatterns as rd
 from rdpatterns.space.stencil import laplacian
-from rdpatterns.space.transform import CosineBasis
+from rdpatterns.space.transform import Basis
 
 
 @given(st.lists(st.integers(1, 13), min_size=1, max_size=3).map(tuple))
 def test_the_transform_is_scipys_cosine_transform(shape):
-    field, basis = np.random.default_rng(0).normal(size=shape), CosineBasis(shape)
+    field, basis = np.random.default_rng(0).normal(size=shape), Basis(shape)
     coefficients = basis.forward(basis.shuffle(field))
     expected = np.pad(scipy.fft.dctn(field, norm="forward"), (0, 1))[tuple(basis.modes())]
     np.testing.assert_allclose(abs(coefficients), abs(expected), atol=1e-14)
@@ -23,11 +23,11 @@ def test_the_transform_is_scipys_cosine_transform(shape):
 
 @pytest.mark.parametrize("shape", [(7,), (1, 4), (6, 11), (3, 4, 5)])
 def test_the_stencil_and_its_symbol_match_scipy(shape):
-    field, basis = np.random.default_rng(0).normal(size=shape), CosineBasis(shape)
+    field, basis = np.random.default_rng(0).normal(size=shape), Basis(shape)
     expected, ones = scipy.ndimage.laplace(field, mode="nearest"), [1.0] * len(shape)
     with jax.enable_x64(True):
         np.testing.assert_allclose(laplacian(jnp.array(field), ones), expected, atol=1e-13)
-    modal = -sum(basis.squared_wavenumbers(ones, True)) * basis.forward(basis.shuffle(field))
+    modal = -sum(basis.symbols(True)) * basis.forward(basis.shuffle(field))
     np.testing.assert_allclose(basis.unshuffle(basis.inverse(modal)), expected, atol=1e-13)
 
 

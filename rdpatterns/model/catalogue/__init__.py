@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,12 +11,14 @@ from typing import Any
 
 from ...errors import Error, choice, located
 from ..info import Info
-from ..model import Model
+from ..model import MOVEMENT, Model
+from ..parameters import is_grid
+from ..tokens import canonical
 from ..tomlfile import read_toml, table
 
 FOLDER = Path(__file__).parent
 #: The top-level keys that describe a model, and those that other kinds of file add.
-MODEL_KEYS = ("model", "name", "nonnegative", "reactions", "diffusion", "parameters", "about")
+MODEL_KEYS = ("model", "name", "nonnegative", "reactions", *MOVEMENT, "parameters", "about")
 RUN_KEYS = ("title", "box", "initial", "run")
 
 
@@ -36,24 +39,49 @@ def load(name: str) -> Model:
 def from_file(path: str | PathLike[str]) -> Model:
     document = read_toml(path)
     with located(str(path)):
-        return from_document(table(document, "the file", (*MODEL_KEYS, *RUN_KEYS)))
+        return from_document(
+            table(document, "the file", (*MODEL_KEYS, *RUN_KEYS)), Path(path).parent
+        )
 
 
-def from_document(document: Mapping[str, Any]) -> Model:
+def located_in(folder: Path, source: Any) -> Any:
+    """A value from a file, with any file name in it made relative to that file's folder."""
+    if isinstance(source, Mapping):
+        options = table(source, "a file's table", ("file", "variable", "range"))
+        return {**options, "file": str(folder / Path(str(options.get("file", ""))).expanduser())}
+    return (
+        str(folder / Path(source).expanduser())
+        if isinstance(source, str) and is_grid(source)
+        else source
+    )
+
+
+def from_document(document: Mapping[str, Any], folder: Path = Path()) -> Model:
     """The model that a file's tables describe: a catalogue entry with changes, or its own."""
     own = {key: document[key] for key in ("name", "nonnegative") if key in document}
     if "about" in document:
         own["info"] = Info.from_table(document["about"])
-    parameters = table(document.get("parameters", {}), "[parameters]")
-    diffusion = table(document.get("diffusion", {}), "[diffusion]")
+    own |= {key: table(document[key], f"[{key}]") for key in MOVEMENT if key in document}
+    given = table(document.get("parameters", {}), "[parameters]")
+    parameters = {canonical(name): located_in(folder, value) for name, value in given.items()}
     if ("model" in document) == ("reactions" in document):
         raise Error(
             'Give either model = "name" from the catalogue, above the first table, '
             "or a [reactions] table, and not both."
         )
     if "reactions" in document:
-        return Model(document["reactions"], diffusion, parameters, **own)
-    model = load(document["model"]).with_parameters(**parameters)
-    if own or diffusion:
-        return model.replace(diffusion={**model.diffusion, **diffusion}, **own)
-    return model
+        return Model(document["reactions"], parameters=parameters, **own)
+    base = load(document["model"])
+    if not own and parameters.keys() <= base.given.keys():
+        return base.with_parameters(**parameters)
+    # A new parameter is welcome if some formula uses it. Otherwise it is a slip.
+    text = canonical(
+        str(
+            [document.get(key) for key in (*MOVEMENT, "initial", "box")] + list(parameters.values())
+        )
+    )
+    for name in parameters.keys() - base.given.keys():
+        if not re.search(rf"\b{re.escape(name)}\b", text):
+            base.parameter_name(name)
+    own["diffusion"] = {**base.diffusion, **own.get("diffusion", {})}
+    return base.replace(parameters={**base.given, **parameters}, **own)

@@ -5,5 +5,12 @@ from .base import Stepper
 from .etdrk4 import ETDRK4
 from .euler import EULER
 from .rkc import RKC
+from .rosenbrock import ROSENBROCK
 
-STEPPERS: dict[str, Stepper] = {"adams": ADAMS, "etdrk4": ETDRK4, "rkc": RKC, "euler": EULER}
+STEPPERS: dict[str, Stepper] = {
+    "adams": ADAMS,
+    "etdrk4": ETDRK4,
+    "rkc": RKC,
+    "rosenbrock": ROSENBROCK,
+    "euler": EULER,
+}

@@ -21,8 +21,8 @@ import numpy as np
 from jax import lax
 
 from ...space.transform import Array
-from ..system import Fields, ModalSystem, State, total
-from .base import Gauge, Stepper, Trial, stored
+from ..system import Fields, ModalSystem, State, stored, total
+from .base import Gauge, Stepper, Trial
 from .phi import phis
 
 DEPTH = 4  # past values of N
@@ -74,8 +74,7 @@ def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
     cells = fields[0].size
     # Steps of the golden ratio sample evenly, whatever the period of the pattern.
     index = np.sort((np.arange(min(cells, _SAMPLES)) * 0.6180339887 % 1 * cells).astype(np.int32))
-    sample = tuple(field.reshape(-1).at[index].get(mode="promise_in_bounds") for field in fields)
-    return system.slopes(sample, t).mean(axis=-1)
+    return system.sampled_slopes(fields, t, index).mean(axis=-1)
 
 
 def _determinant(rows: list[list[Array]]) -> Array:
@@ -170,4 +169,4 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     return Trial(predicted, error, nodes + 1, 1, settle)
 
 
-ADAMS = Stepper(ModalSystem, _attempt, _start, fixed=False, error_share=_ERROR_SHARE)
+ADAMS = Stepper(ModalSystem, _attempt, _start, fixed=False, spectral=True, error_share=_ERROR_SHARE)

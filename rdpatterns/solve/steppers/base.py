@@ -46,6 +46,7 @@ class Stepper:
         prepare: (system, h) to whatever depends on the step size alone. With fixed steps it is
             computed outside the loop.
         adaptive, fixed: Which kinds of step it can take.
+        spectral: Whether it can work with the spectral Laplacian.
         error_share: The part of its error estimate that counts against the tolerance.
         paired: Whether the fixed-step loop takes two steps a turn. A stencil cannot update its
             field in place, but two buffers can take turns. A step of length 0 must change nothing.
@@ -59,14 +60,10 @@ class Stepper:
     prepare: Callable[..., Any] = _nothing
     adaptive: bool = True
     fixed: bool = True
+    spectral: bool = False
     error_share: float = 1.0
     paired: bool = False
     reach: float | None = None
-
-
-def stored(array: Array) -> Array:
-    """Compute an array once. XLA would otherwise repeat its formula wherever it is used."""
-    return jax.lax.optimization_barrier(array)
 
 
 def select(accepted: Array, new: Any, old: Any) -> Any:

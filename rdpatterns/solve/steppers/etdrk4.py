@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...space.transform import Array
-from ..system import ModalSystem, State
-from .base import Stepper, Trial, select, stored
+from ..system import ModalSystem, State, stored
+from .base import Stepper, Trial, select
 from .phi import phis
 
 
@@ -51,4 +51,4 @@ def _attempt(system: ModalSystem, y: State, n1: State, t: Array, h: Array, w: _W
     return Trial(new, error, 4, 4, lambda accepted, _: select(accepted, (new, n5), (y, n1)))
 
 
-ETDRK4 = Stepper(ModalSystem, _attempt, _forcing, _prepare)
+ETDRK4 = Stepper(ModalSystem, _attempt, _forcing, _prepare, spectral=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ...space.transform import Array
-from ..system import CellSystem, State
+from ..cells import CellSystem
+from ..system import State
 from .base import Stepper, Trial
 
 

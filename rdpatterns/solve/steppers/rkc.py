@@ -6,12 +6,15 @@ stages as a bound on the spectrum asks for, so the stencil sets no limit on the 
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import lax
 
 from ...space.transform import Array
-from ..system import CellSystem, State
-from .base import Stepper, Trial, select, stored
+from ..cells import CellSystem
+from ..system import State, stored
+from .base import Stepper, Trial, select
 
 _DAMPING = 2 / 13
 MAX_STAGES = 2000  # round-off grows with the square of the stage count
@@ -25,9 +28,11 @@ def _chebyshev(j: Array, angle: Array) -> tuple[Array, Array, Array]:
 
 
 def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _: object) -> Trial:
-    wanted = jnp.ceil(jnp.sqrt(1 + 1.54 * 1.05 * h * system.spectral_radius(y, t)))
     # An odd count, so that the stages after the first come in pairs, and two buffers take turns.
-    pairs = jnp.clip(jnp.nan_to_num(wanted), 2, MAX_STAGES).astype(int) // 2
+    pairs: Any = max(system.scheme.stages, 2) // 2
+    if not system.scheme.stages:
+        wanted = jnp.ceil(jnp.sqrt(1 + 1.54 * h * system.spectral_radius(y, t)))
+        pairs = jnp.clip(jnp.nan_to_num(wanted), 2, MAX_STAGES).astype(int) // 2
     stages = 2.0 * pairs + 1
     angle = 2 * jnp.arcsinh(jnp.sqrt(_DAMPING / 2) / stages)
     w0, (_, slope, curvature) = jnp.cosh(angle), _chebyshev(stages, angle)
@@ -55,9 +60,12 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
     opening = (h * w1 * weight(1)).astype(system.dtype)
     carry = tuple(opening * f for f in first), tuple(map(jnp.zeros_like, y))
     change, _ = lax.fori_loop(1, pairs + 1, lambda i, c: stage(2 * i + 1, stage(2 * i, c)), carry)
-    new = stored(tuple(a + d for a, d in zip(y, change, strict=True)))
+    new, mending = system.mended(stored(tuple(a + d for a, d in zip(y, change, strict=True))))
+    new = stored(new)
     rows = zip(change, first, system.rates(new, t + h), strict=True)
     error = tuple(0.4 * h.astype(system.dtype) * (f + g) - 0.8 * d for d, f, g in rows)
+    if mending is not None:
+        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, mending, strict=True))
     count = 2 * pairs + 2
     return Trial(
         new, stored(error), 3, count, lambda accepted, _: (select(accepted, new, y), memory)

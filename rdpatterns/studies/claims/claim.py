@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import Error, choice, located, suggest, whole_number
 from ...model.expression import Expr
-from ...model.model import Model
+from ...model.model import Model, as_model
 from ...model.parser import interval, positive
 from ...model.text import to_text
 from ...model.tokens import canonical, valid_name
@@ -119,7 +119,7 @@ def make_claim(
     equilibria: str = "positive",
     title: str = "",
 ) -> Claim:
-    original, definitions = model, table(define or {}, "define")
+    original, definitions = as_model(model), table(define or {}, "define")
     model, spans, extra = _ranges(model, ranges)
 
     def read(model: Model) -> tuple[tuple[Statement, ...], ...]:

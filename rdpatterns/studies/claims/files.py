@@ -56,7 +56,7 @@ def load_claims(
         tables = table(
             document, "the file", (*catalogue.MODEL_KEYS, *catalogue.RUN_KEYS, *_KEYS, "claim")
         )
-        model = RunFile(catalogue.from_document(tables)).with_settings(settings).model
+        model = RunFile(catalogue.from_document(tables, path.parent)).with_settings(settings).model
         pinned = {model.freeing(text.partition("=")[0].strip())[1] for text in settings}
         parts = tables.get("claim", [{}])
         for number, part in enumerate(parts if isinstance(parts, list) else [parts], 1):

@@ -1,0 +1,80 @@
+"""Parameters: numbers, formulas, and arrays over space and time."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error, located
+from .expression import Expr, evaluate, substitute
+from .parser import MAX_DEPTH, parse
+
+COORDINATES = ("x", "y", "z", "t")
+_GRID_FILE = re.compile(r".\.(nc|npy|csv|tsv|txt|png|jpe?g|tiff?|bmp|gif)$", re.IGNORECASE)
+
+
+def is_grid(source: Any) -> bool:
+    """Whether a value is an array, or names a file that holds one."""
+    if isinstance(source, str):
+        return bool(_GRID_FILE.search(source.strip()))
+    return isinstance(source, os.PathLike | Mapping | list | tuple) or bool(
+        getattr(source, "ndim", 0)
+    )
+
+
+def _expand(definitions: dict[str, Expr]) -> dict[str, Expr]:
+    """Write each definition in terms of names that are not themselves defined."""
+    needs = {name: tree.names & definitions.keys() for name, tree in definitions.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        raise Error(
+            f"Parameters are defined in a circle: {' -> '.join(map(repr, error.args[1]))}. "
+            "Give one of them a number."
+        ) from None
+    expanded: dict[str, Expr] = {}
+    for name in order:
+        expanded[name] = substitute(definitions[name], expanded)
+        if expanded[name].depth > MAX_DEPTH:
+            raise Error(f"'{name}' is defined more deeply than the limit of {MAX_DEPTH} steps.")
+    return expanded
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """See the attributes of `Model` with these names."""
+
+    given: dict[str, Any]
+    definitions: dict[str, Expr]
+    parameters: dict[str, float]
+    grids: dict[str, Any]
+
+
+def read_parameters(sources: Mapping[str, Any], species: tuple[str, ...]) -> Parameters:
+    if both := [name for name in sources if name in species]:
+        raise Error(f"'{both[0]}' is both a species and a parameter. Rename one of them.")
+    given, trees, grids = dict(sources), {}, {}
+    for name, source in sources.items():
+        if is_grid(source):  # copied, since the model must not change with the user's array
+            grids[name] = given[name] = (
+                np.array(source) if isinstance(source, np.ndarray) else source
+            )
+            continue
+        with located(f"parameters.{name}"):
+            trees[name] = parse(source, [*species, *sources], COORDINATES)
+        given[name] = source if isinstance(source, str) else trees[name].value
+    definitions = _expand({name: tree for name, tree in trees.items() if tree.names})
+    values = {n: float(evaluate([t], {})[0]) for n, t in trees.items() if not t.names}
+    for name, tree in definitions.items():
+        if tree.names <= values.keys():
+            values[name] = float(evaluate([tree], values)[0])
+            if not math.isfinite(values[name]):
+                raise Error(f"parameters.{name}: '{sources[name]}' has no finite value.")
+    return Parameters(given, definitions, {n: values[n] for n in sources if n in values}, grids)

@@ -1,0 +1,183 @@
+"""The system on cell values: fluxes between cells, walls, masks and positivity."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..model.expression import ZERO, Expr
+from ..model.transport import on_axis
+from ..space.boundary import AXES, Condition
+from ..space.stencil import Faces, laplacian
+from ..space.transform import Array
+from .scheme import Scheme
+from .system import Fields, ModalSystem, Numbers, State, System, total
+
+
+class CellSystem(System):
+    """y' = ∇·(D ∇y - a y) + f(y), for the cell values y."""
+
+    def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
+        super().__init__(scheme, numbers)
+        self.mask, ndim = numbers["mask"], len(scheme.shape)
+        rows = enumerate(zip(numbers["spacing"], scheme.axis_kinds, strict=True))
+        self.faces = [
+            Faces(ndim - 1 - axis, h, kind == "periodic", self.mask) for axis, (h, kind) in rows
+        ]
+        self.modal = ModalSystem(scheme, numbers) if scheme.method == "spectral" else None
+
+    def cells(self, state: State) -> Fields:
+        return state
+
+    def from_cells(self, fields: Fields) -> State:
+        return tuple(fields)
+
+    def decode(self, state: State) -> Fields:
+        return state
+
+    def inside(self, array: Array) -> Array:
+        return array if self.mask is None else self.xp.where(self.mask, array, 0)
+
+    def _velocity(self, i: int, axis: int, state: State, t: Array) -> Array | None:
+        """On the faces."""
+        transport, faces, parts = self.scheme.transport, self.faces[axis], []
+        if transport.advection[i]:
+            parts.append(
+                faces.mean(*self.pointwise([on_axis(transport.advection[i], axis)], state, t))
+            )
+        for pair in transport.climbing[i]:
+            sensitivity, field = self.pointwise(pair, state, t)
+            parts.append(faces.mean(sensitivity) * faces.gradient(field))
+        return total(parts) if parts else None
+
+    def _flux(self, i: int, axis: int, state: State, t: Array) -> Array:
+        faces, scheme = self.faces[axis], self.scheme
+        positive, flux = self.kinetics.species[i] in scheme.positive, jnp.zeros_like(state[i])
+        for j, entry in enumerate(scheme.transport.diffusion[i]):
+            if (tree := on_axis(entry, axis)) is ZERO:
+                continue
+            (d,) = self.pointwise([tree], state, t)
+            if not scheme.constant(tree):
+                # A harmonic mean would shut the face where D vanishes with the species.
+                given = i == j and tree.names.isdisjoint(self.kinetics.species)
+                d = faces.harmonic_mean(d) if given else faces.mean(d)
+            part = -d * faces.gradient(state[j])
+            flux += faces.limited(part, state[i]) if positive and i != j else part
+        if (velocity := self._velocity(i, axis, state, t)) is not None:
+            flux += velocity * faces.upwind(state[i], velocity, positive)
+        return flux
+
+    def _inflow(self, i: int, axis: int, side: int, state: State, t: Array) -> Array | None:
+        """The flux into the box through one wall, or None where it is closed."""
+        transport, half = self.scheme.transport, self.faces[axis].h / 2
+        wall: Condition = self.scheme.walls[i][axis][side]
+        if wall.kind in ("neumann", "periodic"):
+            return None
+        place = (
+            {AXES[axis]: 2 * half * self.scheme.shape[-1 - axis] * side}
+            if AXES[axis] in self.scheme.varying
+            else {}
+        )
+
+        def on_wall(tree: Expr) -> Array:
+            return self.pointwise([tree], state, t, None, **place)[0]
+
+        if wall.kind == "flux":
+            return on_wall(wall.value)
+        row = [on_wall(on_axis(entry, axis)) for entry in transport.diffusion[i]]
+        if wall.kind == "robin":  # the wall and the half cell next to it resist in series
+            rate = on_wall(wall.rate)
+            series = row[i] + rate * half
+            return (
+                rate * row[i] / jnp.where(series == 0, 1, series) * (on_wall(wall.value) - state[i])
+            )
+        inflow, entering = jnp.zeros_like(state[i]), state[i]
+        if wall.kind == "dirichlet":
+            entering = on_wall(wall.value)
+            for j, d in enumerate(row):
+                if (other := self.scheme.walls[j][axis][side]).kind == "dirichlet":
+                    inflow += d * (on_wall(other.value) - state[j]) / half
+        if transport.advection[i]:
+            inward = on_wall(on_axis(transport.advection[i], axis)) * (1 - 2 * side)
+            inflow += inward * jnp.where(
+                (inward > 0) | (row[i] > abs(inward) * half), entering, state[i]
+            )
+        return inflow
+
+    def transport(self, state: State, t: Array) -> Fields:
+        if self.modal:
+            return self.modal.diffusion(state)
+        axes = range(len(self.faces))
+        if self.scheme.plain:
+            weights = [
+                self.constants(self.scheme.transport.own(a)) / self.faces[a].h ** 2
+                for a in axes[::-1]
+            ]
+            return [laplacian(y, [w[i] for w in weights]) for i, y in enumerate(state)]
+
+        def gain(i: int, axis: int) -> Array:
+            inflows = [self._inflow(i, axis, side, state, t) for side in (0, 1)]
+            return self.faces[axis].gain(self._flux(i, axis, state, t), inflows)
+
+        return [total(gain(i, axis) for axis in axes) for i in range(len(state))]
+
+    def rates(self, state: State, t: Array) -> State:
+        rows = zip(self.transport(state, t), self.reactions(state, t), strict=True)
+        return tuple(self.inside(moved + made) for moved, made in rows)
+
+    def leaving_rates(self, state: State, t: Array) -> Array:
+        """How fast transport empties a cell: the diagonal of its matrix, (species, species,
+        *cells).
+        """
+        count, transport = len(state), self.scheme.transport
+        result = jnp.zeros((count, count, *self.scheme.shape), self.dtype)
+        for axis, faces in enumerate(self.faces):
+            d = jnp.stack(self.pointwise(transport.matrix(axis), state, t)).reshape(result.shape)
+            result += (np.pi**2 / 3 if self.modal else 2) * d / faces.h**2
+            for i in range(count):
+                if (velocity := self._velocity(i, axis, state, t)) is not None:
+                    result = result.at[i, i].add(abs(velocity) / faces.h)
+        return result
+
+    def spectral_radius(self, state: State, t: Array) -> Array:
+        """An upper bound on the decay rates, whatever the units of the species."""
+        diagonal = np.eye(len(state), dtype=bool).reshape(
+            (len(state),) * 2 + (1,) * len(self.faces)
+        )
+        slopes = self.slopes(state, t)
+        parts = jnp.where(diagonal, -slopes, abs(slopes)), 2 * abs(self.leaving_rates(state, t))
+        bound = total(
+            self.inside(part).max(tuple(range(2, slopes.ndim)), initial=0) for part in parts
+        ).astype(float)
+        # Gelfand's formula, by repeated squaring: ρ(B) ≤ ‖B^m‖^(1/m).
+        logarithm = jnp.zeros((), bound.dtype)
+        for i in range(9):
+            norm = jnp.maximum(bound.sum(1).max(), np.finfo(bound.dtype).tiny)
+            logarithm += jnp.log(norm) / 2**i
+            bound = (bound / norm) @ (bound / norm)
+        return jnp.exp(logarithm) * (1.05 if self.scheme.plain else 1.2)
+
+    def moments(self, state: State) -> tuple[Array, Array]:
+        share = 1.0 if self.mask is None else self.mask.astype(float).mean()
+        fields = [field.astype(float) for field in state]
+        means = [self.inside(field).mean() / share for field in fields]
+        rows = zip(fields, means, strict=True)
+        squares = [(self.inside(field - mean) ** 2).mean() / share for field, mean in rows]
+        return self.xp.stack(means), self.xp.stack(squares) ** 0.5
+
+    def mended(self, state: State) -> tuple[State, State | None]:
+        """Empty the negative cells, and take that mass from the others in proportion.
+
+        The total is kept. Step control counts the change as an error, which holds it small.
+        """
+        if not self.scheme.positive:
+            return state, None
+
+        def mend(field: Array) -> Array:
+            kept = jnp.maximum(field, 0)
+            owed, held = self.inside(kept - field).sum(), self.inside(kept).sum()
+            return kept - self.inside(kept) * jnp.minimum(owed / jnp.where(held > 0, held, 1), 1)
+
+        rows = zip(self.kinetics.species, state, strict=True)
+        new = tuple(mend(y) if name in self.scheme.positive else y for name, y in rows)
+        return new, tuple(a - b for a, b in zip(new, state, strict=True))

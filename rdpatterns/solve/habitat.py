@@ -1,0 +1,160 @@
+"""What a model and a box say about space, brought onto the grid: fields, the mask and the walls."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error, located
+from ..model import expression as ex
+from ..model.expression import Expr, evaluate
+from ..model.model import Model
+from ..model.parameters import is_grid
+from ..space.boundary import Condition
+from ..space.box import Box
+from ..space.sampling import on_grid, stretched
+from ..storage.grids import read_grid
+
+#: Per species and per axis, x first, the conditions at 0 and at L, with their values as trees.
+Walls = tuple[tuple[tuple[Condition, Condition], ...], ...]
+
+
+def _loaded(source: Any, name: str) -> Any:
+    return read_grid(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
+
+
+def cell_values(source: Any, name: str, box: Box, array: Any = None) -> np.ndarray:
+    """An array, or the one in a file, at the cells. A file without coordinates covers the box."""
+    array = _loaded(source, name) if array is None else array
+    from_file = array is not source and isinstance(array, np.ndarray)
+    return stretched(array, box) if from_file else on_grid(array, box)
+
+
+@dataclass(frozen=True)
+class Habitat:
+    """`fields` holds the coordinates and the array parameters; `series` those with times too."""
+
+    fields: dict[str, np.ndarray]
+    series: dict[str, tuple[np.ndarray, np.ndarray]]
+    mask: np.ndarray | None
+
+    def at_start(self) -> dict[str, Any]:
+        first = {
+            name: values[max(0, int(np.searchsorted(times, 0, "right")) - 1)]
+            for name, (times, values) in self.series.items()
+        }
+        return {"t": 0.0, **self.fields, **first}
+
+    def inside(self, values: np.ndarray) -> np.ndarray:
+        """The values in the habitat's cells."""
+        return values if self.mask is None else np.broadcast_to(values, self.mask.shape)[self.mask]
+
+    def filled(self, values: np.ndarray) -> np.ndarray:
+        """With a harmless value outside the habitat, where there may be NaN."""
+        return (
+            values if self.mask is None else np.where(self.mask, values, self.inside(values).mean())
+        )
+
+    def checked(self, values: np.ndarray) -> np.ndarray:
+        if count := np.count_nonzero(~np.isfinite(self.inside(values))):
+            raise Error(
+                f"{count:,} cells are NaN or infinite. Give each a finite value, or mask them out."
+            )
+        return self.filled(values)
+
+
+def _mask(model: Model, box: Box, known: Mapping[str, Any]) -> np.ndarray | None:
+    if box.mask is None:
+        return None
+    with located("mask"):
+        if is_grid(box.mask):
+            values = cell_values(box.mask, "mask", box)
+        else:
+            lengths = box.lengths()
+            tree = model.parse(box.mask, "", lengths)
+            if unknown := sorted(tree.names - {*known, *lengths, *model.parameters}):
+                raise Error(
+                    f"It may use the box's coordinates and the parameters, and not '{unknown[0]}'."
+                )
+            values = evaluate([tree], {**known, **lengths, **model.parameters})[0]
+        mask = np.broadcast_to(values >= 0.5 if is_grid(box.mask) else values > 0, box.shape)
+        if not mask.any():
+            raise Error("No cell is inside. The habitat is where it is true, 1 or white.")
+    return mask
+
+
+def read_habitat(model: Model, box: Box) -> Habitat:
+    if absent := sorted(model.coordinates - {*box.axes, "t"}):
+        raise Error(
+            f"The model uses '{absent[0]}', which is neither a parameter nor an axis of this box."
+        )
+    fields = {axis: c for axis, c in box.mesh().items() if axis not in model.given}
+    series = {}
+    for name, source in model.grids.items():
+        with located(f"parameters.{name}"):
+            array = _loaded(source, name)
+            if "time" in getattr(array, "dims", ()):
+                if "time" not in array.coords or array["time"].dtype.kind not in "iuf":
+                    raise Error("Give its time coordinate as numbers, in the model's unit of time.")
+                array = array.sortby("time")
+                frames = [on_grid(frame, box) for frame in array.transpose("time", ...)]
+                series[name] = np.asarray(array["time"], float), np.stack(frames)
+            else:
+                fields[name] = cell_values(source, name, box, array)
+    habitat = Habitat(fields, series, _mask(model, box, fields))
+    for name in model.grids:
+        with located(f"parameters.{name}"):
+            if name in series:
+                series[name] = (
+                    series[name][0],
+                    np.stack([habitat.checked(f) for f in series[name][1]]),
+                )
+            else:
+                fields[name] = habitat.checked(fields[name])
+    return habitat
+
+
+def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
+    """The uniform model with each array at its mean, in the middle of the box and at t = 0."""
+    if model.uniform:
+        return model
+    if box is None or habitat is None:
+        raise Error("A model that varies in space or time needs a box with a size and cells.")
+    middle = {"t": 0.0, **{axis: side / 2 for axis, side in zip(box.axes, box.size, strict=True)}}
+    values = {name: float(habitat.inside(habitat.at_start()[name]).mean()) for name in model.grids}
+    return model.replace(
+        parameters={**model.given, **values, **{k: middle[k] for k in model.coordinates}}
+    )
+
+
+def read_walls(model: Model, box: Box, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
+    model.check_species({rule.species for rule in box.rules if rule.species}, "boundary")
+    resting = {f"{name}_eq": name for name in model.species if f"{name}_eq" not in model.given}
+
+    def tree(source: Any) -> Expr:
+        parsed = model.parse(source, "boundary", [*resting, *box.lengths()])
+        if absent := sorted(parsed.names & {"y", "z"} - {*box.axes, *model.given, *model.species}):
+            raise Error(f"boundary: the box has no axis '{absent[0]}'.")
+        known = {key: equilibrium()[name] for key, name in resting.items() if key in parsed.names}
+        lengths = {key: side for key, side in box.lengths().items() if key not in model.given}
+        return ex.substitute(
+            parsed, {key: ex.number(value) for key, value in (known | lengths).items()}
+        )
+
+    def wall(species: str, axis: int, side: int) -> Condition:
+        given = box.condition(species, axis, side)
+        return Condition(given.kind, tree(given.value), tree(given.rate))
+
+    walls = tuple(
+        tuple((wall(s, a, 0), wall(s, a, 1)) for a in range(box.ndim)) for s in model.species
+    )
+    for index, axis in enumerate(box.axes):
+        if len({side.kind == "periodic" for row in walls for side in row[index]}) > 1:
+            raise Error(
+                f"boundary: if {axis} is periodic, it is so on both sides and for every species."
+            )
+    return walls

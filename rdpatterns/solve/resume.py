@@ -1,0 +1,92 @@
+"""Check that a run is the one that a stored result began."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error
+from ..storage.record import Record
+from ..storage.results import open_result
+
+_MAY_CHANGE = ("title", "name", "run.end", "run.stop", "run.devices")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a stored run says of itself."""
+
+    path: Path
+    run_file: str
+    times: np.ndarray
+    notes: list[str]
+
+    @classmethod
+    def read(cls, path: Path) -> Stored:
+        with open_result(path) as dataset:
+            if "stop_reason" not in dataset.attrs:
+                raise Error(f"{path} is not the result of a run, so it cannot be resumed.")
+            return cls(
+                path,
+                dataset.attrs["run_file"],
+                dataset["time"].values.copy(),
+                dataset.attrs["notes"].splitlines(),
+            )
+
+    def completed(self, options: dict[str, Any]) -> dict[str, Any]:
+        """The keywords of a run, with the choices that the stored one made for those left open."""
+        run, options = tomllib.loads(self.run_file)["run"], dict(options)
+        for key, rival in (("save_every", "save_at"), ("dt", "rtol"), ("seed", "seed")):
+            chosen = key != "dt" or "[noise]" in self.run_file
+            if (
+                chosen
+                and options.get(key, 0 if key == "seed" else None) is None
+                and options.get(rival) is None
+            ):
+                options[key] = run.get(key)
+        return options
+
+    def check(self, template: Record, first_frame: dict[str, np.ndarray], end: float) -> None:
+        old, new = (
+            dict(_flat(tomllib.loads(text))) for text in (self.run_file, template.attrs["run_file"])
+        )
+        changes = [
+            f"  {key}: stored {old.get(key, '(not given)')}, now {new.get(key, '(not given)')}"
+            for key in {**old, **new}
+            if not key.startswith(_MAY_CHANGE)
+            and str(old.get(key)).replace(" ", "") != str(new.get(key)).replace(" ", "")
+        ]
+        with open_result(self.path) as dataset:
+            arrays = {k: v.data for k, v in template.variables.items() if v.dims[0] != "time"}
+            for name, values in (
+                {**arrays, **(first_frame if len(self.times) else {})}.items()
+                if not changes
+                else ()
+            ):
+                stored = dataset[name][0] if name in first_frame else dataset[name]
+                if not np.array_equal(stored.values, values, equal_nan=True):
+                    changes.append(
+                        f"  {name}: its {'initial ' * (name in first_frame)}array differs"
+                    )
+        if changes:
+            raise Error(
+                f"Cannot resume {self.path}, which was run with other settings:\n"
+                + "\n".join(changes)
+                + "\nChange them back, or start a new run from its last frame, with initial."
+            )
+        if len(self.times) and end < self.times[-1]:
+            raise Error(
+                f"{self.path} has reached t = {self.times[-1]:g} already. Give a later end."
+            )
+
+
+def _flat(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tables.items():
+        yield from (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+        )

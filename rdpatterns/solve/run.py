@@ -1,0 +1,267 @@
+"""One run from start to finish: its frames, its stops, and its judgement of itself."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import platform
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from ..errors import Error, Notice, ResolutionWarning, SimulationError, notify
+from ..model.expression import ZERO
+from ..model.model import Model
+from ..space.box import Box
+from ..storage.paths import PathLike, check_output, locked
+from ..storage.record import Record, describe
+from ..storage.results import SUFFIXES
+from ..storage.writer import Checkpoint, InMemory, OnDisk, destination
+from .grid import resolution_warning
+from .integrator import Integrator
+from .problem import Problem, pose
+from .resume import Stored
+from .stopping import Watch
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_UNDERSHOOT = 1e-4  # of a species' largest value
+Report = Callable[..., None]
+
+
+def _template(problem: Problem, integrator: Integrator) -> Record:
+    """The result with no frames."""
+    model, box, habitat, settings = problem.model, problem.box, problem.habitat, problem.settings
+    solver = {
+        key: getattr(settings, key)
+        for key in ("save_every", "dt", "precision", "seed", "perturbation")
+    }
+    record = Record(
+        {
+            **describe(model),
+            "title": problem.title or None,
+            "run_file": problem.run_file(),
+            "box": box.to_dict(),
+            **solver,
+            "rtol": None if settings.dt else integrator.rtol,
+            "device": integrator.device.device_kind,
+            "jax_version": jax.__version__,
+            "numpy_version": np.__version__,
+            "python_version": platform.python_version(),
+        }
+    )
+    record.add("time", ("time",), np.empty(0))
+    for axis, centres in box.centres().items():
+        record.add(axis, (axis,), centres)
+    for name in model.species:
+        meaning = {"long_name": model.info.meanings[name]} if name in model.info.meanings else {}
+        record.add(
+            name, ("time", *box.dims), np.empty((0, *box.shape), settings.precision), **meaning
+        )
+    for name in model.grids:
+        if name in habitat.series:
+            record.add(f"{name}_time", (f"{name}_time",), habitat.series[name][0])
+            record.add(name, (f"{name}_time", *box.dims), habitat.series[name][1])
+        else:
+            record.add(name, box.dims, habitat.fields[name])
+    if habitat.mask is not None:
+        record.add("mask", box.dims, habitat.mask.astype(np.int8))
+    return record
+
+
+class _Progress:
+    """A run under way."""
+
+    def __init__(self, problem: Problem, report: Report) -> None:
+        self.problem, self.report, self.integrator = problem, report, Integrator(problem)
+        scale = 1 / max(problem.rate, 100 / problem.settings.end) if problem.settings.stop else 1.0
+        self.watch = Watch(problem.settings.stop or {}, problem.model.species, self.fields(), scale)
+        self.judged: list[list[np.ndarray]] = [problem.fields]  # the frames to judge the grid by
+        self.extremes = dict.fromkeys(problem.scheme.positive, (0.0, 0.0))
+        self.last_regular: Checkpoint | None = None
+
+    def fields(self) -> list[np.ndarray]:
+        mask = self.problem.habitat.mask
+        return [u if mask is None else np.where(mask, u, np.nan) for u in self.integrator.fields]
+
+    def changing(self, status: str, reason: str = "") -> dict[str, Any]:
+        clock, scheme = self.integrator.clock, self.integrator.scheme
+        return {
+            "status": status,
+            "stop_reason": reason,
+            "end": self.problem.settings.end,
+            "method": scheme.method,
+            "stepper": scheme.stepper,
+            "steps": int(clock.steps),
+            "rejected_steps": int(clock.rejected),
+            "evaluations": int(clock.evaluations),
+            "notes": "\n".join(dict.fromkeys(self.problem.notes)),
+        }
+
+    def checkpoint(self) -> Checkpoint:
+        return {
+            **self.integrator.checkpoint(),
+            **{f"watch_{k}": v for k, v in self.watch.memory.items()},
+        }
+
+    def restore(self, saved: Checkpoint) -> None:
+        self.integrator.restore(saved)
+        self.watch.memory |= {k[6:]: v for k, v in saved.items() if k.startswith("watch_")}
+
+    def _leg(self, until: float, remark: str) -> str:
+        """Go to the next frame. Returns the reason for stopping, if there is one."""
+
+        def proceed(t: float) -> bool:
+            self.report(t, remark)
+            return not self.watch.out_of_time()
+
+        while (t := self.integrator.clock.t) < until:
+            check = self.watch.next_check(t)
+            self.integrator.advance(min(until, check), proceed)
+            t = self.integrator.clock.t
+            if t == check and (reason := self.watch.reason(float(t), self.fields())):
+                return reason
+            if t < self.problem.settings.end and self.watch.out_of_time():
+                return "wall time"
+        return ""
+
+    def frames(self, writer: InMemory | OnDisk, saved_until: float) -> str:
+        """Make and save all frames, and return the reason for stopping."""
+        times, every = self.problem.times, self.problem.settings.save_every
+        on_disk = isinstance(writer, OnDisk)
+        uneven = every is not None and not math.isclose(times[-1] - times[-2], every, rel_tol=1e-6)
+        for index in range(int(np.searchsorted(times, self.integrator.clock.t)), len(times)):
+            reason = self._leg(times[index], f"{writer.count} frames saved" * on_disk)
+            t, fields = float(self.integrator.clock.t), self.fields()
+            if t > saved_until:
+                writer.add([np.array(t), *fields], self.changing("running"), self.checkpoint)
+            self.report(t, f"{writer.count} frames saved" * on_disk)
+            for name, field in zip(self.problem.model.species, fields, strict=True):
+                if name in self.extremes:
+                    low, high = self.extremes[name]
+                    self.extremes[name] = min(low, np.nanmin(field)), max(high, np.nanmax(field))
+            if index and (reason or index in (len(times) // 2, len(times) - 1)):
+                self.judged.append(self.integrator.fields)
+            if reason:
+                return reason
+            # A longer run would not stop at this one's end, so it must go on from the frame before.
+            if on_disk and uneven and index == len(times) - 2:
+                self.last_regular = self.checkpoint()
+        return "end"
+
+    def judge(self) -> None:
+        problem, scheme = self.problem, self.integrator.scheme
+        warnings: list[tuple[str, type[Notice]]] = []
+        if not (scheme.masked or scheme.transport.noisy) and len(self.judged) > 1:
+            rows = enumerate(zip(problem.model.species, scheme.transport.own(), strict=True))
+            frames = {
+                name: [frame[i] for frame in self.judged] for i, (name, d) in rows if d is not ZERO
+            }
+            warnings.append(
+                (resolution_warning(frames, problem.box, scheme.method), ResolutionWarning)
+            )
+        for name, (low, high) in self.extremes.items():
+            if high > 0 and (share := low / high) < -_UNDERSHOOT:
+                text = f"{name} undershoots: it falls to {share:.2g} times its largest value."
+                warnings.append(
+                    (f'{text} Use more cells, or method = "finite-difference".', ResolutionWarning)
+                )
+        for text, category in warnings:
+            if text:
+                problem.notes.append(text)
+                notify(text, category)
+
+
+@dataclass
+class Run:
+    """A run that is checked and ready, and holds the lock on its file."""
+
+    problem: Problem
+    path: Path | None
+    stored: Stored | None
+
+    def execute(self, report: Report) -> tuple[Callable[[], xr.Dataset], dict[str, Any]]:
+        """Run to the end.
+
+        Returns a function that gives the dataset, and its changing attributes.
+        """
+        problem, progress = self.problem, _Progress(self.problem, report)
+        template, saved_until = _template(problem, progress.integrator), -1.0
+        template.attrs |= progress.changing("running")
+        if stored := self.stored:
+            stored.check(
+                template,
+                dict(zip(problem.model.species, progress.fields(), strict=True)),
+                problem.settings.end,
+            )
+            problem.notes[:0], saved_until = stored.notes, stored.times.max(initial=-1)
+        try:
+            with destination(self.path, template, len(problem.times), bool(stored)) as writer:
+                if stored and isinstance(writer, OnDisk):
+                    if checkpoint := writer.last_checkpoint():
+                        progress.restore(checkpoint)
+                    writer.revise("run_file", stored.run_file, template.attrs["run_file"])
+                return writer.dataset, self._finish(progress, writer, saved_until)
+        except OSError as error:
+            raise Error(
+                f"Cannot write {self.path}: {error.strerror}. The frames saved so far are safe. "
+                "Make room, and go on with --resume (resume=True)."
+            ) from None
+
+    def _finish(
+        self, progress: _Progress, writer: InMemory | OnDisk, saved_until: float
+    ) -> dict[str, Any]:
+        try:
+            reason = progress.frames(writer, saved_until)
+        except SimulationError as error:
+            writer.finish(progress.changing(f"failed: {error}", "failure"), None)
+            kept = f"are saved in {self.path}" if self.path else "are in this error's .run"
+            raise SimulationError(
+                f"{error} The {writer.count} frames so far {kept}.", writer.dataset
+            ) from None
+        except KeyboardInterrupt:
+            writer.finish(progress.changing("interrupted", "interrupt"), None)
+            raise
+        progress.judge()
+        final = progress.changing("complete" if reason == "end" else "stopped", reason)
+        earlier = progress.last_regular if reason == "end" else None
+        writer.finish(final, (lambda: earlier) if earlier else progress.checkpoint)
+        return final
+
+
+@contextlib.contextmanager
+def prepare(
+    model: Model | str,
+    box: Box | None,
+    out: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    **options: Any,
+) -> Iterator[Run]:
+    """Check everything about a run that can be checked before its first step."""
+    if out is None:
+        if resume:
+            raise Error("To resume, name the file of the earlier run, with out or -o.")
+        yield Run(pose(model, box, **options), None, None)
+        return
+    path = check_output(out, SUFFIXES)
+    with locked(path):
+        if path.exists() and not (force or resume):
+            raise Error(
+                f"{path} exists. Choose another name, go on with it by --resume (resume=True), "
+                "or replace it by --force (force=True)."
+            )
+        stored = Stored.read(path) if resume and path.exists() else None
+        problem = pose(
+            model, box, in_memory=False, **(stored.completed(options) if stored else options)
+        )
+        frames = len(problem.times) - (len(stored.times) if stored else 0)
+        check_output(
+            path, SUFFIXES, size=(frames + 14) * problem.frame_bytes
+        )  # and two checkpoints
+        yield Run(problem, path, stored)

@@ -1,0 +1,90 @@
+"""Reasons to end a run early: a steady pattern, extinction, or the wall clock."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error
+from ..model.parser import positive
+from ..model.tomlfile import table
+
+_DEFAULTS = {"steady": 1e-3, "extinction": 1e-6, "wall_time": None}
+_CHECKS_PER_DOUBLING = 8
+
+
+def read_stop(source: Any) -> dict[str, float]:
+    """A name, a list of names, or a table of names and thresholds."""
+    if isinstance(source, str):
+        pairs = (part.partition("=") for part in source.split(","))
+        source = {name.strip(): value if sign else True for name, sign, value in pairs}
+    elif isinstance(source, list | tuple):
+        source = dict.fromkeys(map(str, source), True)
+    result = {}
+    for name, value in table(source or {}, "stop", _DEFAULTS).items():
+        if value is True and name == "wall_time":
+            raise Error('Give the wall time in seconds, as in stop = {"wall_time": 3600}.')
+        if value is not False:
+            result[name] = positive(_DEFAULTS[name] if value is True else value, f"stop.{name}")
+    return result
+
+
+class Watch:
+    """Looks at the fields at times that grow geometrically from the kinetic time scale."""
+
+    def __init__(
+        self,
+        stop: Mapping[str, float],
+        species: Sequence[str],
+        fields: Sequence[np.ndarray],
+        time_scale: float,
+    ) -> None:
+        self.stop, self.species, self.time_scale = stop, species, time_scale
+        self.deadline = time.monotonic() + stop.get("wall_time", np.inf)
+        #: What a resumed run needs: the largest values so far, and the state that may be steady.
+        self.memory = {
+            "peaks": np.array([np.nanmax(abs(f)) for f in fields]),
+            "since": np.zeros(()),
+        }
+        if "steady" in stop:
+            self.memory["reference"] = np.array(fields)
+
+    def next_check(self, t: float) -> float:
+        if not self.stop.keys() & {"steady", "extinction"}:
+            return np.inf
+        count = np.floor(_CHECKS_PER_DOUBLING * np.log2(1 + t / self.time_scale) + 1e-6) + 1
+        return float(self.time_scale * (2 ** (count / _CHECKS_PER_DOUBLING) - 1))
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def _steady(self, t: float, fields: Sequence[np.ndarray]) -> bool:
+        """Whether each species has kept within the threshold, relative to its pattern, since
+        t/2.
+        """
+        rows = zip(fields, self.memory["reference"], self.memory["peaks"], strict=True)
+        for now, before, peak in rows:
+            size, spread = np.nanmax(abs(now)), np.nanstd(now)
+            # Anything above round-off may yet grow, so only less than that counts as uniform.
+            flat = spread <= min(1e4 * np.finfo(now.dtype).eps, 1e-5) * size or size < 1e-9 * peak
+            allowed = self.stop["steady"] * (1e-4 * max(size, 1e-4 * peak) if flat else spread)
+            if np.sqrt(np.nanmean((now - before) ** 2)) > allowed:
+                self.memory |= {"reference": np.array(fields), "since": np.array(t)}
+                return False
+        return bool(t >= max(2 * self.memory["since"], 20 * self.time_scale))
+
+    def reason(self, t: float, fields: Sequence[np.ndarray]) -> str:
+        """Why to stop now. Empty to go on."""
+        highest = np.array([np.nanmax(abs(field)) for field in fields])
+        peaks = self.memory["peaks"] = np.maximum(self.memory["peaks"], highest)
+        if "extinction" in self.stop:
+            if gone := [
+                s
+                for s, now, peak in zip(self.species, highest, peaks, strict=True)
+                if now < self.stop["extinction"] * peak
+            ]:
+                return f"extinction of {', '.join(gone)}"
+        return "steady" if "steady" in self.stop and self._steady(t, fields) else ""

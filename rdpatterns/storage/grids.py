@@ -1,0 +1,154 @@
+"""Arrays from files: NetCDF, .npy, a CSV grid or a greyscale image.
+
+An image or a CSV grid is read as a map: its first row is the top, where y is largest. A .npy array
+has the axes (z, y, x), each rising, as results have. NetCDF is placed by its coordinates.
+"""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error, located, suggest
+from ..model.parser import constant
+from ..model.tomlfile import read_text, table
+from .results import open_result
+
+MAX_CSV_BYTES = 500_000_000
+_MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
+
+
+def _number(cell: str, decimal_comma: bool) -> float | None:
+    text = re.sub(r"\s", "", cell).replace("−", "-")
+    if text.lower() in _MISSING:
+        return np.nan
+    text = text.replace(",", ".") if decimal_comma else text
+    return float(text) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+
+def csv_rows(path: Path) -> tuple[list[tuple[int, list[str]]], bool]:
+    """The rows that hold anything, with their line numbers, and whether a comma marks decimals."""
+    lines = read_text(path, MAX_CSV_BYTES).split("\n")
+    lines = [
+        "" if line.lstrip().startswith(("#", "sep=")) and "#N/A" not in line else line
+        for line in lines
+    ]
+    body = [line for line in lines if line.strip()][-200:]
+    body = body[len(body) > 1 :]  # a title line says nothing about the separator
+    counts = {mark: sum(mark in re.sub('"[^"]*"', "", line) for line in body) for mark in ";\t|,"}
+    separator = next((mark for mark, count in counts.items() if 2 * count > len(body)), " ")
+    cleaned = (" ".join(line.split()) if separator == " " else line for line in lines)
+    try:
+        reader = csv.reader(cleaned, delimiter=separator, skipinitialspace=True)
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise Error(f"It cannot be read as CSV: {error}.") from None
+    rows = [(line, row) for line, row in rows if any(row)]
+    cells = [cell for _, row in rows for cell in row if _number(cell, True) is not None]
+    commas = [cell for cell in cells if "," in cell]
+    if commas and (
+        any("." in cell for cell in cells)
+        or all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", c) for c in commas)
+    ):
+        raise Error(
+            f"The comma in '{commas[0]}' may mark decimals or thousands. "
+            "Save the file with decimal points, and without thousands separators."
+        )
+    return rows, bool(commas)
+
+
+def read_table(path: Path) -> tuple[list[str], np.ndarray]:
+    """The last line of text above a CSV file's numbers, and the numbers. An empty cell is NaN."""
+    with located(str(path)):
+        rows, decimal_comma = csv_rows(path)
+        header: list[str] = []
+        while rows:  # a title or a row of names has more words than numbers
+            found = [_number(cell, decimal_comma) for cell in rows[0][1] if cell]
+            if 2 * found.count(None) < len(found):
+                break
+            header = rows.pop(0)[1]
+        if not rows:
+            raise Error("It holds no numbers.")
+        # Spreadsheets pad with empty columns on either side.
+        used = [i for _, row in rows for i, cell in enumerate(row) if cell]
+        first, last, values = min(used), max(used), []
+        for line, row in rows:
+            if len(row) <= last:
+                raise Error(
+                    f"Line {line} has {len(row)} values, and another has {last + 1}. Fill it up."
+                )
+            values.append([_number(cell, decimal_comma) for cell in row[first : last + 1]])
+            if None in values[-1]:
+                cell = row[first + values[-1].index(None)]
+                raise Error(
+                    f"Line {line}: '{cell[:40]}' is not a number. Keep only numbers below the "
+                    "title."
+                )
+    return header[first : last + 1], np.array(values, float)
+
+
+def _image(path: Path) -> np.ndarray:
+    """Black is 0, and white is 1."""
+    from PIL import Image, ImageOps
+
+    with Image.open(path) as opened:
+        picture = ImageOps.exif_transpose(opened)
+        if picture.mode == "F":
+            return np.asarray(picture, float)
+        if picture.mode.startswith("I"):
+            return np.asarray(picture, float) / 65535
+        grey, opacity = np.moveaxis(
+            np.asarray(picture.convert("RGBA").convert("LA"), float) / 255, -1, 0
+        )
+        return grey * opacity
+
+
+def _variable(path: Path, name: str | None, fallback: str | None) -> Any:
+    with open_result(path) as dataset:
+        names = [str(key) for key in dataset.data_vars]
+        name = name or (names[0] if len(names) == 1 else fallback)
+        if name not in names:
+            raise Error(
+                f'Name one variable of {path}, as in {{file = "...", variable = "K"}}. '
+                f"{suggest(name, names)}"
+            )
+        return dataset[name].load()
+
+
+def read_grid(source: Any, name: str | None = None) -> Any:
+    """The array in a file: a path, or a table with file, and optionally variable and range.
+
+    `range` gives the values that 0 and 1, or black and white, stand for.
+    """
+    options = (
+        table(source, "a file's table", ("file", "variable", "range"))
+        if isinstance(source, Mapping)
+        else {"file": source}
+    )
+    path = Path(str(options.get("file", "")).strip()).expanduser()
+    if not path.is_file():
+        raise Error(f"There is no file '{path}'. Check the path.")
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".nc":
+            values = _variable(path, options.get("variable"), name)
+        elif suffix == ".npy":
+            values = np.load(path, allow_pickle=False).astype(float, casting="same_kind")
+        else:
+            values = (read_table(path)[1] if suffix in (".csv", ".tsv", ".txt") else _image(path))[
+                ::-1
+            ]
+    except (OSError, ValueError, TypeError, EOFError):
+        raise Error(
+            f"{path} cannot be read as a {suffix} file of numbers. Save it again."
+        ) from None
+    ends = options.get("range", (0, 1))
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise Error("range needs two values: those of black and of white, as in [0.5, 2].")
+    low, high = (constant(end, "range") for end in ends)
+    return low + (high - low) * values

@@ -1,0 +1,48 @@
+"""Open stored results."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import Error
+from .chunked import require, trim
+from .paths import PathLike, locked
+from .record import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SUFFIXES = (".nc", ".zarr")
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Open a result in NetCDF or Zarr. Its arrays are read from disk when they are used."""
+    import xarray as xr
+
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise Error(f"There is no file {path}. Check the path.")
+    try:
+        if path.is_dir():
+            if "frames" in require("zarr").open_group(path, mode="r").attrs:
+                with contextlib.suppress(Error, OSError), locked(path):  # unless a run is writing
+                    trim(path)
+            dataset = xr.open_dataset(path, engine="zarr", consolidated=False)
+        else:
+            with path.open("rb") as file:
+                engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
+            dataset = xr.open_dataset(path, engine=engine)
+    except (OSError, ValueError, TypeError, KeyError, IndexError):
+        raise Error(
+            f"{path} is not a whole NetCDF file or Zarr store. Give the result of a run."
+        ) from None
+    version = dataset.attrs.get("format_version", FORMAT_VERSION)
+    if not str(version).isdigit() or int(version) > FORMAT_VERSION:
+        dataset.close()
+        raise Error(
+            f"{path} has format version {version}, and this rdpatterns reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade rdpatterns to open it."
+        )
+    return dataset

@@ -1,0 +1,154 @@
+import errno
+import os
+import random
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pytest
+import xarray as xr
+
+import rdpatterns as rd
+from rdpatterns.solve.integrator import Integrator
+from rdpatterns.storage import classic, writer
+from rdpatterns.storage.paths import locked
+
+pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+BOX = rd.Box((12, 9), (24, 18))
+NOISY = rd.Model.named("allee").replace(noise={"u": "0.01*u"})
+
+
+def same(a, b):
+    for name in ("time", "u", "v"):
+        np.testing.assert_array_equal(a[name], b[name])
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+@pytest.mark.parametrize("model", ["allee", NOISY], ids=["adaptive", "noisy"])
+def test_a_finished_run_is_extended_bit_for_bit(here, suffix, model):
+    options = {"save_every": 10, **({"dt": 0.3} if model is NOISY else {})}
+    whole = rd.simulate(model, BOX, 100, **options)
+    rd.simulate(model, BOX, 40, out=f"a{suffix}", **options)
+    rd.simulate(model, BOX, 55, out=f"a{suffix}", resume=True, **options)
+    longer = rd.simulate(model, BOX, 100, out=f"a{suffix}", resume=True, **options)
+    same(longer.drop_sel(time=55), whole)
+    assert longer.attrs["steps"] == whole.attrs["steps"]
+    same(rd.rerun(f"a{suffix}"), whole)
+    same(
+        xr.open_dataset(f"a{suffix}", **({"consolidated": False} if suffix == ".zarr" else {})),
+        longer,
+    )
+
+
+def test_an_extension_does_not_start_again(here, monkeypatch):
+    rd.simulate("allee", BOX, 40, out="a.nc")
+    assert [path.name for path in here.iterdir()] == ["a.nc"]
+    asked, advance = [], Integrator.advance
+    monkeypatch.setattr(Integrator, "advance", lambda s, t, p: asked.append(t) or advance(s, t, p))
+    rd.simulate("allee", BOX, 44, out="a.nc", resume=True)
+    assert asked == [42, 44]
+
+
+def test_resuming_with_changes_shows_them(here, schnakenberg):
+    rd.simulate(schnakenberg, BOX, 1, out="a.nc")
+    before = Path("a.nc").read_bytes()
+    changed = schnakenberg.replace(
+        reactions={**schnakenberg.reactions, "u": "a - 2*u"}
+    ).with_parameters(d=30)
+    with pytest.raises(
+        rd.Error,
+        match=r"reactions.u: stored a - u \+ u\^2\*v, now a - 2\*u\n.*d: stored 40.0, now 30",
+    ):
+        rd.simulate(changed, BOX, 2, initial={}, at=None, out="a.nc", resume=True)
+    assert Path("a.nc").read_bytes() == before
+
+
+def test_two_runs_cannot_write_to_one_file(here):
+    with locked(here / "a.nc"), pytest.raises(rd.Error, match="Another run is writing"):
+        rd.simulate("allee", BOX, 1, out="a.nc", force=True)
+
+
+@pytest.mark.parametrize("room", [3, 10, 31])
+def test_a_full_disk_loses_no_saved_frame(here, monkeypatch, room):
+    whole, write, calls = rd.simulate("allee", BOX, 100), classic.ClassicStore._write, []
+
+    def filling(store, offset, data):
+        calls.append(offset)
+        if offset and len(calls) > room:
+            write(store, offset, data[: len(data) // 2])
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(store, offset, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(classic.ClassicStore, "_write", filling)
+        patch.setattr(writer, "_CHECKPOINT_SECONDS", 0)
+        with pytest.raises(rd.Error, match=r"No space left.*--resume"):
+            rd.simulate("allee", BOX, 100, out="a.nc")
+    same(xr.load_dataset("a.nc"), whole.isel(time=slice((room + 1) // 4)))
+    same(rd.simulate("allee", BOX, 100, out="a.nc", resume=True), whole)
+
+
+CHILD = """
+from rdpatterns.cli import main
+from rdpatterns.storage import writer
+writer._CHECKPOINT_SECONDS = 0.01
+main()
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
+@pytest.mark.parametrize(("suffix", "noise"), [(".nc", False), (".nc", True), (".zarr", False)])
+def test_runs_that_are_killed_resume_bit_for_bit(here, suffix, noise):
+    options = {
+        "end": 1200 if suffix == ".zarr" else 2500 if noise else 8000,
+        "save_every": 10,
+        **({"dt": 0.5} if noise else {}),
+    }
+    whole = rd.simulate(NOISY if noise else "allee", BOX, **options)
+    (here / "run.toml").write_text(whole.attrs["run_file"], "utf-8")
+    command = [sys.executable, "-c", CHILD, "run", "run.toml", "-o", f"a{suffix}", "--resume"]
+    environment, rng = {**os.environ, "RDPATTERNS_CACHE": str(here / "cache")}, random.Random(0)
+    counts = []
+    for stop in [signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT] * 2:
+        streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, env=environment, **streams) as child:
+            text, goal = "", max(counts, default=0)
+            while max(map(int, re.findall(r"(\d+) frames saved", text)), default=0) <= goal:
+                text += (line := child.stderr.readline())
+                assert line, text
+            time.sleep(rng.uniform(0, 0.01))
+            child.send_signal(stop)
+            text += child.stderr.read()
+        with rd.open_result(f"a{suffix}") as partial:
+            counts.append(partial.sizes["time"])
+            assert counts[-1] >= max(map(int, re.findall(r"(\d+) frames saved", text)))
+            same(partial, whole.isel(time=slice(counts[-1])))
+        assert "Traceback" not in text
+    assert counts[-1] < whole.sizes["time"]
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    same(rd.open_result(f"a{suffix}"), whole)
+
+
+def test_the_file_of_each_format_version_opens():
+    for path in Path(__file__).with_name("formats").glob("version-*.nc"):
+        with rd.open_result(path) as stored:
+            assert path.stem == f"version-{stored.attrs['format_version']}"
+            exact = np.exp(-stored.time * (1 + 0.1 * np.pi**2)) * np.cos(np.pi * stored.x)
+            np.testing.assert_allclose(stored["u"], exact, atol=1e-4)
+            np.testing.assert_allclose(rd.rerun(stored)["u"], exact, atol=1e-4)
+    assert stored.attrs["format_version"] == rd.simulate("allee", BOX, 1).attrs["format_version"]
+
+
+def test_a_newer_or_a_foreign_file_gets_a_clear_message(here):
+    with h5netcdf.File("new.nc", "w") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(rd.Error, match=r"format version 99.*Upgrade"):
+        rd.open_result("new.nc")
+    Path("junk.nc").write_text("CDF and then nothing")
+    with pytest.raises(rd.Error, match="not a whole NetCDF"):
+        rd.open_result("junk.nc")
