@@ -1,4 +1,6 @@
 from .analysis.allee import allee_regime as allee_regime
+from .analysis.amplitudes import AmplitudeEquations as AmplitudeEquations
+from .analysis.amplitudes import amplitude_equations as amplitude_equations
 from .analysis.conditions import turing_conditions as turing_conditions
 from .analysis.dispersion import Dispersion as Dispersion
 from .analysis.dispersion import dispersion as dispersion
@@ -29,6 +31,7 @@ from .errors import ResolutionWarning as ResolutionWarning
 from .errors import SimulationError as SimulationError
 from .model.catalogue import models as models
 from .model.model import Model as Model
+from .plot.atlas import plot_atlas as plot_atlas
 from .plot.bifurcations import plot_curves as plot_curves
 from .plot.bifurcations import plot_diagram as plot_diagram
 from .plot.dispersion import plot_dispersion as plot_dispersion
@@ -37,6 +40,7 @@ from .plot.movie import animate as animate
 from .plot.phase import plot_portrait as plot_portrait
 from .plot.phase import plot_series as plot_series
 from .plot.regimes import plot_regimes as plot_regimes
+from .plot.report import report as report
 from .solve.pure import solver as solver
 from .solve.simulate import simulate as simulate
 from .space.box import Box as Box
@@ -46,8 +50,11 @@ from .studies.claims.files import claim_files as claim_files
 from .studies.claims.files import load_claims as load_claims
 from .studies.claims.results import ClaimResult as ClaimResult
 from .studies.growth_rates import measure_growth as measure_growth
+from .studies.measure import Pattern as Pattern
+from .studies.measure import measure_pattern as measure_pattern
 from .studies.runfile import RunFile as RunFile
 from .studies.runfile import load_run as load_run
 from .studies.runfile import presets as presets
 from .studies.runfile import rerun as rerun
+from .studies.sweep import sweep as sweep
 from .version import __version__ as __version__

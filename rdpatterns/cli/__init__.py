@@ -17,7 +17,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..errors import Error, Notice
 from ..version import __version__
-from . import analyze, browse, check, kinetics, pictures, run
+from . import analyze, browse, check, kinetics, pictures, run, studies
 
 app = App(
     name="rdpatterns",
@@ -33,6 +33,8 @@ _COMMANDS: tuple[Any, ...] = (
     check.check,
     kinetics.portrait,
     kinetics.bifurcate,
+    studies.sweep,
+    studies.report,
     pictures.plot,
     pictures.animate,
     browse.models,

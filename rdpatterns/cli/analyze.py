@@ -58,6 +58,9 @@ def analyze(
     conditions: Annotated[bool, Parameter(help="Print the Turing conditions in symbols.")] = False,
     latex: Annotated[bool, Parameter(help="Print the equations and conditions as LaTeX.")] = False,
     onsets: Annotated[str | None, Parameter(help="Find thresholds along a range: s=1.5:2.")] = None,
+    predict: Annotated[
+        str | None, Parameter(help="Amplitude equations in a range: s=1.5:2.")
+    ] = None,
     plane: Annotated[
         list[str] | None,
         Parameter(name="--map", consume_multiple=True, help="Map the regimes: s=1:4 q=0:0.6."),
@@ -92,6 +95,8 @@ def analyze(
         more["latex"] = "\n\n".join(part.latex() for part in (model, *more.values()))
     if onsets:
         more["onsets"] = rd.onsets(model, *read_ranges([onsets]).popitem())
+    if predict:
+        more["amplitudes"] = rd.amplitude_equations(model, *read_ranges([predict]).popitem())
     if json:
         verdict = relation.to_dict() if relation else {"verdict": None, "notes": [reason]}
         print_json({"model": model, **found.to_dict(), **verdict, **more})

@@ -18,8 +18,8 @@ class Accessor:
         self._dataset = dataset
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
-        """Draw a run, an orbit or a map. For a run's options, see `rd.plot_run`."""
-        names = {"regime map": "plot_regimes", "orbit": "plot_series"}
+        """Draw a run, an orbit, a map or a sweep. For a run's options, see `rd.plot_run`."""
+        names = {"regime map": "plot_regimes", "orbit": "plot_series", "sweep": "plot_atlas"}
         name = names.get(self._dataset.attrs.get("kind", ""), "plot_run")
         draw = getattr(importlib.import_module("rdpatterns"), name)
         return draw(self._dataset, path, **options)

@@ -30,10 +30,17 @@ from .loop import advance
 from .scheme import Scheme
 
 _KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     # Without this, XLA's CPU back end drops optimization barriers before it fuses kernels.
     "xla_disable_hlo_passes": "cse_barrier_expander",
     "xla_cpu_prefer_vector_width": 512,
+}
+# On a small grid, waking another thread takes longer than the work that it would do.
+_SMALL = 60_000  # cells × species
+_ONE_THREAD = {
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _lock = threading.Lock()
 _loops: OrderedDict[tuple[Scheme, Any], Callable[..., Any]] = OrderedDict()
@@ -155,9 +162,15 @@ def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[
             shardings[2].until if jax.process_count() > 1 else None,
         )
     lowered = traced_loop(scheme, **options).lower(*shapes)
-    try:
-        loop = lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
-    except jax.errors.JaxRuntimeError:  # a version of XLA without these options
+    small = math.prod(scheme.shape) * len(scheme.kinetics.species) <= _SMALL
+    wishes = (
+        [_CPU_OPTIONS | _ONE_THREAD] * small + [_CPU_OPTIONS] if device.platform == "cpu" else []
+    )
+    for wish in wishes:
+        with contextlib.suppress(jax.errors.JaxRuntimeError):  # a version of XLA without an option
+            loop = lowered.compile(wish)
+            break
+    else:
         loop = lowered.compile()
     if path:
         _store(path, loop)

@@ -83,7 +83,7 @@ def memory_limit() -> float:
     return min(limits)
 
 
-def _check_memory(needed: float, what: str, fix: str) -> None:
+def check_memory(needed: float, what: str, fix: str) -> None:
     if needed > (limit := memory_limit()):
         raise Error(
             f"{what} would need {size_text(needed)} of memory; the limit on this machine is "
@@ -242,12 +242,12 @@ def pose(
         * len(model.species)
         * np.dtype(settings.precision).itemsize
     )
-    _check_memory(_WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
+    check_memory(_WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
     settings = settings.with_default_frames(frame_bytes)
     if in_memory:
         count = len(settings.times())
         fix = "Increase save_every, or give out, to write them to a file as they come."
-        _check_memory((_WORKING_COPIES + count) * frame_bytes, f"{count:,} frames", fix)
+        check_memory((_WORKING_COPIES + count) * frame_bytes, f"{count:,} frames", fix)
     habitat = read_habitat(model, box)
     walls = read_walls(model, box, lambda: equilibrium().state)
     fields = initial_fields(model, box, habitat, given, lambda: equilibrium().state, settings)

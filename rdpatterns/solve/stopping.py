@@ -80,11 +80,7 @@ class Watch:
         """Why to stop now. Empty to go on."""
         highest = np.array([np.nanmax(abs(field)) for field in fields])
         peaks = self.memory["peaks"] = np.maximum(self.memory["peaks"], highest)
-        if "extinction" in self.stop:
-            if gone := [
-                s
-                for s, now, peak in zip(self.species, highest, peaks, strict=True)
-                if now < self.stop["extinction"] * peak
-            ]:
-                return f"extinction of {', '.join(gone)}"
+        gone = np.array(self.species)[highest < self.stop.get("extinction", 0) * peaks]
+        if len(gone):
+            return f"extinction of {', '.join(gone)}"
         return "steady" if "steady" in self.stop and self._steady(t, fields) else ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 import shutil
+import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -52,7 +53,9 @@ def check_output(
 
 
 def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.stem[:100]}.{os.getpid()}.tmp{path.suffix}")
+    return path.with_name(
+        f".{path.stem[:100]}.{os.getpid()}-{threading.get_ident()}.tmp{path.suffix}"
+    )
 
 
 def _unwritable(path: Path, error: Exception) -> Error:

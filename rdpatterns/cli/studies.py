@@ -1,0 +1,105 @@
+"""`rdpatterns sweep` and `rdpatterns report`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from ..display import Table, show
+from ..errors import Error
+from .common import (
+    Assignments,
+    Force,
+    Json,
+    Output,
+    Plot,
+    Source,
+    check_outputs,
+    load,
+    print_json,
+    read_ranges,
+    wrote,
+)
+
+
+def _values(name: str, text: str) -> Any:
+    """From 1.75,2,3 or, with decimal commas, 1,75;2;3; or from start:stop:count."""
+    import numpy as np
+
+    from ..errors import whole_number
+    from ..model.parser import constant
+
+    if text.count(":") != 2:
+        if ":" in text:
+            raise Error(f"Write {name}=start:stop:count, or a list such as {name}=1.75,2,3.")
+        return [
+            part for part in text.strip("[]").split(";" if ";" in text else ",") if part.strip()
+        ]
+    start, stop, count = text.split(":")
+    size = min(whole_number(count, f"The count of {name}", 1), 10**7)
+    return [
+        float(f"{x:.12g}") for x in np.linspace(constant(start, name), constant(stop, name), size)
+    ]
+
+
+def sweep(
+    source: Source,
+    /,
+    *vary: Annotated[str, Parameter(help="s=1.75,2,3 or q=0.3:0.4:5 or seed=0,1; or a CSV file.")],
+    assignments: Assignments = None,
+    out: Output = None,
+    plot: Plot = None,
+    workers: Annotated[int | None, Parameter(help="How many members run at once.")] = None,
+    scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler.")] = None,
+    resume: Annotated[bool, Parameter(help="Accept an output that is finished already.")] = False,
+    force: Force = False,
+    json: Json = False,
+) -> int:
+    """Simulate a grid of parameters and seeds, and draw its atlas. Run it again to resume."""
+    import rdpatterns as rd
+
+    file = load(source, assignments)
+    listed = len(vary) == 1 and "=" not in vary[0] and "." in vary[0]
+    axes = vary[0] if listed else {k: _values(k, v) for k, v in read_ranges(list(vary)).items()}
+    out = out or Path(f"{file.name}-sweep.nc")
+    check_outputs(plot := plot or out.with_suffix(".png"), None, force)
+    options = {**file.options, "title": file.title, "out": out, "force": force, "resume": resume}
+    try:
+        result = rd.sweep(
+            file.model, file.box, axes, workers=workers, client=scheduler, progress=True, **options
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on with the missing members.", file=sys.stderr)
+        return 130
+    frame = result[["status", "pattern", "wavelength"]].to_dataframe().reset_index()
+    if json:
+        print_json(
+            {
+                "members": frame.to_dict("records"),
+                "files": {"dataset": str(out), "figure": str(plot)},
+            }
+        )
+    else:
+        print(Table(list(frame), [[show(cell, 5) for cell in row] for row in frame.values]).text())
+    wrote(out, json)
+    result.rd.plot(plot)
+    wrote(plot, json)
+    return 0
+
+
+def report(source: Source, /, *, out: Output = None, assignments: Assignments = None) -> None:
+    """Write one HTML page about a run file, a preset or a result. It works offline."""
+    import rdpatterns as rd
+
+    from ..storage.results import SUFFIXES
+
+    stored = Path(source).suffix.lower() in SUFFIXES and not assignments
+    name = Path(source).stem if Path(source).exists() else source
+    wrote(
+        rd.report(
+            source if stored else load(source, assignments), out or f"{name}.html", progress=True
+        )
+    )

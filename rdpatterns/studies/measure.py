@@ -1,0 +1,236 @@
+"""What a field looks like, in numbers and in a word."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..display import Block, Printable, Table
+from ..errors import Error, suggest
+from ..storage.record import FORMAT_VERSION, Record
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PIXELS = 20  # per wavelength, on the grid where shapes are judged
+_ROUND = 1.9  # a patch is round if its area is less than this many of its largest inscribed disc
+_MOSTLY, _HARDLY = 0.8, 0.12  # shares of round patches
+_NUMBERS = (
+    "wavelength",
+    "amplitude",
+    "spot_count",
+    "hole_count",
+    "spot_share",
+    "hole_share",
+    "skewness",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Pattern(Printable):
+    """The measures of a 2D field.
+
+    Attributes:
+        kind: "uniform", "spots", "stripes", "holes" or "mixed".
+        wavelength: 2π over the mean wavenumber of the spectrum's peak. NaN if it is uniform.
+        amplitude: Half the range of the field.
+        spot_count, hole_count: The round patches above, and below, the middle of that range.
+        spot_share, hole_share: How much of the area above, and below, is in round patches.
+        wavenumbers, spectrum: The share of the variance in each ring of wavenumbers.
+        behaviour: For a run, "steady", "oscillating" or "irregular"; None with too few frames.
+    """
+
+    kind: str
+    amplitude: float
+    wavelength: float = math.nan
+    spot_count: int = 0
+    hole_count: int = 0
+    spot_share: float = 0.0
+    hole_share: float = 0.0
+    skewness: float = 0.0
+    wavenumbers: np.ndarray = field(default_factory=lambda: np.empty(0))
+    spectrum: np.ndarray = field(default_factory=lambda: np.empty(0))
+    behaviour: str | None = None
+
+    def blocks(self) -> list[Block]:
+        rows = [[key.replace("_", " "), f"{getattr(self, key):.4g}"] for key in _NUMBERS]
+        head = f"Pattern: {self.kind}" + (f", {self.behaviour}" if self.behaviour else "")
+        return [head, Table([], rows[1:2] if self.kind == "uniform" else rows)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("kind", "behaviour", *_NUMBERS)}
+
+    def to_dataset(self) -> xr.Dataset:
+        summary = self.to_dict()
+        record = Record(
+            {"format_version": FORMAT_VERSION, "pattern": summary.pop("kind"), **summary}
+        )
+        record.add("wavenumber", ("wavenumber",), self.wavenumbers)
+        record.add("spectrum", ("wavenumber",), self.spectrum)
+        return record.to_dataset()
+
+
+def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Rings of wavenumbers, their shares of the power, and the peak's mean wavenumber."""
+    # The taper keeps the edges, which any rotation cuts differently, out of the spectrum.
+    taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in wave.shape))
+    shape = [fft.next_fast_len(max(n, min(2 * n, 512))) for n in wave.shape]
+    power = abs(fft.fft2((wave - (wave * taper).sum() / taper.sum()) * taper, shape)) ** 2
+    ky, kx = (2 * np.pi * fft.fftfreq(n, h) for n, h in zip(shape, spacing, strict=True))
+    k, width = np.hypot(ky[:, None], kx), 2 * np.pi / (spacing * wave.shape).max()
+    rings = np.bincount((k / width + 0.5).astype(int).ravel(), power.ravel()) / power.sum()
+    peak = width * (1 + ndimage.gaussian_filter1d(rings, 1)[1:].argmax())
+    for _ in range(3):
+        near = abs(k - peak) < max(0.25 * peak, 2.5 * width)
+        peak = float((k * power)[near].sum() / power[near].sum())
+    return width * np.arange(len(rings)), rings, peak
+
+
+def _round_patches(region: np.ndarray, other: np.ndarray) -> tuple[int, float]:
+    """The number of round patches in a region, and their share of its area."""
+    labels, count = ndimage.label(region)
+    # Distances are to the other phase alone, so a spot that an edge cuts in two still looks round.
+    radii = ndimage.maximum(ndimage.distance_transform_edt(~other), labels, np.arange(1, count + 1))
+    areas = np.bincount(labels.ravel())[1:]
+    chosen = (areas < _ROUND * np.pi * np.square(radii)) & (areas > 3)
+    return int(chosen.sum()), float(areas[chosen].sum() / max(areas.sum(), 1))
+
+
+def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Pattern:
+    """`values` may hold NaN. A field whose standard deviation is at most `floor` is uniform."""
+    known = np.isfinite(values)
+    if known.sum() < 16 or min(values.shape) < 4:
+        raise Error("A pattern needs at least 4 × 4 cells with values.")
+    cells, amplitude = values[known], float(np.ptp(values[known]) / 2)
+    wave = np.where(known, values - cells.mean(), 0) / (amplitude or 1)
+    if (spread := wave[known].std()) * amplitude <= floor:
+        return Pattern("uniform", amplitude)
+    wave /= spread
+    if max(abs((wave[1:] * wave[:-1]).mean()), abs((wave[:, 1:] * wave[:, :-1]).mean())) < 0.15:
+        return Pattern("uniform", amplitude)  # but for noise, in which no cell knows its neighbour
+    wavenumbers, spectrum, peak = _spectrum(wave, spacing)
+    wavelength = 2 * np.pi / peak
+    if not known.all():
+        wave = wave[
+            tuple(
+                ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+            )
+        ]
+    smooth = ndimage.gaussian_filter(wave, wavelength / 20 / spacing)
+    zoom = np.clip(_PIXELS * spacing / wavelength, 24 / np.array(wave.shape), None)
+    zoom *= min(1, math.sqrt(4e6 / (zoom.prod() * wave.size)))
+    fine = ndimage.zoom(smooth, zoom, order=3, mode="reflect", grid_mode=True)
+    inside = ndimage.zoom(known, zoom, order=0, mode="nearest", grid_mode=True)
+    high = fine > np.percentile(fine[inside], [0.2, 99.8]).mean()
+    (spots, spot_share), (holes, hole_share) = (
+        _round_patches(part & inside, ~part & inside) for part in (high, ~high)
+    )
+    kind = "stripes" if max(spot_share, hole_share) < _HARDLY else "mixed"
+    if max(spot_share, hole_share) > _MOSTLY > min(spot_share, hole_share):
+        kind = "spots" if spot_share > hole_share else "holes"
+    skewness = float((wave[known] ** 3).mean())
+    return Pattern(
+        kind,
+        amplitude,
+        wavelength,
+        spots,
+        holes,
+        spot_share,
+        hole_share,
+        skewness,
+        wavenumbers,
+        spectrum,
+    )
+
+
+def behaviour(times: np.ndarray, frames: Any) -> str | None:
+    """Judge the last third of a run. `frames` is indexed by time, and may be unread."""
+    first = min(int(np.searchsorted(times, times[0] + np.ptp(times) * 2 / 3)), len(times) - 3)
+    if first < 1:
+        return None
+    step = max(1, round((np.prod(frames.shape[1:]) / 4096) ** (1 / (len(frames.shape) - 1))))
+    sample = np.asarray(
+        frames[
+            (
+                slice(max(first, len(times) - 600), None),
+                *[slice(None, None, step)] * (len(frames.shape) - 1),
+            )
+        ],
+        float,
+    )
+    sample = sample.reshape(len(sample), -1)
+    sample = sample[:, np.isfinite(sample).all(axis=0)]
+    scale = max(
+        sample[-1].std(),
+        1e-3 * abs(sample).mean(),
+        1e-9 * float(np.nanmax(abs(np.asarray(frames[0])))),
+        1e-300,
+    )
+    # A pattern whose defects creep moves one way, and slowly. What is left after that is the
+    # wobble.
+    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, len(sample)), min(3, len(sample) - 1)))[0]
+    wobble = (sample - trend @ (trend.T @ sample)) / scale
+    if wobble.std() < 0.05 and np.sqrt(((sample[-1] - sample[0]) ** 2).mean()) < 0.7 * scale:
+        recurring = wobble.std() > 0.003 and _recurs(wobble)
+        return "oscillating" if recurring else "steady"
+    if len(sample) < 7:
+        return None
+    return "oscillating" if _recurs((sample - sample.mean(axis=0)) / scale) else "irregular"
+
+
+def _recurs(series: np.ndarray) -> bool:
+    """Whether it comes back to itself, or is a sum of a few oscillations."""
+    lags = range(1, len(series) * 2 // 3)
+    likeness = np.array(
+        [
+            np.vdot(series[k:], series[:-k])
+            / (np.linalg.norm(series[k:]) * np.linalg.norm(series[:-k]) + 1e-300)
+            for k in lags
+        ]
+    )
+    return len(series) >= 7 and bool(
+        (likeness[np.logical_or.accumulate(likeness < 0.2)] > 0.8).any()
+    )
+
+
+def measure_pattern(data: Any, species: str | None = None, *, tolerance: float = 1e-6) -> Pattern:
+    """Measure a 2D field, or the last frame of a run and its behaviour in time.
+
+    Args:
+        data: A 2D DataArray or array, or a run, or one species of a run.
+        species: Which one to measure in a run. By default the first.
+        tolerance: A field is uniform if it varies by less than this share of its mean. A run is
+            uniform too once its variation has fallen below a thousandth of that at its start.
+    """
+    if hasattr(data, "data_vars"):
+        names = data.attrs.get("species", "").split() or list(map(str, data.data_vars))
+        if (species := species or names[0]) not in data:
+            raise Error(f"The run has no species '{species}'. {suggest(species, names)}")
+        data = data[species]
+    dims, floor, motion = getattr(data, "dims", ()), 0.0, None
+    if "time" in dims and len(dims) == 3:
+        data = data.transpose("time", ...)
+        motion, floor = behaviour(data["time"].values, data), 1e-3 * float(np.nanstd(data[0]))
+        data = data[-1]
+    if np.ndim(data) != 2 or "time" in getattr(data, "dims", ()):
+        raise Error(
+            "A pattern is measured on a field with two axes in space. Select one with isel."
+        )
+    values, spacing = np.asarray(data, float), np.ones(2)
+    for axis, dim in enumerate(getattr(data, "dims", ())):
+        if (
+            dim in data.coords
+            and data[dim].dtype.kind in "iuf"
+            and len(steps := np.diff(data[dim].values))
+        ):
+            if np.ptp(steps) > 0.01 * abs(steps.mean()):
+                raise Error(
+                    f"The coordinate {dim} is unevenly spaced. Interpolate onto an even grid."
+                )
+            spacing[axis] = abs(steps.mean())
+    level = abs(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else 0.0
+    return replace(measure_field(values, spacing, max(floor, tolerance * level)), behaviour=motion)

@@ -1,0 +1,330 @@
+"""Many runs over a grid of parameters and seeds, as one Dataset.
+
+Members are ordinary runs, so each has its own steps and equals the single run to the bit. They
+share one compiled loop, which releases Python's lock: threads keep every core busy.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import Error, Notice, SimulationError, no_more_keywords, whole_number
+from ..model.model import Model, as_model
+from ..model.parser import constant
+from ..solve.problem import Problem, check_memory, pose
+from ..solve.progress import progress_bar
+from ..solve.simulate import simulate
+from ..space.box import Box
+from ..storage import chunked
+from ..storage.grids import read_table
+from ..storage.members import Member, Members, require_same
+from ..storage.paths import PathLike, check_output, locked, replacing
+from ..storage.record import Record, Variable, describe
+from ..storage.results import SUFFIXES, open_result
+from .measure import measure_pattern
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_MEMBERS = 1_000_000
+_OPTIONS = (
+    "save_every",
+    "save_at",
+    "initial",
+    "at",
+    "perturbation",
+    "seed",
+    "method",
+    "stepper",
+    "rtol",
+    "dt",
+    "precision",
+    "stop",
+    "device",
+    "title",
+)
+_SUMMARY = {
+    "status": "",
+    "notes": "",
+    "reached": 0.0,
+    "pattern": "",
+    "wavelength": math.nan,
+    "amplitude": math.nan,
+}
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What all members share."""
+
+    model: Model
+    box: Box
+    times: np.ndarray
+    precision: str
+    options: dict[str, Any]
+
+    def __call__(self, values: Mapping[str, float]) -> Member:
+        """Run one member. Whatever a user can get wrong about it ends up in its status."""
+        model, parameters, run = self.model, dict(values), None
+        options = {**self.options, "seed": parameters.pop("seed", self.options["seed"])}
+        member: Member = {
+            f"field {s}": np.full((len(self.times), *self.box.shape), np.nan, self.precision)
+            for s in model.species
+        }
+        member |= _SUMMARY
+        try:
+            run = simulate(model.with_parameters(**parameters), self.box, **options)
+            reason = run.attrs["stop_reason"]
+            member["status"] = "complete" if reason == "end" else f"stopped: {reason}"
+        except Error as error:
+            run = error.run if isinstance(error, SimulationError) else None
+            member["status"] = run.attrs["status"] if run is not None else f"failed: {error}"
+        if run is not None:
+            slots = np.arange(run.sizes["time"])
+            if member["status"].startswith("stopped"):
+                slots[-1] = -1  # the last frame always holds the outcome
+            for name in model.species:
+                member[f"field {name}"][slots] = run[name].values
+            member |= {"notes": run.attrs["notes"], "reached": float(run["time"][-1])}
+            if (
+                self.box.ndim == 2
+                and min(self.box.cells) > 3
+                and not member["status"].startswith("failed")
+            ):
+                pattern = measure_pattern(run)
+                member |= {
+                    "pattern": pattern.kind,
+                    "wavelength": pattern.wavelength,
+                    "amplitude": pattern.amplitude,
+                }
+        return member
+
+
+def _axes(model: Model, vary: Any) -> tuple[Model, dict[str, np.ndarray], bool]:
+    """The values of each name, and whether they are the rows of a table and not a grid."""
+    if listed := isinstance(vary, str | os.PathLike):
+        header, rows = read_table(Path(vary))
+        if len(header) != rows.shape[1]:
+            raise Error(f"{vary} needs a row of parameter names above its numbers.")
+        vary = dict(zip(header, rows.T, strict=True))
+    if not isinstance(vary, Mapping) or not vary:
+        raise Error('vary needs names and their values, as in {"s": [1.75, 2, 3], "seed": [0, 1]}.')
+    axes = {}
+    for key, given in vary.items():
+        values = (
+            list(given)
+            if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
+            else [given]
+        )
+        if key == "seed" and key not in model.given:
+            axes[key] = np.array([whole_number(value, "seed") for value in values])
+        else:
+            model, key = model.freeing(key)
+            axes[key] = np.array([constant(value, f"vary.{key}") for value in values])
+        if not values or (not listed and len(set(axes[key])) < len(values)):
+            raise Error(f"vary.{key} needs at least one value, and none twice.")
+        if key in ("time", "x", "y", "z", "member", *_SUMMARY):
+            raise Error(f"'{key}' is also a name in the sweep's result. Rename the parameter.")
+    return model, axes, listed
+
+
+def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
+    habitat, digest = problem.habitat, hashlib.sha256()
+    given = [
+        f
+        for s, f in zip(problem.model.species, problem.fields, strict=True)
+        if problem.initial.get(s) == "array"
+    ]
+    for array in (
+        *habitat.fields.values(),
+        *itertools.chain(*habitat.series.values()),
+        *given,
+        habitat.mask,
+    ):
+        digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
+    lines = [f"{name} = {values.tolist()}" for name, values in axes.items()]
+    return "\n".join(
+        [problem.run_file(), "[vary]", *lines, f"# arrays: {digest.hexdigest()[:16]}\n"]
+    )
+
+
+def _finished(
+    job: _Job, waiting: Mapping[int, dict[str, float]], client: Any, workers: int | None
+) -> Iterator[tuple[int, Member]]:
+    """Each member as it is done."""
+    if client is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        pool = ThreadPoolExecutor(cores if workers is None else whole_number(workers, "workers", 1))
+        try:
+            futures = {pool.submit(job, values): index for index, values in waiting.items()}
+            yield from ((futures.pop(done), done.result()) for done in as_completed(futures))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return
+    distributed = chunked.require("distributed")
+    with contextlib.ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                client = stack.enter_context(distributed.Client(client, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise Error(f"Cannot reach a Dask scheduler at {client}: {error}") from None
+        # The job travels with each task, so the loss of a worker loses nothing that another needs.
+        tasks = {client.submit(job, values, pure=False): index for index, values in waiting.items()}
+        stack.callback(client.cancel, list(tasks))
+        for task in distributed.as_completed(list(tasks), loop=client.loop):
+            yield tasks.pop(task), task.result()
+            task.release()
+
+
+def _assembled(
+    job: _Job, record: Record, dims: dict[str, int], read: Any, lazily: bool
+) -> xr.Dataset:
+    count, shape = math.prod(dims.values()), (len(job.times), *job.box.shape)
+    for key in _SUMMARY:
+        record.add(
+            key, tuple(dims), np.array([read(i, key) for i in range(count)]).reshape(*dims.values())
+        )
+    for name in job.model.species:
+        if lazily:
+            array, delayed = chunked.require("dask.array"), chunked.require("dask").delayed
+            data = array.stack(
+                [
+                    array.from_delayed(delayed(read)(i, f"field {name}"), shape, job.precision)
+                    for i in range(count)
+                ]
+            )
+        else:
+            data = np.stack([read(i, f"field {name}") for i in range(count)])
+        record.variables[name] = Variable(
+            (*dims, "time", *job.box.dims), data.reshape(*dims.values(), *shape), {}
+        )
+    return record.to_dataset()
+
+
+def _save(dataset: xr.Dataset, path: Path) -> None:
+    if path.suffix.lower() == ".nc":
+        with replacing(path) as temporary:
+            dataset.to_netcdf(temporary, engine="h5netcdf")
+        return
+    fresh, words = (
+        path.with_name(f".{path.name}.tmp"),
+        {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"},
+    )
+    with chunked.require("dask").config.set(
+        scheduler="synchronous"
+    ):  # the members are on this machine
+        dataset.assign(words).to_zarr(fresh, mode="w", consolidated=False)
+    chunked.clear(path)
+    fresh.rename(path)
+
+
+def sweep(
+    model: Model | str,
+    box: Box | None = None,
+    vary: Mapping[str, Any] | PathLike | None = None,
+    end: float | str | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> xr.Dataset:
+    """Simulate every combination of some parameters and seeds.
+
+    Args:
+        model, box, end, options: As for `simulate`. A box that is chosen serves all members.
+        vary: The values of each parameter, and of "seed". Or a CSV file with a row of names and
+            one row for each member.
+        out: A .nc file or a .zarr store. Finished members are kept beside it until all are done,
+            so the same call again runs only the missing ones.
+        force: Whether to replace `out`, and to discard the members of an interrupted sweep.
+        resume: Whether to return `out` if it is finished already.
+        workers: How many members run at once. By default one for each core.
+        client: A Dask client, or the address of a scheduler, to run the members on.
+
+    Returns:
+        Each species with a dimension for each name in `vary`, then time and space. Per member:
+        `status`, `notes`, the time `reached`, and in 2D the first species' `pattern`, `wavelength`
+        and `amplitude`. Frames that a member did not reach are NaN, except that the last frame of
+        one that stopped early holds its state at that moment.
+    """
+    if unknown := {key: value for key, value in options.items() if key not in _OPTIONS}:
+        no_more_keywords(unknown, simulate)
+    model, axes, listed = _axes(as_model(model, uniform=False), vary)
+    dims = (
+        {"member": len(next(iter(axes.values())))}
+        if listed
+        else {k: len(v) for k, v in axes.items()}
+    )
+    if (count := math.prod(dims.values())) > MAX_MEMBERS:
+        raise Error(f"That is {count:,} members; the limit is {MAX_MEMBERS:,}. Vary fewer values.")
+    problem = pose(model, box, end=end, **options)
+    settings, size = problem.settings, count * len(problem.times) * problem.frame_bytes
+    shared = {**options, "end": end, "save_every": settings.save_every, "seed": settings.seed}
+    job = _Job(model, problem.box, problem.times, settings.precision, shared)
+    path = None if out is None else check_output(out, SUFFIXES, size=2 * size)
+    if not (lazily := path is not None and path.suffix.lower() == ".zarr"):
+        check_memory(
+            2 * size, f"{count:,} members", "Save fewer frames, or write to a .zarr with out."
+        )
+    else:
+        chunked.require("zarr"), chunked.require("dask")
+    description = _description(problem, axes)
+    record = Record(
+        {
+            **describe(model),
+            "kind": "sweep",
+            "title": problem.title or None,
+            "run_file": problem.run_file(),
+            "sweep": description,
+        }
+    )
+    for name, values in {**axes, "time": problem.times, **problem.box.centres()}.items():
+        record.add(name, ("member",) if listed and name in axes else (name,), values)
+    columns = [values.tolist() for values in axes.values()]
+    rows = zip(*columns, strict=True) if listed else itertools.product(*columns)
+    with contextlib.ExitStack() as stack:
+        members: Any = {}
+        if path:
+            stack.enter_context(locked(path))
+            if path.exists() and resume and not force:
+                require_same(
+                    (stored := open_result(path)).attrs.get("sweep", ""), description, path
+                )
+                return stored
+            members = Members(
+                check_output(path, SUFFIXES, force), description, fresh=force and not resume
+            )
+        waiting = {
+            i: dict(zip(axes, row, strict=True)) for i, row in enumerate(rows) if i not in members
+        }
+        stack.enter_context(
+            warnings.catch_warnings(action="ignore", category=Notice)
+        )  # they are in the notes
+        report = stack.enter_context(progress_bar(count, progress, "members"))
+        results = stack.enter_context(contextlib.closing(_finished(job, waiting, client, workers)))  # type: ignore[type-var]
+        for done, (index, member) in enumerate(results, count - len(waiting) + 1):
+            members[index] = member
+            report(done)
+        dataset = _assembled(
+            job, record, dims, members.read if path else lambda i, key: members[i][key], lazily
+        )
+        if path:
+            _save(dataset, path)
+            members.discard()
+    return open_result(path) if path and lazily else dataset
