@@ -1,4 +1,4 @@
-"""The cost of one step as the grid grows, peak memory, and whole processes."""
+"""The cost of one step as the grid grows, peak memory, sweeps and whole processes."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+import rdpatterns as rd
 from rdpatterns.display import Table
 
 from . import contestants as by
@@ -77,6 +78,39 @@ def memory(repeats: int) -> Table:
     return Table(["stepper", "peak at 2048² above a run on 16², in copies of the state"], rows)
 
 
+_FRAMES = """
+import rdpatterns as rd
+rd.simulate("allee", rd.Box((50, 50), 256), 10, save_every=10 / {frames}, out={out!r})
+with open("/proc/self/status") as lines:
+    print(next(int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")))
+"""
+
+
+def streaming(repeats: int) -> Table:
+    def peak(frames: int, suffix: str) -> str:
+        with tempfile.TemporaryDirectory() as folder:
+            script = _FRAMES.format(frames=frames, out=f"{folder}/run{suffix}")
+            return f"{float(subprocess.check_output([sys.executable, '-c', script])):.0f}"
+
+    rows = [[suffix, peak(100, suffix), peak(1000, suffix)] for suffix in (".nc", ".zarr")]
+    return Table(["output", "peak MiB with 100 frames", "with 1,000 frames"], rows)
+
+
+def sweep(repeats: int) -> Table:
+    box, values = rd.Box((ALLEE.side,) * 2, 96), np.linspace(1.75, 3, 32)
+    options: dict[str, Any] = {"end": 500, "save_every": 250}
+
+    def loop() -> list[xr.Dataset]:
+        model = rd.Model.named("allee")
+        return [rd.simulate(model.with_parameters(s=s), box, **options) for s in values]
+
+    rd.simulate("allee", box, **options)
+    calls = [loop, lambda: rd.sweep("allee", box, {"s": values}, **options)]
+    plain, swept = in_turns(calls, min(repeats, 3))
+    row = [f"{number:.2f}" for number in (plain, swept, plain / swept)]
+    return Table(["loop over simulate, s", "sweep, s", "ratio"], [row])
+
+
 def whole_process(repeats: int) -> Table:
     exact = reference(ALLEE, 96, "spectral")
     peer = tune(by.exponax(ALLEE, 96, 4), exact, 1e-3, 60)
@@ -115,4 +149,6 @@ MEASURES = {
     "process": ("A whole process, allee on 96²", whole_process),
     "growth": ("Growth with the grid", growth),
     "memory": ("Peak memory", memory),
+    "streaming": ("Memory while frames of 256² stream to disk", streaming),
+    "sweep": ("32 members of allee on 96², to t = 500", sweep),
 }

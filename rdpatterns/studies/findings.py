@@ -39,7 +39,8 @@ class Prediction(Printable):
             " and ".join(equations.stable_patterns(self.value)) or "none of the simple patterns"
         )
         verdict = f"stable here: {stable}" if equations.applies else "no prediction"
-        distance = f"{abs(self.value / equations.value - 1):.0%} from the onset"
+        share = abs(self.value / equations.value - 1)
+        distance = f"{share:.0%} from the onset" + ", which is too far to trust" * (share > 0.1)
         return [
             f"At {equations.parameter} = {self.value:.6g}, {distance}; {verdict}.",
             *equations.blocks(),

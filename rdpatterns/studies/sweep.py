@@ -324,6 +324,7 @@ def sweep(
         dataset = _assembled(
             job, record, dims, members.read if path else lambda i, key: members[i][key], lazily
         )
+        dataset = dataset.set_coords(list(axes))
         if path:
             _save(dataset, path)
             members.discard()

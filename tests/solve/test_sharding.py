@@ -1,0 +1,53 @@
+"""JAX fixes its number of CPU devices at start-up, so the runs are made in another process."""
+
+import json
+import math
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import rdpatterns as rd
+
+SCRIPT = """
+import json, re
+import rdpatterns as rd
+from rdpatterns.solve import compiled
+
+found = {}
+for name, box, options in [
+    ("spectral", rd.Box((12, 12), (24, 32)), {}),
+    ("stencil", rd.Box((12, 12), (24, 32)), {"method": "finite-difference"}),
+    ("masked", rd.Box((6, 6, 6), (8, 8, 12), mask="x + z < 10"), {}),
+]:
+    split = rd.simulate("allee", box, 0.2, save_every=0.2, devices=4, **options)
+    whole = rd.simulate("allee", box, 0.2, save_every=0.2, stepper=split.attrs["stepper"], **options)
+    text = [loop for (s, _), loop in compiled._loops.items() if s.devices > 1][-1].as_text()
+    found[name] = {
+        "difference": float(abs(split["u"] - whole["u"]).max()),
+        "exchanges": re.findall(r"= (.*?) (all-[a-z-]+|collective-permute)\\(", text),
+    }
+print(json.dumps(found))
+"""
+
+
+def test_a_split_grid_gives_the_same_run_and_the_stencil_exchanges_only_halos():
+    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu"}
+    command = [sys.executable, "-W", "ignore", "-c", SCRIPT]
+    found = json.loads(subprocess.check_output(command, env=environment))
+    assert max(case["difference"] for case in found.values()) < 1e-10
+    for name, layer in (("stencil", 24), ("masked", 64)):
+        sizes = {}
+        for shapes, kind in found[name]["exchanges"]:
+            for shape in re.findall(r"\[(.*?)\]", shapes):
+                sizes.setdefault(kind, []).append(math.prod(map(int, re.findall(r"\d+", shape))))
+        assert set(sizes) == {"collective-permute", "all-reduce"}
+        assert max(sizes["collective-permute"]) <= 2 * layer  # one layer of cells, of both species
+        assert max(sizes["all-reduce"]) <= 8  # norms for the step size
+
+
+def test_too_many_devices():
+    with pytest.raises(rd.Error, match="devices"):
+        rd.simulate("allee", rd.Box((9, 9), 64), 1, devices=64)

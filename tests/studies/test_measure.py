@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rdpatterns as rd
+
+pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+
+
+def lattice(kind, cells=(96, 96), angle=0.0, shift=0.0, side=8.0):
+    """Wavelength 1."""
+    y, x = (
+        xr.DataArray((np.arange(n) + 0.5) * side / n, dims=d)
+        for n, d in zip(cells, "ab", strict=True)
+    )
+    turns = angle + 2 * np.pi / 3 * np.arange(1 if kind == "stripes" else 3)
+    field = sum(np.cos(2 * np.pi * (y * np.sin(a) + (x + shift) * np.cos(a))) for a in turns)
+    return (-field if kind == "holes" else field).assign_coords(a=y, b=x)
+
+
+@settings(max_examples=30)
+@given(
+    st.sampled_from(["spots", "stripes", "holes"]),
+    st.tuples(st.integers(48, 250), st.integers(48, 250)),
+    st.floats(0, 7),
+    st.floats(0, 1),
+    st.sampled_from([1e-9, 1, 1e7]),
+    st.floats(-100, 100),
+)
+def test_only_the_pattern_counts(kind, cells, angle, shift, scale, offset):
+    pattern = rd.measure_pattern(scale * (lattice(kind, cells, angle, shift) + offset))
+    assert pattern.kind == kind
+    assert pattern.wavelength == pytest.approx(1, rel=0.02)
+    assert pattern.amplitude / scale == pytest.approx(1 if kind == "stripes" else 2.25, rel=0.15)
+    assert pattern.spectrum.sum() == pytest.approx(1)
+
+
+def test_spots_are_counted_and_missing_cells_ignored():
+    x = np.arange(100.0)
+    centres = [(20, 20), (20, 50), (45, 35), (50, 70), (75, 20), (80, 55), (22, 82)]
+    field = sum(np.exp(-((x[:, None] - a) ** 2 + (x - b) ** 2) / 50) for a, b in centres)
+    field[90:, 80:] = np.nan
+    pattern = rd.measure_pattern(field)
+    assert (pattern.kind, pattern.spot_count) == ("spots", 7)
+
+
+def test_uniform_and_mixed():
+    noise = np.random.default_rng(0).normal(size=(40, 40))
+    assert rd.measure_pattern(np.ones((9, 9))).kind == "uniform"
+    assert rd.measure_pattern(3 + 1e-3 * noise).kind == "uniform"
+    stripes = 2.25 * lattice("stripes") + 0.75
+    assert rd.measure_pattern(lattice("spots").where(stripes.a < 4, stripes)).kind == "mixed"
+    with pytest.raises(rd.Error, match="two axes"):
+        rd.measure_pattern(np.ones(9))
+
+
+def test_behaviour_in_time():
+    time = xr.DataArray(np.arange(90.0), dims="time").assign_coords(time=np.arange(90.0))
+    field, rng = lattice("stripes", (48, 48)), np.random.default_rng(1)
+    wandering = [lattice("stripes", (48, 48), angle) for angle in rng.uniform(0, 3, 90)]
+    runs = {
+        "steady": field * (1 - np.exp(-time / 5)),
+        "oscillating": field * (2 + np.sin(0.8 * time)),
+        "irregular": xr.concat(wandering, time),
+    }
+    for expected, run in runs.items():
+        assert rd.measure_pattern(run).behaviour == expected
+
+
+@pytest.mark.parametrize("kind", ["holes", "stripes", "spots"])
+def test_the_presets_show_what_their_names_say(kind):
+    pattern = rd.measure_pattern(rd.load_run(f"allee-{kind}").simulate())
+    assert (pattern.kind, pattern.behaviour) == (kind, "steady")

@@ -1,0 +1,107 @@
+import json
+import os
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import rdpatterns as rd
+from rdpatterns.cli import execute
+from rdpatterns.solve import compiled
+from rdpatterns.studies import sweep as module
+
+pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+
+BOX, VARY = rd.Box((12, 12), 24), {"s": [2, 2.5, 3], "seed": [0, 1]}
+
+
+def test_members_equal_single_runs_and_share_one_compilation(monkeypatch):
+    compiled.forget_loops()
+    traced, trace = [], compiled.traced_loop
+    monkeypatch.setattr(compiled, "traced_loop", lambda *a, **k: traced.append(a) or trace(*a, **k))
+    result = rd.sweep("allee", BOX, VARY, 30)
+    assert len(traced) == 1
+    assert result["u"].dims == ("s", "seed", "time", "y", "x")
+    single = rd.simulate(rd.Model.named("allee").with_parameters(s=2.5), BOX, 30, seed=1)
+    np.testing.assert_array_equal(result["u"].sel(s=2.5, seed=1), single["u"])
+    assert len(result.rd.plot().axes) >= 1
+
+
+def test_a_failure_harms_no_other_member():
+    model = rd.Model({"u": "a*u^2"}, {"u": 1}, {"a": 1})
+    result = rd.sweep(model, rd.Box(1, 4), {"a": [-1, 1, 0.1]}, 2, initial={"u": 1})
+    assert [s.split(":")[0] for s in result["status"].values] == ["complete", "failed", "complete"]
+    np.testing.assert_allclose(result["u"][:, -1, 0], [1 / 3, np.nan, 1.25], rtol=1e-3)
+
+
+@pytest.mark.parametrize("out", ["sweep.nc", "sweep.zarr"])
+def test_an_interrupted_sweep_runs_only_what_is_missing(here, monkeypatch, out):
+    expected, calls = rd.sweep("allee", BOX, VARY, 30), []
+
+    def simulate(*arguments, **options):
+        calls.append(arguments)
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return rd.simulate(*arguments, **options)
+
+    monkeypatch.setattr(module, "simulate", simulate)
+    with pytest.raises(KeyboardInterrupt):
+        rd.sweep("allee", BOX, VARY, 30, out=out, workers=1)
+    with pytest.raises(rd.Error, match=r"\+.*end = 31"):
+        rd.sweep("allee", BOX, VARY, 31, out=out)
+    before = len(calls)
+    result = rd.sweep("allee", BOX, VARY, 30, out=out)
+    assert len(calls) - before == 2
+    for opened in (result, rd.open_result(out)):
+        xr.testing.assert_equal(opened.compute(), expected)
+    assert [path.name for path in here.iterdir()] == [out]
+    with pytest.raises(rd.Error, match="exists"):
+        rd.sweep("allee", BOX, VARY, 30, out=out)
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [({}, "names and their values"), ({"ss": [1]}, "'s'"), ({"s": [2, 2]}, "none twice")],
+)
+def test_mistakes(vary, message):
+    with pytest.raises(rd.Error, match=message):
+        rd.sweep("allee", BOX, vary, 1)
+
+
+def test_the_command_with_a_table_from_a_spreadsheet(here, capsys):
+    (here / "grid.csv").write_text("Runs for figure 2\n\ns;q\n2,5;0,35\n;\n3;0,36\n", "utf-16")
+    small = ["--set", "end=5", "--set", "box.cells=24"]
+    assert execute(["sweep", "allee-spots", "grid.csv", "--json", *small]) == 0
+    members = json.loads(capsys.readouterr().out)["members"]
+    assert [(row["s"], row["q"]) for row in members] == [(2.5, 0.35), (3, 0.36)]
+    assert execute(["sweep", "allee-spots", "s=2:3:3", "q=0.35,0.36", "-o", "g.nc", *small]) == 0
+    assert xr.load_dataset("g.nc")["pattern"].sizes == {"s": 3, "q": 2}
+    assert (here / "g.png").stat().st_size > 10_000
+
+
+def test_a_cluster_that_loses_a_worker(here):
+    distributed = pytest.importorskip("distributed")
+    vary = {"s": [2, 3], "seed": range(8)}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        victim, finished = min(client.run(os.getpid).values()), []
+
+        def kill():
+            deadline = time.monotonic() + 120
+            while not any(here.glob("*.members/?.npz")) and time.monotonic() < deadline:
+                time.sleep(0.005)
+            os.kill(victim, signal.SIGKILL)
+            finished.extend(here.glob("*.members/*.npz"))
+
+        (killer := threading.Thread(target=kill)).start()
+        result = rd.sweep("allee", BOX, vary, 2000, client=cluster.scheduler_address, out="s.zarr")
+        killer.join()
+    assert 0 < len(finished) < 16
+    xr.testing.assert_equal(result.compute(), rd.sweep("allee", BOX, vary, 2000))
