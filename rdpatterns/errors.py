@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import inspect
 import math
@@ -54,8 +55,8 @@ class ResolutionWarning(Notice):
 
 def notify(message: str, category: type[Notice] = Notice) -> None:
     """Issue a warning that points at the first caller outside this package."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    inside, frame, level = (str(Path(__file__).parent), contextlib.__file__), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -146,7 +146,8 @@ class AmplitudeEquations(Printable):
             [name, show(low, 6), show(high, 6)] for name, (low, high) in self.stable_ranges.items()
         ]
         tables = [Table([], [[key, getattr(self, key)] for key in _COEFFICIENTS])]
-        tables += [Table(["stable pattern", f"from {self.parameter}", "to"], ranges)] * bool(ranges)
+        header = [f"stable pattern of {self.model.species[0]}", f"from {self.parameter}", "to"]
+        tables += [Table(header, ranges)] * bool(ranges)
         return [head, *tables, *self.notes]
 
     def to_dict(self) -> dict[str, Any]:

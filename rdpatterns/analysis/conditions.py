@@ -124,7 +124,10 @@ def turing_conditions(model: Model | str, at: Any = None) -> TuringConditions:
     """
     model = as_model(model)
     if len(model.species) != 2:
-        raise Error("The closed-form Turing conditions are for two species. Use rd.dispersion.")
+        raise Error(
+            "The closed-form Turing conditions are for two species. The dispersion relation gives "
+            "the verdict for any number."
+        )
     state = choose(model, at)[0].state
     species, reactions = sympy.symbols(model.species), to_sympy(model.kinetics.reactions)
     solution = _closed_form(model) if all(state.values()) else {}

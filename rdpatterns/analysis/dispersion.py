@@ -14,7 +14,7 @@ from ..display import Block, Drawable, Table, show
 from ..errors import Error, notify
 from ..model.model import Model, as_model
 from ..space.box import Box, as_box
-from ..space.modes import modes_below
+from ..space.modes import NO_MODES, mode_series, modes_below
 from ..storage.record import Record, describe
 from .equilibria import Equilibrium, equilibrium_at, examine, searched
 from .growth import Band, Growth, spectrum
@@ -277,7 +277,10 @@ def dispersion(
     if remark:
         notify(remark)
     notes = (*result.notes, remark) if remark else result.notes
-    return replace(result, box=None if box is None else as_box(box), notes=notes)
+    box = None if box is None else as_box(box)
+    if box and mode_series(box, model.species) is None:
+        box, notes = None, (*notes, NO_MODES)
+    return replace(result, box=box, notes=notes)
 
 
 def smallest_box(

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 from ..display import Table, show
-from ..errors import Error
+from ..errors import Error, suggest
 from .common import (
     Assignments,
     Force,
@@ -52,6 +53,7 @@ def sweep(
     assignments: Assignments = None,
     out: Output = None,
     plot: Plot = None,
+    species: Annotated[str | None, Parameter(help="The one to draw; by default the first.")] = None,
     workers: Annotated[int | None, Parameter(help="How many members run at once.")] = None,
     scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler.")] = None,
     resume: Annotated[bool, Parameter(help="Accept an output that is finished already.")] = False,
@@ -62,6 +64,8 @@ def sweep(
     import rdpatterns as rd
 
     file = load(source, assignments)
+    if species and species not in (names := file.model.species):
+        raise Error(f"The model has no species '{species}'. {suggest(species, names)}")
     listed = len(vary) == 1 and "=" not in vary[0] and "." in vary[0]
     axes = vary[0] if listed else {k: _values(k, v) for k, v in read_ranges(list(vary)).items()}
     out = out or Path(f"{file.name}-sweep.nc")
@@ -74,7 +78,11 @@ def sweep(
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on with the missing members.", file=sys.stderr)
         return 130
-    frame = result[["status", "pattern", "wavelength"]].to_dataframe().reset_index()
+    frame = (
+        result[["status", "pattern", "wavelength", "amplitude", "notes"]]
+        .to_dataframe()
+        .reset_index()
+    )
     if json:
         print_json(
             {
@@ -83,9 +91,14 @@ def sweep(
             }
         )
     else:
-        print(Table(list(frame), [[show(cell, 5) for cell in row] for row in frame.values]).text())
+        first = file.model.species[0]
+        header = [f"pattern of {first}" if key == "pattern" else key for key in frame][:-1]
+        print(Table(header, [[show(cell, 5) for cell in row[:-1]] for row in frame.values]).text())
+    for note, count in Counter("\n".join(frame["notes"]).splitlines()).most_common(12):
+        if note:
+            print(f"note ({count} of {len(frame)} members): {note}", file=sys.stderr)
     wrote(out, json)
-    result.rd.plot(plot)
+    result.rd.plot(plot, species=species)
     wrote(plot, json)
     return 0
 

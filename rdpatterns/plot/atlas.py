@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..errors import Error, suggest
 from ..storage.paths import PathLike
 from ..studies.atlas import cell_edges, regimes_of
+from ..studies.measure import measure_pattern
 from .fields import heading
 from .regimes import draw_curves
 from .style import RED, colour_map, finish, new_figure, plain, symbol
@@ -52,7 +53,9 @@ def plot_atlas(
     side = float(np.clip(13 / max(columns, rows), 0.3, 1.5))
     figure = new_figure(columns * side + 2.2, rows * side + 1.7, managed=path is None)
     axes = figure.subplots()
-    finite = field.values[np.isfinite(field.values)]
+    varied = field.where(sweep["pattern"] != "uniform").values  # these set the colour scale
+    finite = varied if np.isfinite(varied).any() else field.values
+    finite = finite[np.isfinite(finite)]
     style: dict[str, Any] = (
         {
             "cmap": colour_map(cmap),
@@ -67,6 +70,8 @@ def plot_atlas(
         extent = (i - _HALF, i + _HALF, j - _HALF + 0.07, j + _HALF + 0.07)
         image = axes.imshow(field.isel(place), origin="lower", extent=extent, **style)
         status, text = (str(sweep[key].isel(place).values) for key in ("status", "pattern"))
+        if text and species != names[0]:
+            text = measure_pattern(sweep[species].isel(place)).kind
         text = "failed" if status.startswith("failed") else text
         if predicted is not None:
             expected = predicted.sel({d: sweep[d].values[n] for d, n in place.items()}).item()
@@ -105,5 +110,8 @@ def plot_atlas(
         ylim=(-0.5, rows - 0.5),
         title=heading(sweep, float(sweep["time"][-1])) + legend,
     )
-    figure.colorbar(image, ax=axes, label=symbol(species), shrink=0.7)
+    beyond = bool(style) and bool(((field < style["vmin"]) | (field > style["vmax"])).any())
+    figure.colorbar(
+        image, ax=axes, label=symbol(species), shrink=0.7, extend="both" if beyond else "neither"
+    )
     return finish(figure, path)

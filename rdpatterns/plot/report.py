@@ -138,7 +138,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[Any], str]]] = {
     ),
     "portrait": ("Phase portrait", _portrait),
     "prediction": ("Predicted pattern", lambda result: result._repr_html_()),
-    "pattern": ("Measured pattern", lambda result: result._repr_html_()),
+    "pattern": ("Measured pattern", lambda results: "".join(r._repr_html_() for r in results)),
     "run": ("Simulation", _player),
 }
 

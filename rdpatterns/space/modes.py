@@ -20,6 +20,22 @@ _SERIES = {
     ("dirichlet",): (1, 1, 0.0),
     ("dirichlet", "neumann"): (0, 1, 0.5),
 }
+NO_MODES = (
+    "Modes are listed only for a box with no mask, and with zero-flux, periodic or Dirichlet "
+    "sides that are alike for all species."
+)
+
+
+def mode_series(box: Box, species: Sequence[str]) -> list[tuple[int, int, float]] | None:
+    """The series of each axis, or None if the modes are not products of sines and cosines."""
+    result = []
+    for axis in range(box.ndim):
+        ends = {tuple(box.condition(name, axis, end).kind for end in (0, 1)) for name in species}
+        series = _SERIES.get(tuple(sorted(set(next(iter(ends))))))
+        if box.mask is not None or len(ends) > 1 or series is None:
+            return None
+        result.append(series)
+    return result
 
 
 def modes_below(box: Box, species: Sequence[str], top: float) -> tuple[np.ndarray, np.ndarray]:
@@ -29,17 +45,11 @@ def modes_below(box: Box, species: Sequence[str], top: float) -> tuple[np.ndarra
     """
     if top == math.inf and not box.cells:
         raise Error("Infinitely many modes are unstable. Give the box cells to list the grid's.")
+    if (series := mode_series(box, species)) is None:
+        raise Error(NO_MODES)
     numbers, squares = [], []
     for axis, side in enumerate(box.size):
-        ends = {tuple(box.condition(name, axis, end).kind for end in (0, 1)) for name in species}
-        series = _SERIES.get(tuple(sorted(set(next(iter(ends))))))
-        if box.mask is not None or len(ends) > 1 or series is None:
-            raise Error(
-                "Modes are listed for a box with no mask, and with zero-flux, periodic or "
-                "Dirichlet "
-                "sides that are alike for all species."
-            )
-        first, a, b = series
+        first, a, b = series[axis]
         halves = side * math.sqrt(top) / math.pi if top < math.inf else box.cells[axis] - 1 + first
         numbers.append(range(first, int(min(halves, 1e15) / a) + 1))
         squares.append((a * math.pi / side, b * math.pi / side))

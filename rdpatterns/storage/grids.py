@@ -21,6 +21,7 @@ from .results import open_result
 
 MAX_CSV_BYTES = 500_000_000
 _MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
+_COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[^\s,;]+[!?]))")  # but not a spreadsheet's #DIV/0!
 
 
 def _number(cell: str, decimal_comma: bool) -> float | None:
@@ -34,10 +35,7 @@ def _number(cell: str, decimal_comma: bool) -> float | None:
 def csv_rows(path: Path) -> tuple[list[tuple[int, list[str]]], bool]:
     """The rows that hold anything, with their line numbers, and whether a comma marks decimals."""
     lines = read_text(path, MAX_CSV_BYTES).split("\n")
-    lines = [
-        "" if line.lstrip().startswith(("#", "sep=")) and "#N/A" not in line else line
-        for line in lines
-    ]
+    lines = ["" if _COMMENT.match(line) else line for line in lines]
     body = [line for line in lines if line.strip()][-200:]
     body = body[len(body) > 1 :]  # a title line says nothing about the separator
     counts = {mark: sum(mark in re.sub('"[^"]*"', "", line) for line in body) for mark in ";\t|,"}
@@ -71,7 +69,9 @@ def read_table(path: Path) -> tuple[list[str], np.ndarray]:
             found = [_number(cell, decimal_comma) for cell in rows[0][1] if cell]
             if 2 * found.count(None) < len(found):
                 break
-            header = rows.pop(0)[1]
+            row = rows.pop(0)[1]
+            units = all(re.fullmatch(r"-*|[\[(].*[\])]", cell) for cell in row)
+            header = header if units else row
         if not rows:
             raise Error("It holds no numbers.")
         # Spreadsheets pad with empty columns on either side.

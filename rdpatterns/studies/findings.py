@@ -31,6 +31,7 @@ class Prediction(Printable):
     """The amplitude equations at the nearest onset, read at the model's own diffusivity."""
 
     equations: Any
+    species: str
     value: float
 
     def blocks(self) -> list[Block]:
@@ -38,11 +39,14 @@ class Prediction(Printable):
         stable = (
             " and ".join(equations.stable_patterns(self.value)) or "none of the simple patterns"
         )
-        verdict = f"stable here: {stable}" if equations.applies else "no prediction"
         share = abs(self.value / equations.value - 1)
-        distance = f"{share:.0%} from the onset" + ", which is too far to trust" * (share > 0.1)
+        verdict = f"Predicted for {equations.model.species[0]}: {stable}."
+        if share > 0.1 or not equations.applies:
+            verdict = "That allows no prediction here. Near the onset, this holds:"
+            verdict = verdict if equations.applies else "The expansion gives no prediction."
         return [
-            f"At {equations.parameter} = {self.value:.6g}, {distance}; {verdict}.",
+            f"The diffusivity of {self.species} is {equations.parameter} = {self.value:.6g}, "
+            f"{share:.0%} from the onset. {verdict}",
             *equations.blocks(),
         ]
 
@@ -54,13 +58,13 @@ def _predict(model: Model, at: Any) -> Prediction:
             f"The verdict is '{relation.verdict}', and the prediction is for a Turing instability."
         )
     spread = np.where(model.diffusivities > 0, model.diffusivities, np.inf)
-    model, name = model.freeing(f"diffusion.{model.species[int(spread.argmin())]}")
+    slowest = model.species[int(spread.argmin())]
+    model, name = model.freeing(f"diffusion.{slowest}")
     value, state = model.parameters[name], relation.equilibrium.vector
     found = (o for o in onsets(model, name, (value, 1000 * value)) if o.kind == "turing")
     for onset in (o for o in found if np.allclose(list(o.state.values()), state, 1e-3, 0)):
-        return Prediction(
-            amplitude_equations(model, name, (0.999 * onset.value, 1.001 * onset.value)), value
-        )
+        span = 0.999 * onset.value, 1.001 * onset.value
+        return Prediction(amplitude_equations(model, name, span), slowest, value)
     raise Error(f"No Turing onset was found above {name} = {value:g}.")
 
 
@@ -107,7 +111,10 @@ def gather(file: RunFile, run: xr.Dataset | None = None, progress: bool = False)
         findings.attempt("portrait", lambda: phase_portrait(model))
         findings.attempt("prediction", lambda: _predict(model, at))
     if "run" in findings.parts:
-        findings.attempt("pattern", lambda: measure_pattern(findings.parts["run"]))
+        names = model.species[:4]
+        findings.attempt(
+            "pattern", lambda: [measure_pattern(findings.parts["run"], name) for name in names]
+        )
     else:
         findings.omitted["pattern"] = "There is no run to measure."
     return findings

@@ -41,7 +41,10 @@ class Pattern(Printable):
         spot_count, hole_count: The round patches above, and below, the middle of that range.
         spot_share, hole_share: How much of the area above, and below, is in round patches.
         wavenumbers, spectrum: The share of the variance in each ring of wavenumbers.
-        behaviour: For a run, "steady", "oscillating" or "irregular"; None with too few frames.
+        behaviour: For a run, "steady", "oscillating" or "irregular"; "growing" or "decaying" if it
+            has not settled yet; None with too few frames.
+        species: The name of the field, if it has one. Spots of one species are often holes of
+            another.
     """
 
     kind: str
@@ -55,10 +58,12 @@ class Pattern(Printable):
     wavenumbers: np.ndarray = field(default_factory=lambda: np.empty(0))
     spectrum: np.ndarray = field(default_factory=lambda: np.empty(0))
     behaviour: str | None = None
+    species: str | None = None
 
     def blocks(self) -> list[Block]:
         rows = [[key.replace("_", " "), f"{getattr(self, key):.4g}"] for key in _NUMBERS]
-        head = f"Pattern: {self.kind}" + (f", {self.behaviour}" if self.behaviour else "")
+        head = "Pattern" + f" of {self.species}" * bool(self.species) + f": {self.kind}"
+        head += f", {self.behaviour}" * bool(self.behaviour)
         return [head, Table([], rows[1:2] if self.kind == "uniform" else rows)]
 
     def to_dict(self) -> dict[str, Any]:
@@ -170,8 +175,14 @@ def behaviour(times: np.ndarray, frames: Any) -> str | None:
         1e-9 * float(np.nanmax(abs(np.asarray(frames[0])))),
         1e-300,
     )
-    # A pattern whose defects creep moves one way, and slowly. What is left after that is the
-    # wobble.
+    spreads = sample.std(axis=1)
+    changes = np.diff(spreads)
+    if spreads[-1] > max(1.3 * spreads[0], 1e-9 * scale) and (changes > 0).all():
+        return "growing"
+    level = np.ptp(sample.mean(axis=1)) < spreads[0] + 0.01 * scale  # no uniform oscillation
+    if spreads[0] > 1.3 * spreads[-1] and (changes < 0).all() and level:
+        return "decaying"
+    # Defects creep one way, and slowly. The wobble is what is left after that.
     trend = np.linalg.qr(np.vander(np.linspace(-1, 1, len(sample)), min(3, len(sample) - 1)))[0]
     wobble = (sample - trend @ (trend.T @ sample)) / scale
     if wobble.std() < 0.05 and np.sqrt(((sample[-1] - sample[0]) ** 2).mean()) < 0.7 * scale:
@@ -204,7 +215,8 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
         data: A 2D DataArray or array, or a run, or one species of a run.
         species: Which one to measure in a run. By default the first.
         tolerance: A field is uniform if it varies by less than this share of its mean. A run is
-            uniform too once its variation has fallen below a thousandth of that at its start.
+            uniform too once its variation has fallen to a thousandth of that at its start, or to a
+            twentieth while it still decays.
     """
     if hasattr(data, "data_vars"):
         names = data.attrs.get("species", "").split() or list(map(str, data.data_vars))
@@ -214,11 +226,12 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
     dims, floor, motion = getattr(data, "dims", ()), 0.0, None
     if "time" in dims and len(dims) == 3:
         data = data.transpose("time", ...)
-        motion, floor = behaviour(data["time"].values, data), 1e-3 * float(np.nanstd(data[0]))
+        motion = behaviour(data["time"].values, data)
+        floor = (0.05 if motion == "decaying" else 1e-3) * float(np.nanstd(data[0]))
         data = data[-1]
     if np.ndim(data) != 2 or "time" in getattr(data, "dims", ()):
         raise Error(
-            "A pattern is measured on a field with two axes in space. Select one with isel."
+            "A pattern is measured on a field with two axes in space, such as a slice of a 3D run."
         )
     values, spacing = np.asarray(data, float), np.ones(2)
     for axis, dim in enumerate(getattr(data, "dims", ())):
@@ -233,4 +246,6 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
                 )
             spacing[axis] = abs(steps.mean())
     level = abs(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else 0.0
-    return replace(measure_field(values, spacing, max(floor, tolerance * level)), behaviour=motion)
+    pattern = measure_field(values, spacing, max(floor, tolerance * level))
+    motion = "steady" if (pattern.kind, motion) == ("uniform", "decaying") else motion
+    return replace(pattern, behaviour=motion, species=getattr(data, "name", None))

@@ -133,6 +133,10 @@ def _box(document: object, folder: Path = Path()) -> Box:
 
 def from_document(document: object, folder: Path) -> RunFile:
     """A run file from its tables. File names in it are relative to `folder`."""
+    stray = {str(key).lower() for key in table(document, "the file")} - {"initial"}
+    for heading, keys in (("[run]", RUN_KEYS), ("[box]", BOX_KEYS)):
+        if misplaced := sorted(stray.intersection(keys)):
+            raise Error(f"The key '{misplaced[0]}' belongs under the heading {heading}.")
     tables = table(document, "the file", (*catalogue.MODEL_KEYS, *catalogue.RUN_KEYS))
     model = catalogue.from_document(tables, folder)
     options = table(tables.get("run", {}), "[run]", RUN_KEYS)

@@ -1,8 +1,4 @@
-"""Many runs over a grid of parameters and seeds, as one Dataset.
-
-Members are ordinary runs, so each has its own steps and equals the single run to the bit. They
-share one compiled loop, which releases Python's lock: threads keep every core busy.
-"""
+"""Many runs over a grid of parameters and seeds, as one Dataset."""
 
 from __future__ import annotations
 
@@ -12,15 +8,13 @@ import itertools
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Error, Notice, SimulationError, no_more_keywords, whole_number
+from ..errors import Error, Notice, no_more_keywords, whole_number
 from ..model.model import Model, as_model
 from ..model.parser import constant
 from ..solve.problem import Problem, check_memory, pose
@@ -29,11 +23,11 @@ from ..solve.simulate import simulate
 from ..space.box import Box
 from ..storage import chunked
 from ..storage.grids import read_table
-from ..storage.members import Member, Members, require_same
+from ..storage.members import Members, require_same
 from ..storage.paths import PathLike, check_output, locked, replacing
 from ..storage.record import Record, Variable, describe
 from ..storage.results import SUFFIXES, open_result
-from .measure import measure_pattern
+from .workers import SUMMARY, Job, finished
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,61 +49,6 @@ _OPTIONS = (
     "device",
     "title",
 )
-_SUMMARY = {
-    "status": "",
-    "notes": "",
-    "reached": 0.0,
-    "pattern": "",
-    "wavelength": math.nan,
-    "amplitude": math.nan,
-}
-
-
-@dataclass(frozen=True)
-class _Job:
-    """What all members share."""
-
-    model: Model
-    box: Box
-    times: np.ndarray
-    precision: str
-    options: dict[str, Any]
-
-    def __call__(self, values: Mapping[str, float]) -> Member:
-        """Run one member. Whatever a user can get wrong about it ends up in its status."""
-        model, parameters, run = self.model, dict(values), None
-        options = {**self.options, "seed": parameters.pop("seed", self.options["seed"])}
-        member: Member = {
-            f"field {s}": np.full((len(self.times), *self.box.shape), np.nan, self.precision)
-            for s in model.species
-        }
-        member |= _SUMMARY
-        try:
-            run = simulate(model.with_parameters(**parameters), self.box, **options)
-            reason = run.attrs["stop_reason"]
-            member["status"] = "complete" if reason == "end" else f"stopped: {reason}"
-        except Error as error:
-            run = error.run if isinstance(error, SimulationError) else None
-            member["status"] = run.attrs["status"] if run is not None else f"failed: {error}"
-        if run is not None:
-            slots = np.arange(run.sizes["time"])
-            if member["status"].startswith("stopped"):
-                slots[-1] = -1  # the last frame always holds the outcome
-            for name in model.species:
-                member[f"field {name}"][slots] = run[name].values
-            member |= {"notes": run.attrs["notes"], "reached": float(run["time"][-1])}
-            if (
-                self.box.ndim == 2
-                and min(self.box.cells) > 3
-                and not member["status"].startswith("failed")
-            ):
-                pattern = measure_pattern(run)
-                member |= {
-                    "pattern": pattern.kind,
-                    "wavelength": pattern.wavelength,
-                    "amplitude": pattern.amplitude,
-                }
-        return member
 
 
 def _axes(model: Model, vary: Any) -> tuple[Model, dict[str, np.ndarray], bool]:
@@ -135,7 +74,7 @@ def _axes(model: Model, vary: Any) -> tuple[Model, dict[str, np.ndarray], bool]:
             axes[key] = np.array([constant(value, f"vary.{key}") for value in values])
         if not values or (not listed and len(set(axes[key])) < len(values)):
             raise Error(f"vary.{key} needs at least one value, and none twice.")
-        if key in ("time", "x", "y", "z", "member", *_SUMMARY):
+        if key in ("time", "x", "y", "z", "member", *SUMMARY):
             raise Error(f"'{key}' is also a name in the sweep's result. Rename the parameter.")
     return model, axes, listed
 
@@ -160,39 +99,11 @@ def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
     )
 
 
-def _finished(
-    job: _Job, waiting: Mapping[int, dict[str, float]], client: Any, workers: int | None
-) -> Iterator[tuple[int, Member]]:
-    """Each member as it is done."""
-    if client is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        pool = ThreadPoolExecutor(cores if workers is None else whole_number(workers, "workers", 1))
-        try:
-            futures = {pool.submit(job, values): index for index, values in waiting.items()}
-            yield from ((futures.pop(done), done.result()) for done in as_completed(futures))
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return
-    distributed = chunked.require("distributed")
-    with contextlib.ExitStack() as stack:
-        if isinstance(client, str):
-            try:
-                client = stack.enter_context(distributed.Client(client, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise Error(f"Cannot reach a Dask scheduler at {client}: {error}") from None
-        # The job travels with each task, so the loss of a worker loses nothing that another needs.
-        tasks = {client.submit(job, values, pure=False): index for index, values in waiting.items()}
-        stack.callback(client.cancel, list(tasks))
-        for task in distributed.as_completed(list(tasks), loop=client.loop):
-            yield tasks.pop(task), task.result()
-            task.release()
-
-
 def _assembled(
-    job: _Job, record: Record, dims: dict[str, int], read: Any, lazily: bool
+    job: Job, record: Record, dims: dict[str, int], read: Any, lazily: bool
 ) -> xr.Dataset:
     count, shape = math.prod(dims.values()), (len(job.times), *job.box.shape)
-    for key in _SUMMARY:
+    for key in SUMMARY:
         record.add(
             key, tuple(dims), np.array([read(i, key) for i in range(count)]).reshape(*dims.values())
         )
@@ -218,13 +129,9 @@ def _save(dataset: xr.Dataset, path: Path) -> None:
         with replacing(path) as temporary:
             dataset.to_netcdf(temporary, engine="h5netcdf")
         return
-    fresh, words = (
-        path.with_name(f".{path.name}.tmp"),
-        {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"},
-    )
-    with chunked.require("dask").config.set(
-        scheduler="synchronous"
-    ):  # the members are on this machine
+    fresh = path.with_name(f".{path.name}.tmp")
+    words = {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"}
+    with chunked.require("dask").config.set(scheduler="synchronous"):  # the members are here
         dataset.assign(words).to_zarr(fresh, mode="w", consolidated=False)
     chunked.clear(path)
     fresh.rename(path)
@@ -276,7 +183,7 @@ def sweep(
     problem = pose(model, box, end=end, **options)
     settings, size = problem.settings, count * len(problem.times) * problem.frame_bytes
     shared = {**options, "end": end, "save_every": settings.save_every, "seed": settings.seed}
-    job = _Job(model, problem.box, problem.times, settings.precision, shared)
+    job = Job(model, problem.box, problem.times, settings.precision, shared)
     path = None if out is None else check_output(out, SUFFIXES, size=2 * size)
     if not (lazily := path is not None and path.suffix.lower() == ".zarr"):
         check_memory(
@@ -313,11 +220,10 @@ def sweep(
         waiting = {
             i: dict(zip(axes, row, strict=True)) for i, row in enumerate(rows) if i not in members
         }
-        stack.enter_context(
-            warnings.catch_warnings(action="ignore", category=Notice)
-        )  # they are in the notes
+        # Each member's warnings are in its notes.
+        stack.enter_context(warnings.catch_warnings(action="ignore", category=Notice))
         report = stack.enter_context(progress_bar(count, progress, "members"))
-        results = stack.enter_context(contextlib.closing(_finished(job, waiting, client, workers)))  # type: ignore[type-var]
+        results = stack.enter_context(contextlib.closing(finished(job, waiting, client, workers)))  # type: ignore[type-var]
         for done, (index, member) in enumerate(results, count - len(waiting) + 1):
             members[index] = member
             report(done)

@@ -23,7 +23,8 @@ for name, box, options in [
     ("masked", rd.Box((6, 6, 6), (8, 8, 12), mask="x + z < 10"), {}),
 ]:
     split = rd.simulate("allee", box, 0.2, save_every=0.2, devices=4, **options)
-    whole = rd.simulate("allee", box, 0.2, save_every=0.2, stepper=split.attrs["stepper"], **options)
+    options["stepper"] = split.attrs["stepper"]
+    whole = rd.simulate("allee", box, 0.2, save_every=0.2, **options)
     text = [loop for (s, _), loop in compiled._loops.items() if s.devices > 1][-1].as_text()
     found[name] = {
         "difference": float(abs(split["u"] - whole["u"]).max()),

@@ -4,6 +4,7 @@ import xarray as xr
 from PIL import Image
 
 import rdpatterns as rd
+from rdpatterns.storage.grids import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 #: As a result holds it: the first row is the bottom.
@@ -83,3 +84,11 @@ def test_a_mask_from_an_image_covers_missing_values_and_is_stored(here):
     assert run["u"][-1].isnull().values.tolist() == [[False] * 3, [False, False, True]]
     (here / "land.png").unlink()
     xr.testing.assert_allclose(rd.rerun("run.nc"), run, rtol=1e-12)
+
+
+def test_a_row_of_units_is_skipped_and_a_spreadsheet_error_is_no_comment(here):
+    (here / "a.csv").write_text("# made by hand\ns,q,d\n[1/s],-,(m)\n1,2,3\n")
+    assert read_table(here / "a.csv")[0] == ["s", "q", "d"]
+    (here / "a.csv").write_text("s,q,d\n#DIV/0!,2,3\n1,2,3\n")
+    with pytest.raises(rd.Error, match="Line 2: '#DIV/0!'"):
+        read_table(here / "a.csv")

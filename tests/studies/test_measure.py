@@ -63,10 +63,14 @@ def test_behaviour_in_time():
     runs = {
         "steady": field * (1 - np.exp(-time / 5)),
         "oscillating": field * (2 + np.sin(0.8 * time)),
+        "growing": field * np.exp(time / 40),
+        "decaying": field * np.exp(-time / 80),
         "irregular": xr.concat(wandering, time),
     }
     for expected, run in runs.items():
         assert rd.measure_pattern(run).behaviour == expected
+    faded = rd.measure_pattern((1 + field * np.exp(-time / 20)).rename("w"))
+    assert str(faded).startswith("Pattern of w: uniform, steady")
 
 
 @pytest.mark.parametrize("kind", ["holes", "stripes", "spots"])

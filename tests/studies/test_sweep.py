@@ -11,7 +11,7 @@ import xarray as xr
 import rdpatterns as rd
 from rdpatterns.cli import execute
 from rdpatterns.solve import compiled
-from rdpatterns.studies import sweep as module
+from rdpatterns.studies import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 
@@ -47,7 +47,7 @@ def test_an_interrupted_sweep_runs_only_what_is_missing(here, monkeypatch, out):
             raise KeyboardInterrupt
         return rd.simulate(*arguments, **options)
 
-    monkeypatch.setattr(module, "simulate", simulate)
+    monkeypatch.setattr(workers, "simulate", simulate)
     with pytest.raises(KeyboardInterrupt):
         rd.sweep("allee", BOX, VARY, 30, out=out, workers=1)
     with pytest.raises(rd.Error, match=r"\+.*end = 31"):
