@@ -96,19 +96,21 @@ def streaming(repeats: int) -> Table:
     return Table(["output", "peak MiB with 100 frames", "with 1,000 frames"], rows)
 
 
-def sweep(repeats: int) -> Table:
-    box, values = rd.Box((ALLEE.side,) * 2, 96), np.linspace(1.75, 3, 32)
-    options: dict[str, Any] = {"end": 500, "save_every": 250}
-
-    def loop() -> list[xr.Dataset]:
-        model = rd.Model.named("allee")
-        return [rd.simulate(model.with_parameters(s=s), box, **options) for s in values]
-
-    rd.simulate("allee", box, **options)
-    calls = [loop, lambda: rd.sweep("allee", box, {"s": values}, **options)]
+def _sweep(end: float, repeats: int) -> list[str]:
+    model, values = rd.Model.named("allee"), np.linspace(1.75, 3, 32)
+    options: dict[str, Any] = {"box": ALLEE.box(96), "end": end, "save_every": end / 2}
+    rd.simulate(model, **options)
+    calls = [
+        lambda: [rd.simulate(model.with_parameters(s=s), **options) for s in values],
+        lambda: rd.sweep(model, vary={"s": values}, **options),
+    ]
     plain, swept = in_turns(calls, min(repeats, 3))
-    row = [f"{number:.2f}" for number in (plain, swept, plain / swept)]
-    return Table(["loop over simulate, s", "sweep, s", "ratio"], [row])
+    return [f"{end:g}", *(f"{number:.2f}" for number in (plain, swept, plain / swept))]
+
+
+def sweep(repeats: int) -> Table:
+    rows = [_sweep(end, repeats) for end in (500, 3000)]
+    return Table(["end", "loop over simulate, s", "sweep, s", "ratio"], rows)
 
 
 def whole_process(repeats: int) -> Table:
@@ -150,5 +152,5 @@ MEASURES = {
     "growth": ("Growth with the grid", growth),
     "memory": ("Peak memory", memory),
     "streaming": ("Memory while frames of 256² stream to disk", streaming),
-    "sweep": ("32 members of allee on 96², to t = 500", sweep),
+    "sweep": ("32 members of allee on 96²", sweep),
 }

@@ -174,9 +174,10 @@ def report(
     """
     target = check_output(path, (".html", ".htm"))
     if isinstance(source, str | os.PathLike):
-        source = (
-            open_result(source) if Path(source).suffix.lower() in SUFFIXES else load_run(source)
-        )
+        if Path(source).suffix.lower() in SUFFIXES:
+            with open_result(source) as stored:
+                return report(stored, target)
+        source = load_run(source)
     if isinstance(source, RunFile | Model):
         findings = gather(RunFile(source) if isinstance(source, Model) else source, None, progress)
     elif "stop_reason" in getattr(source, "attrs", ()) and source.sizes.get("time"):

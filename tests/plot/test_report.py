@@ -79,6 +79,12 @@ def test_a_masked_box_has_a_verdict_and_no_modes(here, schnakenberg):
     assert "Verdict: turing" in page and "Modes are listed only" in page
 
 
+def test_notebooks_show_equations_and_play_movies(here, schnakenberg):
+    assert r"\partial" in schnakenberg._repr_latex_()
+    movie = rd.simulate(schnakenberg, rd.Box(20, 32), 1, save_every=0.5).rd.animate("a.mp4")
+    assert re.match(r'<video .*src="data:video/mp4;base64,\S{1000}', movie._repr_html_())
+
+
 def test_a_missing_extra_names_its_command(here, monkeypatch):
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(rd.Error, match=r"pip install.*\[cluster\]"):
