@@ -122,10 +122,18 @@ class Arc:
             if not lowest.fun < -1e-9 * max(map(abs, ends)):
                 return []
             cuts.insert(1, lowest.x)
+
+        def root(low: float, high: float) -> float:
+            s = optimize.brentq(along, low, high, xtol=1e-14)
+            inner = low + 1e-9 < s < high - 1e-9 and along(low) and along(high)
+            if not inner or (along(s - 1e-9) and along(s + 1e-9)):
+                return s
+            # Round-off counts as zero, so a shallow crossing is a plateau. Take its middle.
+            edges = (lambda x: along(x) > 0, lambda x: along(x) < 0)
+            return sum(bisect(edge, low, high) for edge in edges) / 2
+
         try:
-            return [
-                optimize.brentq(along, *cuts[i : i + 2], xtol=1e-14) for i in range(len(cuts) - 1)
-            ]
+            return [root(*cuts[i : i + 2]) for i in range(len(cuts) - 1)]
         except (ValueError, RuntimeError):  # the function is not finite everywhere
             return [bisect(lambda s: along(s) > 0, cuts[0], cuts[1])]
 
