@@ -94,6 +94,8 @@ def test_a_full_disk_loses_no_saved_frame(here, monkeypatch, room):
 
 
 CHILD = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
 from rdpatterns.cli import main
 from rdpatterns.storage import writer
 writer._CHECKPOINT_SECONDS = 0.01
