@@ -8,6 +8,8 @@ away and is blind to units. Signs and zeros stay as they are in the starting poi
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,44 +21,56 @@ EPS = float(np.finfo(float).eps)
 #: A state is an equilibrium if each rate is below this share of the size of its terms.
 ROUND_OFF = 8 * EPS
 
-_Parts = tuple[Any, Any, Any]  # the value, P and Q
+_Parts = tuple[Any, Any, Any]  # the value, P and Q. None is a part that is zero throughout.
 
 
 def _by_sign(value: Any) -> _Parts:
+    if (value.min(initial=0) if isinstance(value, np.ndarray) else value) >= 0:
+        return value, value, None
     return value, np.maximum(value, 0), np.maximum(-value, 0)
 
 
+def _sum(terms: Iterable[Any]) -> Any:
+    present = [term for term in terms if term is not None]
+    return sum(present[1:], present[0]) if present else None
+
+
 def _times(a: _Parts, b: _Parts) -> _Parts:
-    return a[0] * b[0], a[1] * b[1] + a[2] * b[2], a[1] * b[2] + a[2] * b[1]
+    def product(i: int, j: int) -> Any:
+        return None if a[i] is None or b[j] is None else a[i] * b[j]
+
+    value = a[0] * b[0]
+    if a[2] is None and b[2] is None:
+        return value, value, None
+    return value, _sum([product(1, 1), product(2, 2)]), _sum([product(1, 2), product(2, 1)])
+
+
+def _split(node: Expr, args: list[_Parts], names: Values) -> _Parts:
+    if node.op == "neg":
+        return -args[0][0], args[0][2], args[0][1]
+    if node.op == "add":
+        value = _sum(arg[0] for arg in args)
+        loss = _sum(arg[2] for arg in args)
+        return value, value if loss is None else _sum(arg[1] for arg in args), loss
+    if node.op == "div":
+        return _times(args[0], _by_sign(np.divide(1, args[1][0])))
+    if node.op == "mul":
+        return functools.reduce(_times, args)
+    if node.op == "pow" and 0 < (power := node.args[1].integer or 0) < 9:
+        return functools.reduce(_times, [args[0]] * power)
+    value = apply(node, [arg[0] for arg in args], names)
+    if node.op in ("sin", "cos", "tan", "log", "log10", "log2"):
+        # These cross zero with no second term to balance: write f as (f + 1) - 1.
+        return value, np.maximum(value, 0) + 1, np.maximum(-value, 0) + 1
+    return _by_sign(value)
 
 
 def _imbalance(kinetics: Kinetics, states: np.ndarray, values: Values) -> np.ndarray:
-    names = kinetics.bind(states, values)
-
-    def rule(node: Expr, args: list[_Parts]) -> _Parts:
-        if node.op == "neg":
-            return -args[0][0], args[0][2], args[0][1]
-        if node.op == "add":
-            value, gain, loss = (sum(column[1:], column[0]) for column in zip(*args, strict=True))
-            return value, gain, loss
-        if node.op == "div":
-            return _times(args[0], _by_sign(np.divide(1, args[1][0])))
-        if node.op == "pow" and 0 < (power := node.args[1].integer or 0) < 9:
-            args = [args[0]] * power
-        elif node.op != "mul":
-            value = apply(node, [arg[0] for arg in args], names)
-            if node.op in ("sin", "cos", "tan", "log", "log10", "log2"):
-                # These cross zero with no second term to balance: write f as (f + 1) - 1.
-                return value, np.maximum(value, 0) + 1, np.maximum(-value, 0) + 1
-            return _by_sign(value)
-        result = args[0]
-        for factor in args[1:]:
-            result = _times(result, factor)
-        return result
-
+    rule = functools.partial(_split, names=kinetics.bind(states, values))
     result = np.empty(states.shape)
     for i, (value, gain, loss) in enumerate(fold(kinetics.reactions, rule)):
-        logarithm = np.sign(value) * np.log1p(abs(value) / np.minimum(gain, loss))
+        lesser = 0.0 if gain is None or loss is None else np.minimum(gain, loss)
+        logarithm = np.sign(value) * np.log1p(np.abs(value) / lesser)
         result[..., i] = np.where(value == 0, 0, logarithm)
     return result
 
@@ -72,7 +86,9 @@ def backward_error(kinetics: Kinetics, states: np.ndarray, values: Values) -> np
 
 def subset(values: Values, rows: np.ndarray) -> dict[str, Any]:
     """Parameter values for some rows of a batch. Those that are plain numbers stay."""
-    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
+    return {
+        name: value[rows] if getattr(value, "ndim", 0) else value for name, value in values.items()
+    }
 
 
 def _least_step(matrix: np.ndarray, residual: np.ndarray, damping: float) -> np.ndarray:
@@ -111,16 +127,24 @@ def scaled_jacobian(
     kinetics: Kinetics, states: np.ndarray, values: Values
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Jacobian and the rates, per relative change of a species and per size of the terms."""
+    count, trees = len(kinetics.species), (*kinetics.guarded, *kinetics.magnitudes)
+    found = kinetics.at((*trees, *kinetics.slopes), states, values)
+    rates, sizes, slopes = (
+        found[..., :count],
+        found[..., count : 2 * count],
+        found[..., 2 * count :],
+    )
     with np.errstate(all="ignore"):
-        sizes = kinetics.at(kinetics.magnitudes, states, values)
-        matrix = kinetics.jacobian(states, values) * states[..., None, :] / sizes[..., None]
-        rates = kinetics.rates(states, values) / sizes
+        matrix = kinetics.square(slopes) * states[..., None, :] / sizes[..., None]
+        rates = rates / sizes
     return np.where(np.isfinite(matrix), matrix, 0), np.where(np.isfinite(rates), rates, 0)
 
 
 def polish(kinetics: Kinetics, states: np.ndarray, values: Values, rounds: int = 30) -> np.ndarray:
     """Refine near-equilibria with the exact Jacobian. Rows that are no equilibrium end as NaN."""
     states, rows = states.copy(), np.flatnonzero(np.isfinite(states).all(-1))
+    if not rows.size:
+        return np.full(states.shape, np.nan)
     for _ in range(rounds):
         matrix, rates = scaled_jacobian(kinetics, states[rows], subset(values, rows))
         step = _least_step(matrix, rates, 16 * EPS)

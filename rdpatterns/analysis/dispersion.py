@@ -241,7 +241,8 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
         return place, -float(item.vector.sum())
 
     # Of very many, as periodic kinetics have, the search lists those nearest to 1 first.
-    best = min(([item for item in found if item.positive] or found)[:12], key=rank)
+    candidates = ([item for item in found if item.positive] or found)[:12]
+    best = min(candidates, key=rank) if candidates[1:] else candidates[0]
     rivals = [e for e in found if e is not best and (e.positive or e.stable)]
     if model.nonnegative and best.positive:
         rivals = [e for e in rivals if e.positive]

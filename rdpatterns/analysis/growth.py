@@ -164,13 +164,22 @@ class Growth:
 
         return self._stretches(self._stationary_edges(), odd)
 
-    def _rising(self, k2: float) -> bool:
-        values, right = np.linalg.eig(self.jacobian - k2 * self.diffusion)
-        lead = values.real.argmax()
+    def _rising(self, k2: np.ndarray) -> np.ndarray:
+        """Whether σ rises at each k², by first-order perturbation of the leading eigenvalue."""
+        values, right = np.linalg.eig(self.jacobian - k2[:, None, None] * self.diffusion)
         try:
-            return bool(np.linalg.solve(right, self.diffusion @ right[:, lead])[lead].real < 0)
+            falls = np.einsum("kii->ki", np.linalg.solve(right, self.diffusion @ right))
         except np.linalg.LinAlgError:  # a repeated eigenvalue
-            return bool(self.leading(k2 * (1 + 1e-7)).real > self.leading(k2).real)
+            return self.leading(k2 * (1 + 1e-7)).real > self.leading(k2).real
+        return falls[np.arange(len(k2)), values.real.argmax(-1)].real < 0
+
+    def _peak(self, low: float, high: float) -> float:
+        """Where σ stops rising, to round-off."""
+        while high - low > 4 * EPS * high:
+            points = np.linspace(low, high, 17)
+            first = np.append(self._rising(points[1:-1]), False).argmin()
+            low, high = points[first], points[first + 1]
+        return float(low + high) / 2
 
     def fastest(self, bands: list[Band]) -> tuple[float, float]:
         """The k² of the largest growth rate, and that rate. It is infinite if σ keeps rising."""
@@ -184,5 +193,5 @@ class Growth:
             # σ = limit - c/k², extrapolated from the last two points
             limit = (rates[-1] * grid[-1] - rates[-20] * grid[-20]) / (grid[-1] - grid[-20])
             return math.inf, float(limit)
-        k2 = bisect(self._rising, grid[best - 1], grid[best + 1])
-        return float(k2), float(self.leading(k2).real)
+        k2 = self._peak(grid[best - 1], grid[best + 1])
+        return k2, float(self.leading(k2).real)

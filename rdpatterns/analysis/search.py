@@ -57,9 +57,10 @@ def solve_from(
     # One that is truly free drops out at every size.
     with np.errstate(all="ignore"):
         for i in range(states.shape[1]):
-            hidden = (states[:, i] != 0) & holds(i, 1.4142) & holds(i, np.e)
+            hidden = (states[:, i] != 0) & holds(i, 1.4142)
             if hidden.any():
-                states[hidden & ~(holds(i, 1e25) & holds(i, 1e-25))] = np.nan
+                free = holds(i, 1e25) & holds(i, 1e-25)
+                states[hidden & holds(i, np.e) & ~free] = np.nan
     return states
 
 
@@ -88,6 +89,7 @@ def locate(kinetics: Kinetics, state: np.ndarray, values: Values) -> Root:
 def _distinct(kinetics: Kinetics, states: np.ndarray, values: Values) -> list[Root]:
     """One root for each group of states that the kinetics cannot tell apart."""
     states = states[np.isfinite(states).all(-1)]
+    states = states[np.sort(np.unique(states, axis=0, return_index=True)[1])]
     plainness = abs(np.log(np.where(states == 0, 1, abs(states)))).sum(-1) + 9 * (states < 0).sum(
         -1
     )

@@ -24,43 +24,19 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
-from ..errors import Error, choice, whole_number
+from ..errors import Error
 from ..storage.paths import replacing
 from .loop import advance
+from .machine import cores
 from .scheme import Scheme
+from .steppers import STEPPERS
+from .system import ModalSystem
 
 _KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
-_CPU_OPTIONS: dict[str, Any] = {
-    # Without this, XLA's CPU back end drops optimization barriers before it fuses kernels.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
-    "xla_cpu_prefer_vector_width": 512,
-}
 # On a small grid, waking another thread takes longer than the work that it would do.
 _SMALL = 60_000  # cells × species
-_ONE_THREAD = {
-    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-}
 _lock = threading.Lock()
 _loops: OrderedDict[tuple[Scheme, Any], Callable[..., Any]] = OrderedDict()
-
-
-def find_device(name: str) -> Any:
-    """The JAX device for "auto", "cpu", "gpu" or "tpu", with an optional index as in "gpu:1"."""
-    kind, _, index = str(name).partition(":")
-    kind = choice(kind, ("auto", "cpu", "gpu", "cuda", "tpu"), "device")
-    try:
-        devices = jax.local_devices(backend=None if kind == "auto" else kind)
-    except RuntimeError:
-        raise Error(
-            f'JAX finds no {kind.upper()} device on this machine. Use device = "cpu", or, for an '
-            'NVIDIA GPU, check its driver and run pip install ".[cuda]" in the source folder.'
-        ) from None
-    number = whole_number(index or 0, "The device's index")
-    if number >= len(devices):
-        raise Error(f"There is no device {name}: the indices go from 0 to {len(devices) - 1}.")
-    return devices[number]
 
 
 def placement(scheme: Scheme, device: Any, arrays: Any) -> Any:
@@ -114,11 +90,10 @@ def _environment() -> str:
     processor = [platform.machine(), platform.node()]
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         processor[1] = next((n for n in lines if n.startswith(("flags", "Features"))), processor[1])
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
     code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     versions = jax.__version__, jaxlib.__version__, platform.python_version()
-    return repr((code, versions, processor, cores, flags))
+    return repr((code, versions, processor, cores(), flags))
 
 
 def _load(path: Path, device: Any) -> Callable[..., Any] | None:
@@ -144,6 +119,32 @@ def _store(path: Path, loop: Any) -> None:
             old.unlink()
 
 
+def _cpu_options(scheme: Scheme) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        # Without this, XLA drops optimization barriers before it fuses kernels.
+        "xla_disable_hlo_passes": "cse_barrier_expander",
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    if STEPPERS[scheme.stepper].system is ModalSystem:
+        # The older code generator takes half the time. Only stencils run faster with the newer.
+        options["xla_cpu_use_fusion_emitters"] = False
+    if math.prod(scheme.shape) * len(scheme.kinetics.species) <= _SMALL:
+        options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
+        options |= {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+    return options
+
+
+def _compile(lowered: Any, options: dict[str, Any]) -> Any:
+    """Compile with those of the options that this version of XLA has."""
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        if not options:
+            raise
+        known = {key: value for key, value in options.items() if key not in str(error)}
+        return _compile(lowered, known if known != options else {})
+
+
 def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     where = device.client.platform_version, device.device_kind, device.id
     key = hashlib.sha256(repr((scheme, where, _environment())).encode()).hexdigest()
@@ -162,16 +163,7 @@ def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[
             shardings[2].until if jax.process_count() > 1 else None,
         )
     lowered = traced_loop(scheme, **options).lower(*shapes)
-    small = math.prod(scheme.shape) * len(scheme.kinetics.species) <= _SMALL
-    wishes = (
-        [_CPU_OPTIONS | _ONE_THREAD] * small + [_CPU_OPTIONS] if device.platform == "cpu" else []
-    )
-    for wish in wishes:
-        with contextlib.suppress(jax.errors.JaxRuntimeError):  # a version of XLA without an option
-            loop = lowered.compile(wish)
-            break
-    else:
-        loop = lowered.compile()
+    loop = _compile(lowered, _cpu_options(scheme) if device.platform == "cpu" else {})
     if path:
         _store(path, loop)
     return loop

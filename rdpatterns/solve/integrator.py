@@ -14,7 +14,8 @@ import numpy as np
 from ..errors import SimulationError, notify
 from ..storage.writer import Checkpoint
 from . import failures, loop
-from .compiled import compiled_loop, find_device, placement
+from .compiled import compiled_loop, placement
+from .machine import find_device
 from .problem import Problem
 from .selection import FD, Probe
 from .settings import DEFAULT_RTOL
@@ -22,7 +23,9 @@ from .steppers import STEPPERS
 from .system import Fields, ModalSystem
 
 # The loop returns to Python about this often, for the progress bar, Ctrl-C and the wall clock.
-_SECONDS_PER_CALL = 0.5
+# On a large grid a call costs two steps more, to map its work space and to make the fields, so it
+# may last longer there.
+_SECONDS_PER_CALL, _MOST_SECONDS, _ENOUGH_STEPS = 0.5, 4.0, 32
 _FIRST_REVIEW = 1024  # after this many steps, and each doubling of it, stiffness is looked for
 
 
@@ -34,16 +37,12 @@ class Integrator:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.settings, self.device = (
-            problem,
-            problem.settings,
-            find_device(problem.device),
-        )
+        self.problem, self.settings = problem, problem.settings
+        self.device = find_device(problem.device)
         self.rtol = self.settings.rtol or DEFAULT_RTOL
-        self.first_step = self.settings.dt or 4 * self.rtol / max(
-            problem.rate, 1 / problem.times[1]
-        )
-        self.budget = max(4, int(1e7 / problem.fields[0].size))
+        rate = max(problem.rate, 1 / problem.times[1])
+        self.first_step = self.settings.dt or 4 * self.rtol / rate
+        self.budget = max(4, int(6e7 / (problem.fields[0].size + 5000)))
         self.scheme, self.fields, self.target = problem.scheme, problem.fields, 0.0
         zero = np.int64(0)
         self.clock = loop.Clock(
@@ -110,8 +109,13 @@ class Integrator:
                 self._review()
             if self.clock.t >= until or not proceed(float(self.clock.t)):
                 return
-            pace = _SECONDS_PER_CALL / (time.perf_counter() - started)
-            self.budget = max(2, int(min(self.budget * min(pace, 8), 1e9)))
+            self._pace(time.perf_counter() - started)
+
+    def _pace(self, seconds: float) -> None:
+        """Choose the steps of the next call, from the time that the last one took."""
+        rate = self.budget / seconds
+        steps = max(rate * _SECONDS_PER_CALL, min(rate * _MOST_SECONDS, _ENOUGH_STEPS))
+        self.budget = max(2, int(min(steps, 8 * self.budget, 1e9)))
 
     def _probe(self) -> Probe:
         return Probe(self.scheme, self.problem.numbers, self.fields, self.clock.t)
@@ -134,9 +138,8 @@ class Integrator:
         self.clock = loop.Clock(*(np.array(value)[()] for value in self.carry.clock))
         self.fields = list(jax.device_get(fields))
         if self.scheme.devices > 1 or STEPPERS[self.scheme.stepper].system is not ModalSystem:
-            self.fields = [
-                np.array(field) for field in self.fields
-            ]  # they may share the carry's memory
+            # They may share the memory of the carry, which the next call overwrites.
+            self.fields = [np.array(field) for field in self.fields]
 
     def checkpoint(self) -> Checkpoint:
         """Everything that the run's future depends on."""

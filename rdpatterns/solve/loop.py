@@ -123,8 +123,8 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
     trial, state, memory = fixed_move(system, state, memory, clock.t, h, prepared, clock.steps)
     clock = clock._replace(
         t=jnp.where(leg.until - clock.t < 1.5 * h, leg.until, clock.t + h),
-        steps=clock.steps + (h > 0),
-        evaluations=clock.evaluations + (h > 0) * trial.evaluations,
+        steps=clock.steps + 1,
+        evaluations=clock.evaluations + trial.evaluations,
     )
     if trial.error is None:
         return Carry(state, memory, old, clock)
@@ -138,12 +138,40 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
     return Carry(state, memory, new, clock)
 
 
+def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
+    """Fixed steps that nothing checks, two a turn.
+
+    They are counted in advance. Each scalar that a turn updates is a kernel of its own, and on 256²
+    the clock's would cost a quarter of the time.
+    """
+    clock, h = carry.clock, carry.clock.h
+    left = jnp.round((leg.until - clock.t) / h).astype(int)
+    count, prepared = (
+        jnp.minimum(left, leg.budget),
+        STEPPERS[system.scheme.stepper].prepare(system, h),
+    )
+
+    def turn(pair: Array, moving: tuple[State, Any]) -> tuple[State, Any]:
+        for done, length in ((2 * pair, h), (2 * pair + 1, h * (2 * pair + 1 < count))):
+            t = leg.until - (left - done) * h
+            moving = stored(fixed_move(system, *moving, t, length, prepared, done)[1:])
+        return moving
+
+    state, memory = lax.fori_loop(0, (count + 1) // 2, turn, (carry.state, carry.memory))
+    clock = clock._replace(
+        t=leg.until - (left - count) * h,
+        steps=clock.steps + count,
+        evaluations=clock.evaluations + count,
+    )
+    return Carry(state, memory, carry.sizes, clock)
+
+
 def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[Carry, Fields]:
     """Step until the leg's end, its budget or a failure. Returns the carry and the fields.
 
     With fixed steps, `carry.clock.h` is the step, and must divide the leg.
     """
-    system = system_of(scheme, numbers)
+    system, stepper = system_of(scheme, numbers), STEPPERS[scheme.stepper]
     last = carry.clock.steps + carry.clock.rejected + leg.budget
 
     def going(carry: Carry) -> Array:
@@ -153,15 +181,10 @@ def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[C
 
     if scheme.adaptive:
         carry = lax.while_loop(going, lambda c: _adaptive_step(system, leg, c), carry)
+    elif stepper.paired and not scheme.transport.noisy:
+        carry = _paired_steps(system, leg, carry)
     else:
-        h, stepper = carry.clock.h, STEPPERS[scheme.stepper]
+        h = carry.clock.h
         prepared = stepper.prepare(system, h)
-
-        def turn(carry: Carry) -> Carry:
-            carry = _fixed_step(system, leg, prepared, h, carry)
-            if stepper.paired and not scheme.transport.noisy:
-                carry = _fixed_step(system, leg, prepared, h * going(carry), stored(carry))
-            return carry
-
-        carry = lax.while_loop(going, turn, carry)
+        carry = lax.while_loop(going, lambda c: _fixed_step(system, leg, prepared, h, c), carry)
     return carry, system.decode(carry.state)

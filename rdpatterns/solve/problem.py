@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -21,17 +19,16 @@ from ..model.parameters import is_grid
 from ..model.tomlfile import dump_toml
 from ..space.box import Box, as_box
 from ..space.sampling import box_of
-from ..storage.paths import size_text
 from . import grid
-from .compiled import find_device
 from .habitat import Habitat, Walls, averaged, read_habitat, read_walls
 from .initial import initial_fields, sources
+from .machine import check_memory, find_device
 from .scheme import Scheme
 from .selection import Probe, noise_step, select
 from .settings import DEFAULT_RTOL, Settings, read_settings
 from .system import Numbers
 
-_WORKING_COPIES = 24  # of the state, at most, while stepping
+WORKING_COPIES = 24  # of the state, at most, while stepping
 
 
 @dataclass(frozen=True)
@@ -70,25 +67,6 @@ class Problem:
         )
         # The end has room to change in place, when a stored run is extended.
         return text.replace(line := f"[run]\nend = {self.settings.end!r}", line.ljust(40))
-
-
-def memory_limit() -> float:
-    """The bytes of memory that this process may use."""
-    limits = [math.inf]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (text := container.read_text().strip()).isdigit():
-        limits.append(int(text))
-    return min(limits)
-
-
-def check_memory(needed: float, what: str, fix: str) -> None:
-    if needed > (limit := memory_limit()):
-        raise Error(
-            f"{what} would need {size_text(needed)} of memory; the limit on this machine is "
-            f"{size_text(limit)}. {fix}"
-        )
 
 
 def _check_names(model: Model, box: Box) -> None:
@@ -242,12 +220,12 @@ def pose(
         * len(model.species)
         * np.dtype(settings.precision).itemsize
     )
-    check_memory(_WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
+    check_memory(WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
     settings = settings.with_default_frames(frame_bytes)
     if in_memory:
         count = len(settings.times())
         fix = "Increase save_every, or give out, to write them to a file as they come."
-        check_memory((_WORKING_COPIES + count) * frame_bytes, f"{count:,} frames", fix)
+        check_memory((WORKING_COPIES + count) * frame_bytes, f"{count:,} frames", fix)
     habitat = read_habitat(model, box)
     walls = read_walls(model, box, lambda: equilibrium().state)
     fields = initial_fields(model, box, habitat, given, lambda: equilibrium().state, settings)

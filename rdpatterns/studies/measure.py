@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PIXELS = 20  # per wavelength, on the grid where shapes are judged
+_NEARBY = 2 * _PIXELS
 _ROUND = 1.9  # a patch is round if its area is less than this many of its largest inscribed disc
 _MOSTLY, _HARDLY = 0.8, 0.12  # shares of round patches
 _NUMBERS = (
@@ -84,9 +85,11 @@ def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.nda
     # The taper keeps the edges, which any rotation cuts differently, out of the spectrum.
     taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in wave.shape))
     shape = [fft.next_fast_len(max(n, min(2 * n, 512))) for n in wave.shape]
-    power = abs(fft.fft2((wave - (wave * taper).sum() / taper.sum()) * taper, shape)) ** 2
-    ky, kx = (2 * np.pi * fft.fftfreq(n, h) for n, h in zip(shape, spacing, strict=True))
-    k, width = np.hypot(ky[:, None], kx), 2 * np.pi / (spacing * wave.shape).max()
+    modes = fft.rfft2((wave - (wave * taper).sum() / taper.sum()) * taper, shape)
+    power = modes.real**2 + modes.imag**2
+    power[:, 1 : (shape[1] + 1) // 2] *= 2  # for their mirror images
+    ky, kx = fft.fftfreq(shape[0], spacing[0]), fft.rfftfreq(shape[1], spacing[1])
+    k, width = 2 * np.pi * np.hypot(ky[:, None], kx), 2 * np.pi / (spacing * wave.shape).max()
     rings = np.bincount((k / width + 0.5).astype(int).ravel(), power.ravel()) / power.sum()
     peak = width * (1 + ndimage.gaussian_filter1d(rings, 1)[1:].argmax())
     for _ in range(3):
@@ -95,14 +98,50 @@ def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.nda
     return width * np.arange(len(rings)), rings, peak
 
 
+def squared_distances(target: np.ndarray) -> np.ndarray:
+    """From each pixel to the nearest true one.
+
+    Patches are a few pixels wide, and for those a search of the nearby rows is ten times faster
+    than the general transform.
+    """
+    far, columns = _NEARBY + 1, np.arange(target.shape[1], dtype=np.int32)
+    left = columns - np.maximum.accumulate(np.where(target, columns, -far), axis=1)
+    right = columns - np.maximum.accumulate(np.where(target[:, ::-1], columns, -far), axis=1)
+    in_row = np.minimum(np.minimum(left, right[:, ::-1]), far).astype(np.int16) ** 2
+    best = in_row.copy()
+    for gap in range(1, far):
+        if best.max() <= gap**2:
+            return best
+        np.minimum(best[gap:], in_row[:-gap] + gap**2, out=best[gap:])
+        np.minimum(best[:-gap], in_row[gap:] + gap**2, out=best[:-gap])
+    return np.round(ndimage.distance_transform_edt(~target) ** 2)
+
+
 def _round_patches(region: np.ndarray, other: np.ndarray) -> tuple[int, float]:
     """The number of round patches in a region, and their share of its area."""
     labels, count = ndimage.label(region)
     # Distances are to the other phase alone, so a spot that an edge cuts in two still looks round.
-    radii = ndimage.maximum(ndimage.distance_transform_edt(~other), labels, np.arange(1, count + 1))
+    distances2 = squared_distances(other)
+    radii2 = np.zeros(count + 1, distances2.dtype)
+    np.maximum.at(radii2, labels.ravel(), distances2.ravel())
     areas = np.bincount(labels.ravel())[1:]
-    chosen = (areas < _ROUND * np.pi * np.square(radii)) & (areas > 3)
+    chosen = (areas < _ROUND * np.pi * radii2[1:]) & (areas > 3)
+    # What reaches from edge to edge is a stripe or the background, however wide it is.
+    for view, known in ((labels, region | other), (labels.T, (region | other).T)):
+        first, last = view[np.flatnonzero(known.any(axis=1))[[0, -1]]]
+        chosen[np.intersect1d(first[first > 0], last) - 1] = False
     return int(chosen.sum()), float(areas[chosen].sum() / max(areas.sum(), 1))
+
+
+def _resampled(
+    smooth: np.ndarray, known: np.ndarray, shape: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A smooth field, by its cosine series, and its mask, on another grid over the same box."""
+    modes = fft.dctn(smooth, norm="forward")
+    nearest = (
+        ((np.arange(m) + 0.5) * n / m).astype(int) for m, n in zip(shape, known.shape, strict=True)
+    )
+    return fft.idctn(modes, s=shape, norm="forward"), known[np.ix_(*nearest)]
 
 
 def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Pattern:
@@ -120,16 +159,13 @@ def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Patt
     wavenumbers, spectrum, peak = _spectrum(wave, spacing)
     wavelength = 2 * np.pi / peak
     if not known.all():
-        wave = wave[
-            tuple(
-                ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-            )
-        ]
+        _, nearest = ndimage.distance_transform_edt(~known, return_indices=True)
+        wave = wave[tuple(nearest)]
     smooth = ndimage.gaussian_filter(wave, wavelength / 20 / spacing)
     zoom = np.clip(_PIXELS * spacing / wavelength, 24 / np.array(wave.shape), None)
     zoom *= min(1, math.sqrt(4e6 / (zoom.prod() * wave.size)))
-    fine = ndimage.zoom(smooth, zoom, order=3, mode="reflect", grid_mode=True)
-    inside = ndimage.zoom(known, zoom, order=0, mode="nearest", grid_mode=True)
+    shape = [fft.next_fast_len(round(n), real=True) for n in zoom * wave.shape]
+    fine, inside = _resampled(smooth, known, shape)
     high = fine > np.percentile(fine[inside], [0.2, 99.8]).mean()
     (spots, spot_share), (holes, hole_share) = (
         _round_patches(part & inside, ~part & inside) for part in (high, ~high)
@@ -226,8 +262,8 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
     dims, floor, motion = getattr(data, "dims", ()), 0.0, None
     if "time" in dims and len(dims) == 3:
         data = data.transpose("time", ...)
-        motion = behaviour(data["time"].values, data)
-        floor = (0.05 if motion == "decaying" else 1e-3) * float(np.nanstd(data[0]))
+        motion = behaviour(data["time"].values, data.variable)
+        floor = (0.05 if motion == "decaying" else 1e-3) * float(np.nanstd(data.variable[0].values))
         data = data[-1]
     if np.ndim(data) != 2 or "time" in getattr(data, "dims", ()):
         raise Error(
@@ -235,11 +271,8 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
         )
     values, spacing = np.asarray(data, float), np.ones(2)
     for axis, dim in enumerate(getattr(data, "dims", ())):
-        if (
-            dim in data.coords
-            and data[dim].dtype.kind in "iuf"
-            and len(steps := np.diff(data[dim].values))
-        ):
+        places = data.coords.variables[dim].values if dim in data.coords else np.empty(0)
+        if places.dtype.kind in "iuf" and len(steps := np.diff(places)):
             if np.ptp(steps) > 0.01 * abs(steps.mean()):
                 raise Error(
                     f"The coordinate {dim} is unevenly spaced. Interpolate onto an even grid."

@@ -17,7 +17,8 @@ import numpy as np
 from ..errors import Error, Notice, no_more_keywords, whole_number
 from ..model.model import Model, as_model
 from ..model.parser import constant
-from ..solve.problem import Problem, check_memory, pose
+from ..solve.machine import check_memory
+from ..solve.problem import Problem, pose
 from ..solve.progress import progress_bar
 from ..solve.simulate import simulate
 from ..space.box import Box
@@ -161,7 +162,7 @@ def sweep(
             so the same call again runs only the missing ones.
         force: Whether to replace `out`, and to discard the members of an interrupted sweep.
         resume: Whether to return `out` if it is finished already.
-        workers: How many members run at once. By default one for each core.
+        workers: How many members run at once. By default two for each core, if memory allows.
         client: A Dask client, or the address of a scheduler, to run the members on.
 
     Returns:

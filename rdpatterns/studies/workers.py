@@ -8,21 +8,26 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
+import threading
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import Error, SimulationError, whole_number
 from ..model.model import Model
-from ..solve.simulate import simulate
+from ..solve import machine
+from ..solve.problem import WORKING_COPIES, pose
+from ..solve.run import Run
 from ..space.box import Box
 from ..storage import chunked
 from ..storage.members import Member
 from .measure import measure_pattern
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SUMMARY = {
     "status": "",
@@ -32,6 +37,8 @@ SUMMARY = {
     "wavelength": math.nan,
     "amplitude": math.nan,
 }
+# Setting up is thousands of short NumPy calls. Two threads in it would trade Python's lock at each.
+_setting_up = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -44,40 +51,49 @@ class Job:
     precision: str
     options: dict[str, Any]
 
-    def __call__(self, values: Mapping[str, float]) -> Member:
+    def threads(self) -> int:
+        """Two for each core, so that one can step while the other waits for Python's lock."""
+        values = len(self.model.species) * math.prod(self.box.shape)
+        needed = (WORKING_COPIES + 2 * len(self.times)) * values * np.dtype(self.precision).itemsize
+        return int(max(1, min(2 * machine.cores(), machine.memory() / 2 / needed)))
+
+    def __call__(
+        self, values: Mapping[str, float], cancelled: threading.Event | None = None
+    ) -> Member:
         """Run one member. Whatever a user can get wrong about it ends up in its status."""
-        model, parameters, run = self.model, dict(values), None
+
+        def report(*_: object) -> None:
+            if cancelled and cancelled.is_set():
+                raise CancelledError
+
+        parameters = dict(values)
         options = {**self.options, "seed": parameters.pop("seed", self.options["seed"])}
-        member: Member = {
-            f"field {s}": np.full((len(self.times), *self.box.shape), np.nan, self.precision)
-            for s in model.species
-        }
-        member |= SUMMARY
         try:
-            run = simulate(model.with_parameters(**parameters), self.box, **options)
-            reason = run.attrs["stop_reason"]
-            member["status"] = "complete" if reason == "end" else f"stopped: {reason}"
+            with _setting_up:
+                problem = pose(self.model.with_parameters(**parameters), self.box, **options)
+            run = Run(problem, None, None).execute(report)[0]()
         except Error as error:
-            run = error.run if isinstance(error, SimulationError) else None
-            member["status"] = run.attrs["status"] if run is not None else f"failed: {error}"
-        if run is not None:
-            slots = np.arange(run.sizes["time"])
-            if member["status"].startswith("stopped"):
-                slots[-1] = -1  # the last frame always holds the outcome
-            for name in model.species:
-                member[f"field {name}"][slots] = run[name].values
-            member |= {"notes": run.attrs["notes"], "reached": float(run["time"][-1])}
-            if (
-                self.box.ndim == 2
-                and min(self.box.cells) > 3
-                and not member["status"].startswith("failed")
-            ):
-                pattern = measure_pattern(run)
-                member |= {
-                    "pattern": pattern.kind,
-                    "wavelength": pattern.wavelength,
-                    "amplitude": pattern.amplitude,
-                }
+            kept = error.run if isinstance(error, SimulationError) else None
+            return self._member(kept, f"failed: {error}" if kept is None else kept.attrs["status"])
+        reason = run.attrs["stop_reason"]
+        return self._member(run, "complete" if reason == "end" else f"stopped: {reason}")
+
+    def _member(self, run: xr.Dataset | None, status: str) -> Member:
+        shape = (len(self.times), *self.box.shape)
+        member: Member = {**SUMMARY, "status": status}
+        member |= {f"field {s}": np.full(shape, np.nan, self.precision) for s in self.model.species}
+        if run is None:
+            return member
+        slots = np.arange(run.sizes["time"])
+        if status.startswith("stopped"):
+            slots[-1] = -1  # the last frame always holds the outcome
+        for name in self.model.species:
+            member[f"field {name}"][slots] = run.variables[name].values
+        member |= {"notes": run.attrs["notes"], "reached": float(run.variables["time"].values[-1])}
+        if self.box.ndim == 2 and min(self.box.cells) > 3 and not status.startswith("failed"):
+            found = measure_pattern(run)
+            member |= {"pattern": found.kind, "wavelength": found.wavelength}
+            member |= {"amplitude": found.amplitude}
         return member
 
 
@@ -86,12 +102,13 @@ def finished(
 ) -> Iterator[tuple[int, Member]]:
     """Each member as it is done."""
     if client is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        pool = ThreadPoolExecutor(cores if workers is None else whole_number(workers, "workers", 1))
+        count = job.threads() if workers is None else whole_number(workers, "workers", 1)
+        pool, cancelled = ThreadPoolExecutor(count), threading.Event()
         try:
-            futures = {pool.submit(job, values): index for index, values in waiting.items()}
+            futures = {pool.submit(job, values, cancelled): i for i, values in waiting.items()}
             yield from ((futures.pop(done), done.result()) for done in as_completed(futures))
         finally:
+            cancelled.set()  # so that Ctrl-C does not wait for long members
             pool.shutdown(cancel_futures=True)
         return
     distributed = chunked.require("distributed")

@@ -8,6 +8,7 @@ import scipy.fft
 from scipy.integrate import solve_ivp
 
 import rdpatterns as rd
+from rdpatterns.solve.integrator import Integrator
 from rdpatterns.solve.problem import pose
 from rdpatterns.solve.steppers.adams import ADAMS, Memory
 from rdpatterns.solve.system import ModalSystem
@@ -190,3 +191,19 @@ def test_units_do_not_matter(name):
     run = rd.simulate(model, rd.Box(12e-5, 24), 2e-10, initial=initial, rtol=1e-6, **SOLVERS[name])
     np.testing.assert_allclose(run["u"][-1] * 1e12, scipy_solution(name == "rkc", 2), rtol=5e-5)
     assert run.attrs["evaluations"] < 1000
+
+
+@pytest.mark.parametrize("cells", [1, 2, 9])
+def test_euler_is_the_textbook_scheme_however_its_calls_are_cut(cells, monkeypatch):
+    model, dt = rd.Model({"u": "sin(5*t) - u^2"}, {"u": 0.01}), 0.01
+    u = start = np.random.default_rng(0).random(cells)
+    for step in range(51):
+        curvature = np.diff(np.pad(u, 1, mode="edge"), 2) * cells**2
+        u = u + dt * (0.01 * curvature + np.sin(5 * step * dt) - u**2)
+    options = {"stepper": "euler", "dt": dt, "initial": {"u": start}, "save_every": 0.17}
+    whole = rd.simulate(model, rd.Box(1, cells), 0.51, **options)
+    np.testing.assert_allclose(whole["u"][-1], u, rtol=1e-12)
+    assert whole.attrs["steps"] == 51
+    monkeypatch.setattr(Integrator, "budget", property(lambda _: 3, lambda *_: None), raising=False)
+    cut = rd.simulate(model, rd.Box(1, cells), 0.51, **options)
+    np.testing.assert_array_equal(cut["u"], whole["u"])

@@ -3,8 +3,10 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import rdpatterns as rd
+from rdpatterns.studies.measure import squared_distances
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 
@@ -46,6 +48,15 @@ def test_spots_are_counted_and_missing_cells_ignored():
     assert (pattern.kind, pattern.spot_count) == ("spots", 7)
 
 
+@pytest.mark.parametrize(("centre", "width"), [((50, 50), 50), ((30, 60), 400), ((0, 0), 900)])
+def test_a_wide_background_is_no_hole(centre, width):
+    x = np.arange(100.0)
+    spot = np.exp(-((x[:, None] - centre[0]) ** 2 + (x - centre[1]) ** 2) / width)
+    assert (rd.measure_pattern(spot).kind, rd.measure_pattern(spot).hole_count) == ("spots", 0)
+    assert rd.measure_pattern(-spot).kind == "holes"
+    assert rd.measure_pattern(np.cos(np.pi * x / 99) + 0 * spot).kind == "stripes"
+
+
 def test_uniform_and_mixed():
     noise = np.random.default_rng(0).normal(size=(40, 40))
     assert rd.measure_pattern(np.ones((9, 9))).kind == "uniform"
@@ -77,3 +88,12 @@ def test_behaviour_in_time():
 def test_the_presets_show_what_their_names_say(kind):
     pattern = rd.measure_pattern(rd.load_run(f"allee-{kind}").simulate())
     assert (pattern.kind, pattern.behaviour) == (kind, "steady")
+
+
+@pytest.mark.parametrize("density", [0.3, 0.01, 1e-4])
+@pytest.mark.parametrize("shape", [(5, 200), (150, 130), (90, 4)])
+def test_distances_agree_with_scipy(shape, density):
+    target = np.random.default_rng(0).random(shape) < density
+    target[0, 0] = True
+    expected = ndimage.distance_transform_edt(~target) ** 2
+    np.testing.assert_allclose(squared_distances(target), expected, rtol=1e-12)

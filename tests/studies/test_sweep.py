@@ -39,15 +39,15 @@ def test_a_failure_harms_no_other_member():
 
 @pytest.mark.parametrize("out", ["sweep.nc", "sweep.zarr"])
 def test_an_interrupted_sweep_runs_only_what_is_missing(here, monkeypatch, out):
-    expected, calls = rd.sweep("allee", BOX, VARY, 30), []
+    expected, calls, pose = rd.sweep("allee", BOX, VARY, 30), [], workers.pose
 
-    def simulate(*arguments, **options):
+    def counted(*arguments, **options):
         calls.append(arguments)
         if len(calls) == 5:
             raise KeyboardInterrupt
-        return rd.simulate(*arguments, **options)
+        return pose(*arguments, **options)
 
-    monkeypatch.setattr(workers, "simulate", simulate)
+    monkeypatch.setattr(workers, "pose", counted)
     with pytest.raises(KeyboardInterrupt):
         rd.sweep("allee", BOX, VARY, 30, out=out, workers=1)
     with pytest.raises(rd.Error, match=r"\+.*end = 31"):
@@ -60,6 +60,22 @@ def test_an_interrupted_sweep_runs_only_what_is_missing(here, monkeypatch, out):
     assert [path.name for path in here.iterdir()] == [out]
     with pytest.raises(rd.Error, match="exists"):
         rd.sweep("allee", BOX, VARY, 30, out=out)
+
+
+def test_an_interruption_ends_the_members_under_way(monkeypatch):
+    pose, ended = workers.pose, []
+
+    def interrupted(model, *arguments, **options):
+        if model.parameters["a"] == 2:
+            raise KeyboardInterrupt
+        return pose(model, *arguments, **options)
+
+    monkeypatch.setattr(workers, "pose", interrupted)
+    model = rd.Model({"u": "-a*u"}, {"u": 1}, {"a": 1})
+    monkeypatch.setattr(workers.Job, "_member", lambda *arguments: ended.append(arguments))
+    with pytest.raises(KeyboardInterrupt):
+        rd.sweep(model, rd.Box(1, 64), {"a": [1, 2]}, 50, dt=1e-6, initial={"u": 1}, workers=2)
+    assert not ended
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,9 @@ class Stepper:
         adaptive, fixed: Which kinds of step it can take.
         spectral: Whether it can work with the spectral Laplacian.
         error_share: The part of its error estimate that counts against the tolerance.
-        paired: Whether the fixed-step loop takes two steps a turn. A stencil cannot update its
-            field in place, but two buffers can take turns. A step of length 0 must change nothing.
+        paired: Whether the fixed-step loop takes two steps a turn, and checks neither. A stencil
+            cannot update its field in place, but two buffers can take turns. A step must cost one
+            evaluation, and one of length 0 must change nothing.
         reach: For a method with no error estimate to show an instability: the largest -h λ at
             which it is stable.
     """
