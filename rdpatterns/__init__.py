@@ -21,6 +21,7 @@ _EXPORTS = {
     "analysis.equilibria": ("equilibria", "Equilibria", "Equilibrium"),
     "analysis.dispersion": ("dispersion", "smallest_box", "Dispersion"),
     "analysis.amplitudes": ("amplitude_equations", "AmplitudeEquations"),
+    "analysis.prediction": ("predict_pattern", "Prediction"),
     "analysis.allee": ("allee_regime",),
     "analysis.conditions": ("turing_conditions",),
     "analysis.onsets": ("onsets", "Onset"),

@@ -10,6 +10,8 @@ from .analysis.equilibria import Equilibrium as Equilibrium
 from .analysis.equilibria import equilibria as equilibria
 from .analysis.onsets import Onset as Onset
 from .analysis.onsets import onsets as onsets
+from .analysis.prediction import Prediction as Prediction
+from .analysis.prediction import predict_pattern as predict_pattern
 from .analysis.regime_map import regime_map as regime_map
 from .dynamics.blowup import blow_up as blow_up
 from .dynamics.blowup import equilibria_at_infinity as equilibria_at_infinity

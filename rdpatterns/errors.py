@@ -9,7 +9,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,6 +69,13 @@ def suggest(name: object, known: Iterable[str]) -> str:
     guess = f"Did you mean '{folded[close[0]]}'? " if close else ""
     shown = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     return f"{guess}Known: {shown}." if names else "None is defined."
+
+
+def pick_species(name: str | None, known: Sequence[str]) -> str:
+    """One of the known species. By default the first."""
+    if name and name not in known:
+        raise Error(f"There is no species '{name}'. {suggest(name, known)}")
+    return name or known[0]
 
 
 def no_more_keywords(unknown: Mapping[str, object], function: Callable[..., Any]) -> None:

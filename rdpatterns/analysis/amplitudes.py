@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..display import Block, Printable, Table, show
-from ..errors import Error, notify
+from ..errors import Error, choice, notify, pick_species
+from ..model import expression as ex
 from ..model.derivative import gradients
 from ..model.model import Model, as_model
 from ..storage.record import Record, Variable, describe
@@ -73,10 +74,8 @@ class AmplitudeEquations(Printable):
 
     @property
     def notes(self) -> list[str]:
-        saturation, level = (
-            self.self_cubic + 2 * self.cross_cubic,
-            abs(next(iter(self.onset.state.values()))),
-        )
+        saturation = self.self_cubic + 2 * self.cross_cubic
+        level = abs(self.onset.state[self.model.species[0]])
         reasons = {
             "Other modes grow already at this onset": not self.onset.primary,
             "Stripes are subcritical, and higher terms set their size": not self.supercritical,
@@ -108,34 +107,37 @@ class AmplitudeEquations(Printable):
             }
         if h > g > 0:
             spans["stripes"] = a**2 * g / (h - g) ** 2, math.inf
+        own = self.model.transport.own()
+        least = 0.0 if ex.name(self.parameter) in own else -math.inf  # of a diffusivity
         ends = {
-            name: [self.value + rate / self.growth for rate in span] for name, span in spans.items()
+            name: sorted(max(self.value + rate / self.growth, least) for rate in span)
+            for name, span in spans.items()
         }
-        return {name: (min(pair), max(pair)) for name, pair in ends.items()}
+        return {name: (low, high) for name, (low, high) in ends.items() if low < high}
 
-    def stable_patterns(self, value: float) -> list[str]:
-        """The stable states at a value of the parameter, "uniform" among them."""
+    def stable_patterns(self, value: float, species: str | None = None) -> list[str]:
+        """The stable states at a value of the parameter, "uniform" among them.
+
+        Spots and holes are those of `species`. By default that is the first.
+        """
+        names = self.model.species
+        opposite = self.eigenvector[names.index(pick_species(species, names))] < 0
+        swapped = {"spots": "holes", "holes": "spots"} if opposite else {}
         uniform = ["uniform"] * (self.growth * (value - self.value) < 0)
-        return uniform + [
-            name for name, (low, high) in self.stable_ranges.items() if low < value < high
-        ]
+        ranges = self.stable_ranges.items()
+        return uniform + [swapped.get(key, key) for key, (a, b) in ranges if a < value < b]
 
     def amplitude(self, value: float, pattern: str = "stripes") -> float:
         """|A| of steady "stripes" or "hexagons", or NaN.
 
         The first species varies by 2|A| cos(k·x) each.
         """
-        rate, a = self.growth * (value - self.value), abs(self.quadratic)
-        saturation = (
-            self.self_cubic if pattern == "stripes" else self.self_cubic + 2 * self.cross_cubic
-        )
-        a *= pattern != "stripes"
-        square = a**2 + 4 * saturation * rate
-        return (
-            (a + math.sqrt(square)) / (2 * abs(saturation))
-            if square >= 0 and saturation
-            else math.nan
-        )
+        rate, a, saturation = self.growth * (value - self.value), 0.0, self.self_cubic
+        if choice(pattern, ("stripes", "hexagons", "spots", "holes"), "pattern") != "stripes":
+            a, saturation = abs(self.quadratic), saturation + 2 * self.cross_cubic
+        if (square := a**2 + 4 * saturation * rate) < 0 or not saturation:
+            return math.nan
+        return (a + math.sqrt(square)) / (2 * abs(saturation))
 
     def blocks(self) -> list[Block]:
         kind = "supercritical" if self.supercritical else "subcritical"
@@ -148,7 +150,10 @@ class AmplitudeEquations(Printable):
         tables = [Table([], [[key, getattr(self, key)] for key in _COEFFICIENTS])]
         header = [f"stable pattern of {self.model.species[0]}", f"from {self.parameter}", "to"]
         tables += [Table(header, ranges)] * bool(ranges)
-        return [head, *tables, *self.notes]
+        first, *others = self.model.species
+        opposite = [s for s, share in zip(others, self.eigenvector[1:], strict=True) if share < 0]
+        swap = [f"Spots of {first} are holes of {', '.join(opposite)}."] * bool(opposite and ranges)
+        return [head, *tables, *swap, *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
         keys = (
@@ -181,21 +186,16 @@ def expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
     jacobian, diffusion = kinetics.jacobian(state, values), model.diffusion_matrix(state, values)
 
     def diffusion_slope(*directions: np.ndarray) -> np.ndarray:
-        return form(kinetics, state, values, *directions, trees=model.diffusion_trees).real.reshape(
-            size, size
-        )
+        entries = form(kinetics, state, values, *directions, trees=model.diffusion_trees)
+        return entries.real.reshape(size, size)
 
     def term(*waves: _Wave) -> np.ndarray:
         """The second or third derivative of the right-hand side, along plane waves."""
         vectors, k = [vector for vector, _ in waves], sum(k for _, k in waves)
         result = form(kinetics, state, values, *vectors).real
         for i, (vector, own) in enumerate(waves):
-            result = (
-                result
-                - (k * own.conjugate()).real
-                * diffusion_slope(*vectors[:i], *vectors[i + 1 :])
-                @ vector
-            )
+            slope = diffusion_slope(*vectors[:i], *vectors[i + 1 :])
+            result = result - (k * own.conjugate()).real * slope @ vector
         return result
 
     _, right, left = eigenvectors(jacobian - onset.k2 * diffusion, 0)
@@ -207,10 +207,8 @@ def expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
         k, force = sum(k for _, k in waves), term(*waves)
         matrix = jacobian - abs(k) ** 2 * diffusion
         if math.isclose(abs(k) ** 2, onset.k2):  # resonant: only the part across the mode responds
-            matrix, force = (
-                matrix + abs(np.trace(matrix)) * np.outer(e, left),
-                force - (left @ force) * e,
-            )
+            matrix = matrix + abs(np.trace(matrix)) * np.outer(e, left)
+            force = force - (left @ force) * e
         return -np.linalg.solve(matrix, force), k
 
     def along(trees: Sequence[Any]) -> np.ndarray:
@@ -218,9 +216,8 @@ def expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
 
     k1, k2, k3 = (complex(onset.k2**0.5 * np.exp(2j * np.pi * j / 3)) for j in range(3))
     one, two, back, other = (e, k1), (e, k2), (e, -k1), (e, -k2)
-    shift = -np.linalg.solve(
-        jacobian, along(kinetics.reactions)
-    )  # of the equilibrium, per unit of p
+    # The shift of the equilibrium, per unit of p.
+    shift = -np.linalg.solve(jacobian, along(kinetics.reactions))
     direct = (along(kinetics.slopes) - onset.k2 * along(model.diffusion_trees)).reshape(size, size)
     mean = term(one, response(one, back))
     own = mean + term(back, response(one, one)) / 2 + term(one, one, back) / 2

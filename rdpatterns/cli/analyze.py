@@ -61,6 +61,7 @@ def analyze(
     predict: Annotated[
         str | None, Parameter(help="Amplitude equations in a range: s=1.5:2.")
     ] = None,
+    pattern: Annotated[bool, Parameter(help="Predict the pattern at these values.")] = False,
     plane: Annotated[
         list[str] | None,
         Parameter(name="--map", consume_multiple=True, help="Map the regimes: s=1:4 q=0:0.6."),
@@ -97,6 +98,8 @@ def analyze(
         more["onsets"] = rd.onsets(model, *read_ranges([onsets]).popitem())
     if predict:
         more["amplitudes"] = rd.amplitude_equations(model, *read_ranges([predict]).popitem())
+    if pattern:
+        more["prediction"] = rd.predict_pattern(model, where)
     if json:
         verdict = relation.to_dict() if relation else {"verdict": None, "notes": [reason]}
         print_json({"model": model, **found.to_dict(), **verdict, **more})

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,6 +53,11 @@ def print_json(result: Any) -> None:
 
 def wrote(path: object, beside_json: bool = False) -> None:
     print(f"Wrote {path}", file=sys.stderr if beside_json else sys.stdout, flush=True)
+
+
+def numbered(stem: str, suffix: str) -> Iterator[Path]:
+    """stem, stem-2, stem-3, ..."""
+    return (Path(f"{stem}{f'-{n}' * (n > 1)}{suffix}") for n in itertools.count(1))
 
 
 def check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import sys
 import warnings
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from ..errors import Error, located
-from .common import Assignments, Force, Json, Output, Source, load, print_json, wrote
+from .common import Assignments, Force, Json, Output, Source, load, numbered, print_json, wrote
 
 if TYPE_CHECKING:
     from ..solve.problem import Problem
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 def _default_name(stem: str, fresh: bool, latest: bool) -> Path:
     """stem.nc, stem-2.nc, ...: the first that is free, or else the last that is taken."""
-    names = (Path(f"{stem}.nc" if n == 1 else f"{stem}-{n}.nc") for n in itertools.count(1))
+    names = numbered(stem, ".nc")
     chosen = next(names)
     while fresh and (chosen.exists() or chosen.with_suffix(".png").exists()):
         chosen = next(names)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from ..display import Table, show
-from ..errors import Error, suggest
+from ..errors import Error, pick_species
 from .common import (
     Assignments,
     Force,
@@ -20,6 +20,7 @@ from .common import (
     Source,
     check_outputs,
     load,
+    numbered,
     print_json,
     read_ranges,
     wrote,
@@ -54,6 +55,9 @@ def sweep(
     out: Output = None,
     plot: Plot = None,
     species: Annotated[str | None, Parameter(help="The one to draw; by default the first.")] = None,
+    predict: Annotated[
+        bool, Parameter(help="Label the atlas with predicted patterns too.")
+    ] = False,
     workers: Annotated[int | None, Parameter(help="How many members run at once.")] = None,
     scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler.")] = None,
     resume: Annotated[bool, Parameter(help="Accept an output that is finished already.")] = False,
@@ -64,8 +68,7 @@ def sweep(
     import rdpatterns as rd
 
     file = load(source, assignments)
-    if species and species not in (names := file.model.species):
-        raise Error(f"The model has no species '{species}'. {suggest(species, names)}")
+    species = pick_species(species, file.model.species)
     listed = len(vary) == 1 and "=" not in vary[0] and "." in vary[0]
     axes = vary[0] if listed else {k: _values(k, v) for k, v in read_ranges(list(vary)).items()}
     out = out or Path(f"{file.name}-sweep.nc")
@@ -78,41 +81,37 @@ def sweep(
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on with the missing members.", file=sys.stderr)
         return 130
-    frame = (
-        result[["status", "pattern", "wavelength", "amplitude", "notes"]]
-        .to_dataframe()
-        .reset_index()
-    )
+    summary = result[["status", "pattern", "wavelength", "amplitude", "notes"]]
+    frame = summary.to_dataframe().reset_index()
+    frame = frame[list(dict.fromkeys([*summary["status"].dims, *summary.coords, *summary]))]
     if json:
-        print_json(
-            {
-                "members": frame.to_dict("records"),
-                "files": {"dataset": str(out), "figure": str(plot)},
-            }
-        )
+        files = {"dataset": str(out), "figure": str(plot)}
+        print_json({"members": frame.to_dict("records"), "files": files})
     else:
-        first = file.model.species[0]
-        header = [f"pattern of {first}" if key == "pattern" else key for key in frame][:-1]
-        print(Table(header, [[show(cell, 5) for cell in row[:-1]] for row in frame.values]).text())
+        shown = frame.drop(columns="notes")
+        shown = shown.rename(columns={"pattern": f"pattern of {file.model.species[0]}"})
+        print(Table(list(shown), [[show(cell, 5) for cell in row] for row in shown.values]).text())
     for note, count in Counter("\n".join(frame["notes"]).splitlines()).most_common(12):
         if note:
             print(f"note ({count} of {len(frame)} members): {note}", file=sys.stderr)
     wrote(out, json)
-    result.rd.plot(plot, species=species)
+    result.rd.plot(plot, species=species, predicted=predict)
     wrote(plot, json)
     return 0
 
 
-def report(source: Source, /, *, out: Output = None, assignments: Assignments = None) -> None:
-    """Write one HTML page about a run file, a preset or a result. It works offline."""
+def report(
+    source: Source, /, *, out: Output = None, assignments: Assignments = None, force: Force = False
+) -> None:
+    """Write one HTML page about a run file, a preset or a result. It works offline.
+
+    Without --out, the page is named after the source, with a number if that name is taken.
+    """
     import rdpatterns as rd
 
     from ..storage.results import SUFFIXES
 
     stored = Path(source).suffix.lower() in SUFFIXES and not assignments
-    name = Path(source).stem if Path(source).exists() else source
-    wrote(
-        rd.report(
-            source if stored else load(source, assignments), out or f"{name}.html", progress=True
-        )
-    )
+    names = numbered(Path(source).stem if Path(source).exists() else source, ".html")
+    out = out or next(name for name in names if force or not name.exists())
+    wrote(rd.report(source if stored else load(source, assignments), out, progress=True))

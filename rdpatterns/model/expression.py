@@ -130,6 +130,15 @@ def multiply(*factors: Expr) -> Expr:
     return Expr("mul", kept) if len(kept) > 1 else kept[0] if kept else ONE
 
 
+def determinant(rows: list[list[Any]]) -> Any:
+    """By cofactors, for a small matrix of trees or of arrays."""
+    if len(rows) == 1:
+        return rows[0][0]
+    minors = ([row[:j] + row[j + 1 :] for row in rows[1:]] for j in range(len(rows)))
+    terms = (rows[0][j] * determinant(minor) for j, minor in enumerate(minors))
+    return functools.reduce(operator.add, (-t if j % 2 else t for j, t in enumerate(terms)))
+
+
 @functools.lru_cache(maxsize=512)
 def walk(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
     """Every distinct node under `roots`, each after its arguments."""

@@ -141,6 +141,11 @@ class Model:
                 f"different PDE. For spatial runs use {self.info.rescaled_from}."
             )
 
+    @property
+    def equilibrium_names(self) -> dict[str, str]:
+        """The names such as u_eq that a formula may use, each with its species."""
+        return {f"{s}_eq": s for s in self.species if f"{s}_eq" not in self.given}
+
     def check_species(self, names: Iterable[str], where: str) -> None:
         for name in names:
             if name not in self.species:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from ..errors import Error, suggest
+from ..errors import Error, pick_species
 from ..model.parser import constant
 from ..model.tomlfile import table
 from ..space.boundary import AXES
@@ -36,9 +36,7 @@ def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
         raise Error("This dataset holds no field in space. Give the result of a simulation.")
     names = [species] if isinstance(species, str) else list(species or known)
     for name in names:
-        if name not in known:
-            raise Error(f"The run has no species '{name}'. {suggest(name, known)}")
-        if extra := set(run[name].dims) - {"time", *AXES}:
+        if extra := set(run[pick_species(name, known)].dims) - {"time", *AXES}:
             raise Error(f"Pick one {(dim := extra.pop())} first, as in run.isel({dim}=0).")
     return [run[name].transpose("time", *AXES[::-1], missing_dims="ignore") for name in names]
 

@@ -133,7 +133,7 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
 
 def read_walls(model: Model, box: Box, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
     model.check_species({rule.species for rule in box.rules if rule.species}, "boundary")
-    resting = {f"{name}_eq": name for name in model.species if f"{name}_eq" not in model.given}
+    resting = model.equilibrium_names
 
     def tree(source: Any) -> Expr:
         parsed = model.parse(source, "boundary", [*resting, *box.lengths()])

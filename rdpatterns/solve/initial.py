@@ -52,7 +52,7 @@ def _from_formula(
     known: Mapping[str, Any],
     equilibrium: Callable[[], Mapping],
 ) -> Any:
-    resting = {f"{name}_eq": name for name in model.species if f"{name}_eq" not in model.given}
+    resting = model.equilibrium_names
     tree = model.parse(source, "", [*box.axes, *known, *resting])
     if used := sorted(tree.names & set(model.species)):
         raise Error(f"'{used[0]}' has no value yet. Write {used[0]}_eq for its equilibrium value.")

@@ -7,65 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..analysis.amplitudes import amplitude_equations
 from ..analysis.conditions import turing_conditions
 from ..analysis.dispersion import dispersion
 from ..analysis.equilibria import equilibria
-from ..analysis.onsets import onsets
-from ..display import Block, Printable
+from ..analysis.prediction import predict_pattern
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
-from ..model.model import Model
 from ..solve.habitat import averaged, read_habitat
 from .measure import measure_pattern
 from .runfile import RunFile
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-@dataclass(frozen=True, repr=False)
-class Prediction(Printable):
-    """The amplitude equations at the nearest onset, read at the model's own diffusivity."""
-
-    equations: Any
-    species: str
-    value: float
-
-    def blocks(self) -> list[Block]:
-        equations = self.equations
-        stable = (
-            " and ".join(equations.stable_patterns(self.value)) or "none of the simple patterns"
-        )
-        share = abs(self.value / equations.value - 1)
-        verdict = f"Predicted for {equations.model.species[0]}: {stable}."
-        if share > 0.1 or not equations.applies:
-            verdict = "That allows no prediction here. Near the onset, this holds:"
-            verdict = verdict if equations.applies else "The expansion gives no prediction."
-        return [
-            f"The diffusivity of {self.species} is {equations.parameter} = {self.value:.6g}, "
-            f"{share:.0%} from the onset. {verdict}",
-            *equations.blocks(),
-        ]
-
-
-def _predict(model: Model, at: Any) -> Prediction:
-    relation = dispersion(model, at)
-    if relation.verdict != "turing":
-        raise Error(
-            f"The verdict is '{relation.verdict}', and the prediction is for a Turing instability."
-        )
-    spread = np.where(model.diffusivities > 0, model.diffusivities, np.inf)
-    slowest = model.species[int(spread.argmin())]
-    model, name = model.freeing(f"diffusion.{slowest}")
-    value, state = model.parameters[name], relation.equilibrium.vector
-    found = (o for o in onsets(model, name, (value, 1000 * value)) if o.kind == "turing")
-    for onset in (o for o in found if np.allclose(list(o.state.values()), state, 1e-3, 0)):
-        span = 0.999 * onset.value, 1.001 * onset.value
-        return Prediction(amplitude_equations(model, name, span), slowest, value)
-    raise Error(f"No Turing onset was found above {name} = {value:g}.")
 
 
 @dataclass
@@ -109,7 +62,7 @@ def gather(file: RunFile, run: xr.Dataset | None = None, progress: bool = False)
         findings.attempt("conditions", lambda: turing_conditions(model, at))
         findings.attempt("dispersion", lambda: dispersion(model, at, box))
         findings.attempt("portrait", lambda: phase_portrait(model))
-        findings.attempt("prediction", lambda: _predict(model, at))
+        findings.attempt("prediction", lambda: predict_pattern(model, at))
     if "run" in findings.parts:
         names = model.species[:4]
         findings.attempt(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..display import Block, Printable, Table
-from ..errors import Error, suggest
+from ..errors import Error, pick_species
 from ..storage.record import FORMAT_VERSION, Record
 
 if TYPE_CHECKING:
@@ -256,9 +256,7 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
     """
     if hasattr(data, "data_vars"):
         names = data.attrs.get("species", "").split() or list(map(str, data.data_vars))
-        if (species := species or names[0]) not in data:
-            raise Error(f"The run has no species '{species}'. {suggest(species, names)}")
-        data = data[species]
+        data = data[species if species in data else pick_species(species, names)]
     dims, floor, motion = getattr(data, "dims", ()), 0.0, None
     if "time" in dims and len(dims) == 3:
         data = data.transpose("time", ...)

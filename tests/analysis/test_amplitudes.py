@@ -81,3 +81,28 @@ def test_when_the_expansion_does_not_apply():
     assert equations.to_dataset()["quadratic"] < 0
     with pytest.raises(rd.Error, match="no Turing onset"):
         rd.amplitude_equations(brusselator(2), "b", (1, 2))
+
+
+def test_the_prediction_for_each_species_is_what_forms():
+    model = rd.Model({"u": "0.1 - u + u^2*v", "v": "1.5 - u^2*v"}, {"u": 0.525, "v": 10})
+    prediction = rd.predict_pattern(model)
+    assert prediction.near
+    assert "Spots of u are holes of v." in str(prediction)
+    run = rd.simulate(model, rd.Box((150, 150), 160), 8000)  # a small box favours stripes
+    for species, kind in (("u", "holes"), ("v", "spots")):
+        assert prediction.patterns(species) == [kind] == [rd.measure_pattern(run, species).kind]
+    assert min(low for low, _ in prediction.equations.stable_ranges.values()) == 0
+    assert prediction.to_dataset().attrs["predicted"] == "holes"
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (rd.Model({"u": "1 - u", "v": "u - v"}, {"u": 1, "v": 9}), "no Turing onset"),
+        (rd.Model.named("allee", q=0.46), "verdict is 'turing-hopf'"),
+        (rd.Model({"u": "1 - u"}), "constant diffusivity"),
+    ],
+)
+def test_no_prediction(model, message):
+    with pytest.raises(rd.Error, match=message):
+        rd.predict_pattern(model)

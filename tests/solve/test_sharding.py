@@ -4,10 +4,13 @@ import json
 import math
 import os
 import re
+import socket
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import rdpatterns as rd
 
@@ -47,6 +50,45 @@ def test_a_split_grid_gives_the_same_run_and_the_stencil_exchanges_only_halos():
         assert set(sizes) == {"collective-permute", "all-reduce"}
         assert max(sizes["collective-permute"]) <= 2 * layer  # one layer of cells, of both species
         assert max(sizes["all-reduce"]) <= 8  # norms for the step size
+
+
+HOST = """
+import sys, jax
+address, rank = sys.argv[1], int(sys.argv[2])
+jax.distributed.initialize(
+    address, 2, rank, coordinator_bind_address=address, cluster_detection_method="deactivate"
+)
+import rdpatterns as rd
+box = rd.Box((12, 12), (24, 32))
+run = rd.simulate("allee", box, 20, method="finite-difference", devices=jax.device_count())
+run.to_netcdf(f"{rank}.nc")
+"""
+
+
+def on_loopback():
+    """JAX's CPU collectives listen at the address of the host's name."""
+    try:
+        return socket.gethostbyname(socket.gethostname()).startswith("127.")
+    except OSError:
+        return False
+
+
+def test_two_processes_share_a_grid(here):
+    if not on_loopback():
+        pytest.skip("this host's name is not on the loopback interface")
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        address = f"127.0.0.1:{spare.getsockname()[1]}"
+    command = [sys.executable, "-W", "ignore", "-c", HOST, address]
+    environment = {**os.environ, "JAX_PLATFORMS": "cpu"}
+    hosts = [subprocess.Popen([*command, rank], env=environment) for rank in "01"]
+    try:
+        assert [host.wait(100) for host in hosts] == [0, 0]
+    finally:
+        for host in hosts:
+            host.kill()
+    whole = rd.simulate("allee", rd.Box((12, 12), (24, 32)), 20, stepper="rkc")
+    for rank in "01":
+        np.testing.assert_allclose(xr.load_dataset(f"{rank}.nc")["u"], whole["u"], rtol=1e-9)
 
 
 def test_too_many_devices():

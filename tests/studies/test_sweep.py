@@ -30,6 +30,12 @@ def test_members_equal_single_runs_and_share_one_compilation(monkeypatch):
     assert len(result.rd.plot().axes) >= 1
 
 
+def test_the_atlas_sets_the_prediction_beside_each_member():
+    result = rd.sweep("allee", BOX, {"s": [1.5, 1.75], "q": [0.35, 0.46]}, 1)
+    texts = result.rd.plot(predicted=True, species="v").axes[0].texts
+    assert [text.get_text().split(" | ")[0] for text in texts] == ["uniform", "?", "(holes)", "?"]
+
+
 def test_a_failure_harms_no_other_member():
     model = rd.Model({"u": "a*u^2"}, {"u": 1}, {"a": 1})
     result = rd.sweep(model, rd.Box(1, 4), {"a": [-1, 1, 0.1]}, 2, initial={"u": 1})
@@ -93,6 +99,8 @@ def test_the_command_with_a_table_from_a_spreadsheet(here, capsys):
     assert execute(["sweep", "allee-spots", "grid.csv", "--json", *small]) == 0
     members = json.loads(capsys.readouterr().out)["members"]
     assert [(row["s"], row["q"]) for row in members] == [(2.5, 0.35), (3, 0.36)]
+    assert execute(["sweep", "allee-spots", "grid.csv", "--force", *small]) == 0
+    assert capsys.readouterr().out.split()[:4] == ["member", "s", "q", "status"]
     assert execute(["sweep", "allee-spots", "s=2:3:3", "q=0.35,0.36", "-o", "g.nc", *small]) == 0
     assert xr.load_dataset("g.nc")["pattern"].sizes == {"s": 3, "q": 2}
     assert (here / "g.png").stat().st_size > 10_000

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ...model.expression import determinant
 from ...space.transform import Array
 from ..system import Fields, ModalSystem, State, stored, total
 from .base import Gauge, Stepper, Trial
@@ -77,24 +78,17 @@ def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
     return system.sampled_slopes(fields, t, index).mean(axis=-1)
 
 
-def _determinant(rows: list[list[Array]]) -> Array:
-    if len(rows) == 1:
-        return rows[0][0]
-    minors = ([row[:j] + row[j + 1 :] for row in rows[1:]] for j in range(len(rows)))
-    return total((-1) ** j * rows[0][j] * _determinant(minor) for j, minor in enumerate(minors))
-
-
 def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:
     """Solve (I - β J) δ = right in every mode, by Cramer's rule."""
     species = range(len(right))
     matrix = [[float(i == j) - beta[i] * jacobian[i, j] for j in species] for i in species]
-    determinant = _determinant(matrix)
+    whole = determinant(matrix)
     solutions = (
-        _determinant([[*matrix[i][:j], right[i], *matrix[i][j + 1 :]] for i in species])
+        determinant([[*matrix[i][:j], right[i], *matrix[i][j + 1 :]] for i in species])
         for j in species
     )
     # Near a singular matrix, in a mode that grows within one step, the plain correction is safer.
-    inverse = stored(jnp.where(determinant > 0.25, 1 / determinant, 0))
+    inverse = stored(jnp.where(whole > 0.25, 1 / whole, 0))
     return [jnp.where(inverse > 0, s * inverse, right[i]) for i, s in enumerate(solutions)]
 
 

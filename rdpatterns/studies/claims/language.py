@@ -59,14 +59,6 @@ def facts(eigenvalues: np.ndarray, verdict: np.ndarray, band: np.ndarray) -> dic
     return {fact(name): value for name, value in known.items()}
 
 
-def _determinant(rows: list[list[Expr]]) -> Expr:
-    if len(rows) == 1:
-        return rows[0][0]
-    minors = ([row[:j] + row[j + 1 :] for row in rows[1:]] for j in range(len(rows)))
-    terms = (rows[0][j] * _determinant(minor) for j, minor in enumerate(minors))
-    return ex.add(*(-term if j % 2 else term for j, term in enumerate(terms)))
-
-
 @dataclass(frozen=True)
 class Statement:
     text: str
@@ -101,7 +93,7 @@ class Language:
             names[f"J{i + 1}{'_' * (size > 9)}{j + 1}"] = rows[i][j]
         names["trace"] = names["tr"] = ex.add(*(rows[i][i] for i in range(size)))
         if size <= _LARGEST_DETERMINANT:
-            names["det"] = names["determinant"] = _determinant(rows)
+            names["det"] = names["determinant"] = ex.determinant(rows)
         names |= {name: ex.name(fact(name)) for name in (*FLAGS, *BAND, COUNT)}
         self._here = {} if sampled else resting
         self.names = {name: tree for name, tree in names.items() if name not in self.own}
