@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import Error
 from .chunked import require, trim
+from .header import read_times
 from .paths import PathLike, locked
 from .record import FORMAT_VERSION
 
@@ -15,6 +16,20 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUFFIXES = (".nc", ".zarr")
+
+
+def _open_netcdf(path: Path) -> xr.Dataset:
+    import xarray as xr
+
+    with path.open("rb") as file:
+        engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
+    if (times := read_times(path)) is None:
+        return xr.open_dataset(path, engine=engine)
+    stored = xr.open_dataset(path, engine=engine, drop_variables="time")
+    # A run that is under way may have added frames since.
+    dataset = stored.isel(time=slice(len(times)), missing_dims="ignore").assign_coords(time=times)
+    dataset.set_close(stored.close)
+    return dataset
 
 
 def open_result(path: PathLike) -> xr.Dataset:
@@ -31,9 +46,7 @@ def open_result(path: PathLike) -> xr.Dataset:
                     trim(path)
             dataset = xr.open_dataset(path, engine="zarr", consolidated=False)
         else:
-            with path.open("rb") as file:
-                engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-            dataset = xr.open_dataset(path, engine=engine)
+            dataset = _open_netcdf(path)
     except (OSError, ValueError, TypeError, KeyError, IndexError):
         raise Error(
             f"{path} is not a whole NetCDF file or Zarr store. Give the result of a run."
