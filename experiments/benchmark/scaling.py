@@ -97,14 +97,19 @@ def streaming(repeats: int) -> Table:
 
 
 def _sweep(end: float, repeats: int) -> list[str]:
-    model, values = rd.Model.named("allee"), np.linspace(1.75, 3, 32)
+    model, rng = rd.Model.named("allee"), np.random.default_rng(0)
+
+    def values() -> np.ndarray:
+        """New ones each time, so that no call finds its equilibria in a cache."""
+        return np.linspace(1.75, 3, 32) + 1e-9 * rng.random()
+
     options: dict[str, Any] = {"box": ALLEE.box(96), "end": end, "save_every": end / 2}
     rd.simulate(model, **options)
     calls = [
-        lambda: [rd.simulate(model.with_parameters(s=s), **options) for s in values],
-        lambda: rd.sweep(model, vary={"s": values}, **options),
+        lambda: [rd.simulate(model.with_parameters(s=s), **options) for s in values()],
+        lambda: rd.sweep(model, vary={"s": values()}, **options),
     ]
-    plain, swept = in_turns(calls, min(repeats, 3))
+    plain, swept = in_turns(calls, repeats)
     return [f"{end:g}", *(f"{number:.2f}" for number in (plain, swept, plain / swept))]
 
 

@@ -129,11 +129,9 @@ def scaled_jacobian(
     """The Jacobian and the rates, per relative change of a species and per size of the terms."""
     count, trees = len(kinetics.species), (*kinetics.guarded, *kinetics.magnitudes)
     found = kinetics.at((*trees, *kinetics.slopes), states, values)
-    rates, sizes, slopes = (
-        found[..., :count],
-        found[..., count : 2 * count],
-        found[..., 2 * count :],
-    )
+    rates = found[..., :count]
+    sizes = found[..., count : 2 * count]
+    slopes = found[..., 2 * count :]
     with np.errstate(all="ignore"):
         matrix = kinetics.square(slopes) * states[..., None, :] / sizes[..., None]
         rates = rates / sizes

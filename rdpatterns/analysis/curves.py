@@ -250,10 +250,8 @@ def follow(curve: Curve, start: np.ndarray, most: int = 4000) -> Path:
     back, beginning = (
         (Path([start], [tangent]), end) if end == "closed" else _march(curve, start, -tangent, most)
     )
-    points, tangents = (
-        back.points[:0:-1] + path.points,
-        [-t for t in back.tangents[:0:-1]] + path.tangents,
-    )
+    points = back.points[:0:-1] + path.points
+    tangents = [-t for t in back.tangents[:0:-1]] + path.tangents
     return _with_events(curve, Path(points, tangents, ends=(beginning, end)))
 
 

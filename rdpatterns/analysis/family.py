@@ -50,10 +50,8 @@ def _chains(system: list[Any], unknowns: list[Any]) -> Iterator[list[_Link]]:
         value = -coefficients[1] / coefficients[0]
         reduced = [f.subs(x, value) for f in others]
     else:
-        value, reduced = (
-            coefficients,
-            [sympy.resultant(f, pivot, x) if f.has(x) else f for f in others],
-        )
+        value = coefficients
+        reduced = [sympy.resultant(f, pivot, x) if f.has(x) else f for f in others]
     branches: list[list[Any]] = [[]]
     for equation in reduced:
         branches = [

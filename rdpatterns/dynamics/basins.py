@@ -88,10 +88,8 @@ class _Judge:
         return form * (unit / radii[max(0, falling.sum() - 2)]) ** 2
 
     def _known(self, points: np.ndarray) -> np.ndarray:
-        labels, scale = (
-            np.array([*self.owners, UNDECIDED])[self._innermost(points)],
-            self.flow.scale,
-        )
+        labels = np.array([*self.owners, UNDECIDED])[self._innermost(points)]
+        scale = self.flow.scale
         for i, track in self.tracks.items():
             close = track.query(points / scale, distance_upper_bound=5e-4)[0] < np.inf
             labels[close & (labels == UNDECIDED)] = i
@@ -101,11 +99,9 @@ class _Judge:
         return labels
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        model, labels, rows = (
-            self.flow.model,
-            np.full(len(points), UNDECIDED),
-            np.arange(len(points)),
-        )
+        model = self.flow.model
+        labels = np.full(len(points), UNDECIDED)
+        rows = np.arange(len(points))
         duration, lingering = self.flow.horizon() * 1e-9, np.zeros((len(points), len(self.rests)))
         spent = 0
         for _ in range(50):

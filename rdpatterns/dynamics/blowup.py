@@ -244,10 +244,8 @@ class InfinitePoint:
 
 def polynomial_field(model: Model) -> _Field:
     """The reactions as polynomials, at mpmath's working precision."""
-    unknowns, numbers = (
-        sympy.symbols(model.species),
-        {k: rational(v) for k, v in model.parameters.items()},
-    )
+    unknowns = sympy.symbols(model.species)
+    numbers = {k: rational(v) for k, v in model.parameters.items()}
     if len(unknowns) == 2 and is_rational(model.kinetics, model.parameters):
         reactions = [sympy.cancel(r) for r in to_sympy(model.kinetics.reactions, numbers)]
         if all(reaction.is_polynomial(*unknowns) for reaction in reactions) and any(reactions):

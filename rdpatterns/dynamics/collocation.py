@@ -129,10 +129,8 @@ class Collocation:
         return g, along[..., kept] / unit, jacobian, np.einsum("...ii->...i", slopes)[..., ~kept]
 
     def _blocks(self, loop: Loop) -> tuple[np.ndarray, ...]:
-        local, step = (
-            loop.nodes[loop.index],
-            np.exp(loop.log_period) * np.diff(loop.mesh)[:, None, None],
-        )
+        local = loop.nodes[loop.index]
+        step = np.exp(loop.log_period) * np.diff(loop.mesh)[:, None, None]
         g, along, jacobian, absent = self.field(_VALUES @ local, loop)
         blocks = np.einsum("ck,ab->cakb", _SLOPES, np.eye(self.size)) - np.einsum(
             "jcab,ck->jcakb", step[..., None] * jacobian, _VALUES

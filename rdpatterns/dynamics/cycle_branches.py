@@ -130,10 +130,8 @@ class _Tracer:
 
     def trace(self, place: _Place, from_hopf: bool) -> CycleBranch:
         loops, points, length = [place.loop], list[Point](), _FIRST
-        end, tests = (
-            f"stopped at the limit of {_MOST_STEPS} steps",
-            None if from_hopf else self.tests(place),
-        )
+        end = f"stopped at the limit of {_MOST_STEPS} steps"
+        tests = None if from_hopf else self.tests(place)
         for _ in range(_MOST_STEPS):
             if not (found := self.step(place, length)):
                 if (length := length / 3) < _SHORTEST:
@@ -226,10 +224,8 @@ def cycles_from_hopf(model: Model, hopf: object) -> list[Cycle]:
     if not isinstance(hopf, Point) or hopf.kind != "hopf" or len(hopf.parameters) != 1:
         raise Error("The guess must be a dict of species and values, or a Hopf point of a diagram.")
     model, parameter = model.freeing(next(iter(hopf.parameters)))
-    target, scale = (
-        model.parameters[parameter],
-        np.full(len(hopf.state), abs(hopf.vector).max() or 1),
-    )
+    target = model.parameters[parameter]
+    scale = np.full(len(hopf.state), abs(hopf.vector).max() or 1)
     reach = max(2 * abs(target - hopf.value), 0.05 * abs(target))
     branch, found = branch_from_hopf(model, hopf, target - reach, target + reach, scale), []
     for i in np.flatnonzero(np.diff(branch.values > target)).tolist():

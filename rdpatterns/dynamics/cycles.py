@@ -146,10 +146,8 @@ def _refined(flow: Flow, start: np.ndarray, period: float) -> Cycle | None:
 def _recurrence(flow: Flow, path: Orbit) -> float | None:
     """The time since the orbit was last close to its end, going the same way."""
     offsets = (path.states - path.states[-1])[len(path.states) // 3 :] / flow.scale
-    times, heading = (
-        path.times[len(path.states) // 3 :],
-        np.array(flow.rates(path.states[-1].tolist())) / flow.scale,
-    )
+    times = path.times[len(path.states) // 3 :]
+    heading = np.array(flow.rates(path.states[-1].tolist())) / flow.scale
     height, width = offsets @ heading, abs(offsets).max()
     before = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1]
     if width < 1e-6 or not len(before):

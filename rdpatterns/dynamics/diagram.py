@@ -171,10 +171,8 @@ def points_on(problem: Continuation, branch: Branch) -> list[Point]:
 
 def _described(problem: Continuation, branch: Branch) -> EquilibriumBranch:
     values, kinetics = {**problem.values(0), problem.parameter: branch.values}, problem.kinetics
-    jacobians, diffusion = (
-        kinetics.jacobian(branch.states, values),
-        problem.model.diffusion_matrix(branch.states, values),
-    )
+    jacobians = kinetics.jacobian(branch.states, values)
+    diffusion = problem.model.diffusion_matrix(branch.states, values)
     at_points = regimes(jacobians, diffusion)
     names, special = np.array([*VERDICTS, ""]), np.zeros(len(branch.values), bool)
     special[[index for index, _ in branch.events]] = True

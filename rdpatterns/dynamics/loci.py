@@ -255,10 +255,8 @@ def bifurcation_curves(model: Model | str, ranges: Mapping[str, Sequence[float] 
         path = follow(problem.curve, x)
         if len(line := np.array(path.points)) > 1:
             traced.append((problem, line))
-            states, coefficients = (
-                [problem.split(x)[0] for x in line],
-                [*map(problem.lyapunov, line)],
-            )
+            states = [problem.split(x)[0] for x in line]
+            coefficients = [*map(problem.lyapunov, line)]
             curves.append(
                 Locus(start.kind, line[:, -2:], np.array(states), np.array(coefficients), path.ends)
             )

@@ -156,10 +156,8 @@ def orbit(
         points: The number of evenly spaced times.
     """
     model, last = as_model(model), constant(end, "end")
-    first, times = (
-        read_state(model, start, "start"),
-        np.linspace(0, last, whole_number(points, "points", 2)),
-    )
+    first = read_state(model, start, "start")
+    times = np.linspace(0, last, whole_number(points, "points", 2))
     if not last:
         raise Error("end must not be zero.")
     flow, rows = Flow(model, np.where(first == 0, abs(first).max() or 1, abs(first))), [first]

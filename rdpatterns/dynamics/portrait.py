@@ -245,10 +245,8 @@ def phase_portrait(
         extras["at_infinity"] = equilibria_at_infinity(model)
         extras["blow_ups"] = [blow_up(model, e) for e in found if e.kind == "degenerate"]
     cycles = search_cycles(flow, found)
-    features, saddles = (
-        [*(e.vector for e in found), *(c.states for c in cycles), *given],
-        [e for e in found if e.kind == "saddle"],
-    )
+    features = [*(e.vector for e in found), *(c.states for c in cycles), *given]
+    saddles = [e for e in found if e.kind == "saddle"]
     stopper = _stopper(flow, _window(flow, features, window), found, 1e3 if disc else 12)
     arms = [arm for saddle in saddles for arm in manifolds(flow, saddle, stopper)]
     bounded = [

@@ -149,11 +149,9 @@ def equation_sides(model: Model) -> list[tuple[str, str]]:
 
     sides = []
     for species in model.species:
-        own, right, row = (
-            latex(name(species)),
-            latex(read(model.reactions[species])),
-            model.diffusion.get(species, {}),
-        )
+        own = latex(name(species))
+        right = latex(read(model.reactions[species]))
+        row = model.diffusion.get(species, {})
         for other, d in (row if isinstance(row, Mapping) else {species: row}).items():
             target = latex(read(other))
             if not isinstance(d, list) and model.parse(d, "").names <= model.parameters.keys():

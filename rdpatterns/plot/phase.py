@@ -83,10 +83,8 @@ def _draw(axes: Any, portrait: Portrait, project: _Project) -> None:
     for orbit in portrait.orbits:
         curve(orbit.times, orbit.states, "0.6", linewidth=0.6)
     for arm in portrait.manifolds:
-        colour, width = (
-            BLUE if arm.kind == "stable" else RED,
-            1.3 if len(portrait.window) == 2 else 0.6,
-        )
+        colour = BLUE if arm.kind == "stable" else RED
+        width = 1.3 if len(portrait.window) == 2 else 0.6
         curve(
             arm.orbit.times,
             arm.orbit.states,

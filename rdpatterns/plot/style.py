@@ -17,9 +17,8 @@ from ..model.tokens import GREEK_LETTERS
 from ..storage.paths import IMAGE_SUFFIXES, PathLike, check_output, replacing
 
 #: Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
-    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442"),
-)
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442")
+BLUE, ORANGE, GREEN, RED, PURPLE = COLOURS[:5]
 
 
 class _Figure(Figure):

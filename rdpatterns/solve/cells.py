@@ -126,9 +126,7 @@ class CellSystem(System):
         return tuple(self.inside(moved + made) for moved, made in rows)
 
     def leaving_rates(self, state: State, t: Array) -> Array:
-        """How fast transport empties a cell: the diagonal of its matrix, (species, species,
-        *cells).
-        """
+        """The diagonal of transport's matrix, shaped (species, species, *cells)."""
         count, transport = len(state), self.scheme.transport
         result = jnp.zeros((count, count, *self.scheme.shape), self.dtype)
         for axis, faces in enumerate(self.faces):

@@ -43,10 +43,8 @@ def placement(scheme: Scheme, device: Any, arrays: Any) -> Any:
     """The sharding of each array. Over several devices, fields are cut across their first axis."""
     if scheme.devices == 1:
         return jax.tree.map(lambda _: jax.sharding.SingleDeviceSharding(device), arrays)
-    mesh, ndim = (
-        jax.sharding.Mesh(jax.devices(device.platform)[: scheme.devices], ("rows",)),
-        len(scheme.shape),
-    )
+    mesh = jax.sharding.Mesh(jax.devices(device.platform)[: scheme.devices], ("rows",))
+    ndim = len(scheme.shape)
 
     def sharding(array: Any) -> Any:
         cut = (

@@ -146,10 +146,8 @@ def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
     """
     clock, h = carry.clock, carry.clock.h
     left = jnp.round((leg.until - clock.t) / h).astype(int)
-    count, prepared = (
-        jnp.minimum(left, leg.budget),
-        STEPPERS[system.scheme.stepper].prepare(system, h),
-    )
+    count = jnp.minimum(left, leg.budget)
+    prepared = STEPPERS[system.scheme.stepper].prepare(system, h)
 
     def turn(pair: Array, moving: tuple[State, Any]) -> tuple[State, Any]:
         for done, length in ((2 * pair, h), (2 * pair + 1, h * (2 * pair + 1 < count))):

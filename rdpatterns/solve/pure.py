@@ -62,10 +62,8 @@ def solver(
             "seed": seed,
         }
         problem = pose(model, box, dict.fromkeys(species, 1.0), **options)
-    model, steps = (
-        problem.model,
-        max(1, math.ceil(problem.settings.end / (problem.settings.dt or 1) - 1e-9)),
-    )
+    model = problem.model
+    steps = max(1, math.ceil(problem.settings.end / (problem.settings.dt or 1) - 1e-9))
     h, scheme = problem.settings.end / steps, problem.scheme
     if scheme.stepper == "rosenbrock":
         raise Error("The stepper 'rosenbrock' has no gradient. Use 'etdrk4', 'rkc' or 'euler'.")
@@ -97,10 +95,8 @@ def solver(
             )
         if set(initial) != set(species):
             raise Error(f"initial needs exactly these species: {', '.join(species)}.")
-        system, method = (
-            system_of(replace(scheme, precision=real.name), numbers),
-            STEPPERS[scheme.stepper],
-        )
+        system = system_of(replace(scheme, precision=real.name), numbers)
+        method = STEPPERS[scheme.stepper]
         mask = True if numbers["mask"] is None else numbers["mask"]
         fields = [
             jnp.where(mask, jnp.broadcast_to(jnp.asarray(initial[s], real), box.shape), 1)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _UNDERSHOOT = 1e-4  # of a species' largest value
+_CHECKPOINT_FRAMES = 7  # its size, at most
 Report = Callable[..., None]
 
 
@@ -261,7 +262,5 @@ def prepare(
             model, box, in_memory=False, **(stored.completed(options) if stored else options)
         )
         frames = len(problem.times) - (len(stored.times) if stored else 0)
-        check_output(
-            path, SUFFIXES, size=(frames + 14) * problem.frame_bytes
-        )  # and two checkpoints
+        check_output(path, SUFFIXES, size=(frames + 2 * _CHECKPOINT_FRAMES) * problem.frame_bytes)
         yield Run(problem, path, stored)

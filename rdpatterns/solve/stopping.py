@@ -62,9 +62,7 @@ class Watch:
         return time.monotonic() > self.deadline
 
     def _steady(self, t: float, fields: Sequence[np.ndarray]) -> bool:
-        """Whether each species has kept within the threshold, relative to its pattern, since
-        t/2.
-        """
+        """Whether, since t/2, each species has moved by less than the threshold of its pattern."""
         rows = zip(fields, self.memory["reference"], self.memory["peaks"], strict=True)
         for now, before, peak in rows:
             size, spread = np.nanmax(abs(now)), np.nanstd(now)

@@ -84,9 +84,8 @@ def locked(path: Path) -> Iterator[None]:
         with name.open("ab") as file:
             try:
                 if os.name == "nt":
-                    importlib.import_module("msvcrt").locking(
-                        file.fileno(), 2, 1
-                    )  # without waiting
+                    msvcrt = importlib.import_module("msvcrt")
+                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
                 else:
                     fcntl = importlib.import_module("fcntl")
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -74,8 +74,10 @@ def _unpacked(content: bytes | None) -> Checkpoint | None:
 
 
 class OnDisk:
-    """Every frame is saved as it comes. Checkpoints are fewer: a run is deterministic, so a resumed
-    one goes on from the last checkpoint, and makes the frames after it again.
+    """Every frame is saved as it comes.
+
+    Checkpoints are fewer: a run is deterministic, so a resumed one goes on from the last
+    checkpoint, and makes the frames after it again.
     """
 
     def __init__(self, path: Path, template: Record, resume: bool) -> None:

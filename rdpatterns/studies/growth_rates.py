@@ -42,10 +42,8 @@ def _measure(relation: Dispersion, k2: float) -> float:
     from ..solve.simulate import simulate
 
     model, rest = relation.model, relation.equilibrium.vector
-    box, scale = (
-        Box(math.pi / math.sqrt(k2), 8),
-        np.where(rest == 0, abs(rest).max() or 1, abs(rest)),
-    )
+    box = Box(math.pi / math.sqrt(k2), 8)
+    scale = np.where(rest == 0, abs(rest).max() or 1, abs(rest))
     shape = np.cos(math.sqrt(k2) * box.centres()["x"])
     rates = abs(relation.growth.leading(np.array([0, k2])))
     end, responses = 2 / (max(*rates, relation.max_growth) or 1), []
