@@ -61,6 +61,18 @@ class Branch:
     ends: tuple[str, str]
 
 
+def _pole(values: np.ndarray, states: np.ndarray) -> tuple[int, int] | None:
+    """If a branch starts at infinity: how many of its points to drop, and the species that is
+    large.
+
+    The parameter stands still there but for round-off, which would count as folds.
+    """
+    count = int((abs(values - values[0]) <= 1e-6 * abs(values[0])).argmin())
+    with np.errstate(all="ignore"):
+        factors = np.nan_to_num(abs(states[0] / states[count]), posinf=0)
+    return (count, int(factors.argmax())) if factors.max() > 10 else None
+
+
 class Continuation:
     """The equilibria of a model over a range of one parameter.
 
@@ -228,16 +240,18 @@ class Continuation:
         return results
 
     def _branch(self, path: Path, present: np.ndarray) -> Branch:
-        points = np.array(path.points)
+        points, ends = np.array(path.points), list(path.ends)
         states = np.zeros((len(points), self.size))
         states[:, present] = points[:, :-1]
-        for (
-            index,
-            _,
-        ) in path.events:  # at a branch point on the boundary, a species is exactly absent
-            states[index] *= abs(states[index]) > 1e-10 * abs(states[index - 1 : index + 2]).max(
-                axis=0
-            )
-        for end, reason in zip((0, -1), path.ends, strict=True):
-            states[end, [reason == f"{name} vanishes" for name in self.model.species]] = 0
-        return Branch(np.clip(points[:, -1], self.low, self.high), states, path.events, path.ends)
+        for index, _ in path.events:  # at a branch point on the boundary, a species is absent
+            around = abs(states[index - 1 : index + 2]).max(axis=0)
+            states[index] *= abs(states[index]) > 1e-10 * around
+        values, tails = np.clip(points[:, -1], self.low, self.high), [0, 0]
+        for side, way in enumerate((slice(None), slice(None, None, -1))):
+            states[way][0, [ends[side] == f"{name} vanishes" for name in self.model.species]] = 0
+            if "range" not in ends[side] and (pole := _pole(values[way], states[way])):
+                tails[side], species = pole
+                ends[side] = f"{self.model.species[species]} grows without bound"
+        first, last = tails[0], len(points) - tails[1]
+        events = [(i - first, test) for i, test in path.events if first < i < last - 1]
+        return Branch(values[first:last], states[first:last], events, (ends[0], ends[1]))

@@ -162,7 +162,8 @@ def turing_conditions(model: Model | str, at: Any = None) -> TuringConditions:
     numbers = {sympy.Symbol(k): v for k, v in {**model.parameters, **state}.items()}
     jacobian = model.kinetics.jacobian(np.array(list(state.values())), model.parameters)
     values = [float(sympy.sympify(side).subs(numbers)) for side in sides(jacobian)]
-    meanings = ("trace J < 0", "det J > 0", "the inhibitor spreads faster", "the band is not empty")
+    cause = "transport destabilises" if model.transport.crossed else "the inhibitor spreads faster"
+    meanings = ("trace J < 0", "det J > 0", cause, "the band is not empty")
     definitions = {**{str(name): solution[name] for name in species if solution}, **entries}
     return TuringConditions(
         model, definitions, list(map(Condition, meanings, symbolic, "<>>>", values))

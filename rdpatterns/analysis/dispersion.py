@@ -18,7 +18,7 @@ from ..space.modes import NO_MODES, mode_series, modes_below
 from ..storage.record import Record, describe
 from .equilibria import Equilibrium, equilibrium_at, examine, searched
 from .growth import Band, Growth, spectrum
-from .regimes import UNDECIDED, VERDICTS
+from .regimes import UNDECIDED, VERDICTS, precedence
 from .stability import entry_errors
 
 if TYPE_CHECKING:
@@ -123,6 +123,7 @@ class Dispersion(Drawable):
         return top * np.linspace(0, 1, points) ** 2
 
     def _about_modes(self) -> str:
+        assert self.box is not None
         try:
             numbers = self._admitted[0]
         except Error as error:
@@ -132,7 +133,9 @@ class Dispersion(Drawable):
             return f"The box {self.box} admits no unstable mode{larger if self.bands else ''}."
         first = ", ".join(f"({show(mode)})" for mode in numbers[:5])
         count = f"{len(numbers):,} unstable mode{'s' * (len(numbers) > 1)}"
-        return f"The box {self.box} admits {count}; fastest first: {first}."
+        lost = int((numbers >= self.box.cells).any(axis=1).sum()) if self.box.cells else 0
+        beyond = f" Its cells are too few for {lost:,} of them." if lost else ""
+        return f"The box {self.box} admits {count}; fastest first: {first}.{beyond}"
 
     def blocks(self) -> list[Block]:
         rows: list[list[Any]] = [["equilibrium", repr(self.equilibrium)]]
@@ -221,11 +224,7 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
 
 @functools.lru_cache(maxsize=256)
 def preferred(model: Model) -> tuple[Equilibrium, str]:
-    """The equilibrium to use when none is named, and a remark if the choice matters.
-
-    Positive equilibria come first. Among those, one that forms a pattern, then one that is stable
-    or oscillates, then any other. The largest wins a tie.
-    """
+    """The equilibrium to use when none is named, and a remark if the choice matters."""
     found = [examine(model, root) for root in searched(model)]
     if not found:
         raise Error(
@@ -233,16 +232,20 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
             "Check its signs, or give the initial state of every species and a box."
         )
 
-    def rank(item: Equilibrium) -> tuple[int, float]:
+    def rank(item: Equilibrium) -> int:
         try:
-            place = VERDICTS.index(relation_at(model, item).verdict)
+            return VERDICTS.index(relation_at(model, item).verdict)
         except Error:
-            place = UNDECIDED
-        return place, -float(item.vector.sum())
+            return UNDECIDED
 
     # Of very many, as periodic kinetics have, the search lists those nearest to 1 first.
-    candidates = ([item for item in found if item.positive] or found)[:12]
-    best = min(candidates, key=rank) if candidates[1:] else candidates[0]
+    positive, others = ([e for e in found if e.positive == wanted][:12] for wanted in (True, False))
+    candidates = positive if positive and model.nonnegative else [*positive, *others]
+    best = candidates[0]
+    if candidates[1:]:
+        states = np.array([item.vector for item in candidates])
+        keys = precedence(np.array([*map(rank, candidates)]), states, not model.nonnegative)
+        best = candidates[np.lexsort(keys)[0]]
     rivals = [e for e in found if e is not best and (e.positive or e.stable)]
     if model.nonnegative and best.positive:
         rivals = [e for e in rivals if e.positive]
@@ -250,11 +253,12 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
         rivals = [e for e in rivals if e.kind != "saddle"]
     if best.isolated and not rivals and (best.positive or not model.nonnegative):
         return best, ""
-    others = "; ".join(f"{e.kind} at {show(e.state, 6)}" for e in rivals[:5])
+    listed = "; ".join(f"{e.kind} at {show(e.state, 6)}" for e in rivals[:5])
     remark = f"Using the equilibrium {show(best.state, 6)} ({best.kind})."
     remark += " The model has no positive one." if model.nonnegative and not best.positive else ""
-    remark += f" Others: {others}." if others else ""
-    return best, f"{remark} Pick another with 'at'."
+    remark += f" Others: {listed}." if listed else ""
+    example = show([*rivals, best][0].state, 4).replace(" ", "")
+    return best, f"{remark} Pick another with 'at', as in --set at={example}."
 
 
 def choose(model: Model, at: Equilibrium | Mapping[str, Any] | None) -> tuple[Equilibrium, str]:

@@ -191,6 +191,16 @@ def read_state(model: Model, source: Equilibrium | Mapping[str, Any], what: str)
     )
 
 
+class Nearest(dict[str, Any]):
+    """As `at`, it stands for the equilibrium that is nearest to its values, however far."""
+
+
+def remoteness(states: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The squared distance of each row, with each species relative to its size in the target."""
+    scale = np.where(target == 0, abs(target).max() or 1, abs(target))
+    return (((states - target) / scale) ** 2).sum(-1)
+
+
 def equilibrium_at(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilibrium:
     """The equilibrium that `at` stands for. Values rounded to a few digits are refined."""
     if isinstance(at, Equilibrium) and at.model == model:
@@ -200,6 +210,8 @@ def equilibrium_at(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilib
     if not backward_error(kinetics, state, values) < 1e-15:
         state = polish(kinetics, descend(kinetics, start, values), values)[0]
     if not np.allclose(state, start[0], rtol=0.05, atol=0):
+        if isinstance(at, Nearest) and (roots := searched(model)):
+            return examine(model, min(roots, key=lambda r: float(remoteness(r.state, start[0]))))
         found = "; ".join(show(e.state, 6) for e in listed(model, searched(model), False, "")[:8])
         raise Error(
             f"({show(start[0])}) is not an equilibrium: the reactions there are "

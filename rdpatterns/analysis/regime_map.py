@@ -12,9 +12,9 @@ from ..errors import Error, whole_number
 from ..model.model import Model, as_model
 from ..storage.record import Record, describe
 from .balance import subset
-from .equilibria import require_isolated
+from .equilibria import Equilibrium, read_state, remoteness, require_isolated
 from .family import Family
-from .regimes import UNDECIDED, VERDICTS, regimes
+from .regimes import UNDECIDED, VERDICTS, precedence, regimes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,6 +85,7 @@ def regime_map(
     model: Model | str,
     ranges: Mapping[str, Sequence[float] | str],
     points: int | Sequence[int] = 200,
+    at: Equilibrium | Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Map the verdict of `dispersion` over two parameters.
 
@@ -93,13 +94,14 @@ def regime_map(
         ranges: Two parameters and their ranges, as in {"s": (1, 4), "q": (0, 0.6)}. The first one
             runs across. "diffusion.u" stands for the diffusivity of u.
         points: The grid's size, for both axes or for each.
+        at: A state. At each point, the equilibrium nearest to it counts.
 
     Returns:
         On the grid: `verdict`, `equilibrium`, the number of `equilibria`, and the edges
         `k1_squared` and `k2_squared` of the Turing band. Along `point`: the curves between the
         regimes, as `curve_kind`, `curve_number` and one `curve_<parameter>` for each axis.
-        Where there are several equilibria, the one that `dispersion` would take counts. For a
-        non-negative model only positive ones do, and the verdict is "none" where there is none.
+        Without `at`, the equilibrium that `dispersion` would take counts. For a non-negative
+        model only positive ones do then, and the verdict is "none" where there is none.
     """
     model, spans = as_model(model).plane(ranges)
     counts = [whole_number(n, "points", 2) for n in np.broadcast_to(points, 2).tolist()]
@@ -108,22 +110,24 @@ def regime_map(
     across, up = axes = {k: np.linspace(*spans[k], n) for k, n in zip(spans, counts, strict=True)}
     require_isolated(model.with_parameters(**{k: v[len(v) // 2] for k, v in axes.items()}), False)
     fixed = {name: value for name, value in model.parameters.items() if name not in axes}
-    family = Family(model.kinetics, fixed, boundary=not model.nonnegative)
+    target = None if at is None else read_state(model, at, "at")
+    boundary = not model.nonnegative or (target is not None and not target.all())
+    family = Family(model.kinetics, fixed, boundary)
 
-    def analyse(at: np.ndarray, near: np.ndarray | None = None) -> dict[str, Any]:
-        varied = {across: at[:, 0], up: at[:, 1]}
-        states = family.solve(varied, len(at), near)
+    def analyse(pairs: np.ndarray, near: np.ndarray | None = None) -> dict[str, Any]:
+        varied = {across: pairs[:, 0], up: pairs[:, 1]}
+        states = family.solve(varied, len(pairs), near)
         sets, places = np.nonzero(np.isfinite(states[..., 0]))
         values, found = {**fixed, **subset(varied, sets)}, states[sets, places]
         result = regimes(
             model.kinetics.jacobian(found, values), model.diffusion_matrix(found, values)
         )
-        # The order of `preferred`: positive ones first, then by verdict, then the largest.
-        order = np.lexsort((-found.sum(-1), result.verdict, ~(found > 0).all(-1), sets))
+        keys = precedence(result.verdict, found, not model.nonnegative)
+        order = np.lexsort([*(keys if target is None else [remoteness(found, target)]), sets])
         best = order[np.unique(sets[order], return_index=True)[1]]
 
         def spread(chosen: np.ndarray, missing: float) -> np.ndarray:
-            full = np.full((len(at), *chosen.shape[1:]), missing)
+            full = np.full((len(pairs), *chosen.shape[1:]), missing)
             full[sets[best]] = chosen[best]
             return full
 
@@ -132,15 +136,15 @@ def regime_map(
             "code": spread(result.verdict, UNDECIDED),
             "state": spread(found, np.nan),
             "band": spread(result.band, np.nan),
-            "count": np.bincount(sets, minlength=len(at)),
+            "count": np.bincount(sets, minlength=len(pairs)),
         }
 
     grid = np.stack(np.meshgrid(*axes.values()), -1).reshape(-1, 2)
     flat = analyse(grid)
     table = {k: v.reshape(*counts[::-1], *v.shape[1:]) for k, v in flat.items()}
 
-    def between(at: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return analyse(at, np.hstack([flat["all"][starts], flat["all"][ends]]))["code"]
+    def between(pairs: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        return analyse(pairs, np.hstack([flat["all"][starts], flat["all"][ends]]))["code"]
 
     lines = _polylines(_crossings(between, grid, table["code"]), counts[0])
     record = Record({**describe(model), "kind": "regime map", "exhaustive": family.exhaustive})

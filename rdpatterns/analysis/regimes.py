@@ -14,6 +14,17 @@ VERDICTS = ("turing", "wave", "turing-hopf", "stable", "hopf", "unstable")
 UNDECIDED = len(VERDICTS)  # there is no equilibrium, or it has no Jacobian
 
 
+def precedence(verdict: np.ndarray, states: np.ndarray, signed: bool) -> list[np.ndarray]:
+    """The keys by which equilibria are preferred, for `np.lexsort`: the last decides first.
+
+    Positive ones lead, then the verdict counts, then the size. In a `signed` model, a positive one
+    that is plainly unstable gives way to any that forms a pattern.
+    """
+    positive, patterned = (states > 0).all(-1), verdict < VERDICTS.index("stable")
+    ahead = [positive & (verdict < VERDICTS.index("unstable")), signed & patterned, positive]
+    return [-states.sum(-1), verdict, np.select(ahead, [0, 1, 2], 3)]
+
+
 @dataclass(frozen=True)
 class Regimes:
     """Per Jacobian: its eigenvalues, an index into VERDICTS, and the first stationary band."""
@@ -53,7 +64,9 @@ def regimes(jacobian: np.ndarray, diffusion: np.ndarray) -> Regimes:
     rows, columns = np.nonzero(np.isfinite(probes))
     values = np.full((*probes.shape, size), -np.inf, complex)
     values[rows, columns] = spectrum(j[rows] - probes[rows, columns, None, None] * d[rows])
-    patterned = ((values.real > noise[:, None, None]).sum(-1) % 2).any(-1)
+    # A stationary band opens where the count of growing eigenvalues turns from even to odd.
+    odd = (values.real > noise[:, None, None]).sum(-1) % 2 == 1
+    patterned = (odd[:, 1:] & ~odd[:, :-1]).any(-1)
 
     def leading(items: np.ndarray) -> np.ndarray:
         return items[np.arange(len(items)), items.real.argmax(-1)]
@@ -77,7 +90,9 @@ def regimes(jacobian: np.ndarray, diffusion: np.ndarray) -> Regimes:
     )
     codes = [VERDICTS.index(name) for name in cases]
     result.verdict[usable] = np.select(list(cases.values()), codes, VERDICTS.index("stable"))
-    first = np.hstack([stationary, np.full((len(j), 2), np.nan)])[:, :2]
+    padded = np.hstack([stationary, np.full((len(j), 3), np.nan)])
+    first = np.where(odd[:, :1] & grows[:, None], padded[:, 1:3], padded[:, :2])
     first[:, 1] = np.nan_to_num(first[:, 1], nan=np.inf)
-    result.band[usable] = np.where((patterned & (waves | ~grows))[:, None], first, np.nan)
+    banded = np.where(grows, waves & patterned, odd.any(-1))
+    result.band[usable] = np.where(banded[:, None], first, np.nan)
     return result

@@ -34,6 +34,7 @@ _COMMANDS: tuple[Any, ...] = (
     kinetics.portrait,
     kinetics.bifurcate,
     studies.sweep,
+    studies.measure,
     studies.report,
     pictures.plot,
     pictures.animate,

@@ -26,17 +26,17 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ..model.model import Model
+    from ..studies.runfile import RunFile
 
 
 def _map(
-    model: Model, ranges: list[str], points: int, plot: Path | None, out: Path | None, json: bool
+    file: RunFile, ranges: list[str], points: int, plot: Path | None, out: Path | None, json: bool
 ) -> None:
     import numpy as np
 
     from ..analysis.regime_map import regime_map
 
-    regimes = regime_map(model, read_ranges(ranges), points)
+    regimes = regime_map(file.model, read_ranges(ranges), points, file.options.get("at"))
     names, counts = np.unique(regimes["verdict"], return_counts=True)
     shares = dict(zip(names.tolist(), counts / counts.sum(), strict=True))
     if json:
@@ -79,7 +79,7 @@ def analyze(
     model, where = file.model, file.options.get("at")
     check_outputs(plot, out, force)
     if plane:
-        _map(model, plane, points, plot, out, json)
+        _map(file, plane, points, plot, out, json)
         return
     found, relation, reason = rd.equilibria(model), None, ""
     try:

@@ -1,9 +1,8 @@
-"""`rdpatterns sweep` and `rdpatterns report`."""
+"""`rdpatterns sweep`, `rdpatterns measure` and `rdpatterns report`."""
 
 from __future__ import annotations
 
 import sys
-from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -91,13 +90,29 @@ def sweep(
         shown = frame.drop(columns="notes")
         shown = shown.rename(columns={"pattern": f"pattern of {file.model.species[0]}"})
         print(Table(list(shown), [[show(cell, 5) for cell in row] for row in shown.values]).text())
-    for note, count in Counter("\n".join(frame["notes"]).splitlines()).most_common(12):
-        if note:
-            print(f"note ({count} of {len(frame)} members): {note}", file=sys.stderr)
     wrote(out, json)
     result.rd.plot(plot, species=species, predicted=predict)
     wrote(plot, json)
     return 0
+
+
+def measure(
+    result: Annotated[Path, Parameter(help="The dataset of a run in two dimensions.")],
+    /,
+    *,
+    species: Annotated[str | None, Parameter(help="The one to measure; by default all.")] = None,
+    json: Json = False,
+) -> None:
+    """Name the pattern of a stored run, with its wavelength, amplitude and behaviour in time."""
+    import rdpatterns as rd
+
+    with rd.open_result(result) as run:
+        names = [species] if species else run.attrs.get("species", "").split() or [None]
+        found = [rd.measure_pattern(run, name) for name in names]
+    if json:
+        print_json({pattern.species: pattern for pattern in found})
+    else:
+        print(*found, sep="\n\n")
 
 
 def report(

@@ -104,16 +104,16 @@ class Diagram(Drawable):
         """A line for each branch that stops for another reason than reaching its natural end."""
         ends = [("equilibria", b.values[i], b.ends[i]) for b in self.branches for i in (0, -1)]
         ends += [("cycles", branch.values[-1], branch.end) for branch in self.cycles]
-        return [
-            f"A branch of {what} stops at {self.parameter} = {value:.10g}: {reason}."
+        lines = (
+            f"A branch of {what} stops at {self.parameter} = {value:.5g}: {reason}."
             for what, value, reason in ends
             if not any(word in reason for word in _ORDINARY_ENDS)
-        ]
+        )
+        return list(dict.fromkeys(lines))
 
     def blocks(self) -> list[Block]:
-        count = f"{len(self.branches)} of equilibria" + f" and {len(self.cycles)} of cycles" * bool(
-            self.cycles
-        )
+        count = f"{len(self.branches)} of equilibria"
+        count += f" and {len(self.cycles)} of cycles" * bool(self.cycles)
         head = f"Branches for {self.span[0]:g} ≤ {self.parameter} ≤ {self.span[1]:g}: {count}."
         spatial = self.onsets.blocks() if self.onsets else []
         return [head, *point_table(self.points, [self.parameter]), *spatial, *self.unfinished()]
@@ -167,6 +167,23 @@ def points_on(problem: Continuation, branch: Branch) -> list[Point]:
             elif first:
                 found.append(replace(point, kind="neutral-saddle"))
     return found
+
+
+def _typical_state(problem: Continuation, branches: list[Branch]) -> np.ndarray:
+    sizes = [np.median(abs(branch.states), axis=0) for branch in branches]
+    scale = np.max([np.zeros(problem.size), *sizes], axis=0)
+    return np.where(scale > 0, scale, scale.max() or 1)
+
+
+def bifurcations(problem: Continuation, branches: list[Branch]) -> list[Point]:
+    """The special points of all branches, each once."""
+    sizes = [problem.high - problem.low], _typical_state(problem, branches)
+    points = unique([point for branch in branches for point in points_on(problem, branch)], *sizes)
+    # The side branch of a pitchfork turns at the branch point, which is no fold.
+    crossings = [point for point in points if point.kind == "branch"]
+    return [
+        p for p in points if p.kind != "fold" or not any(coincide(p, c, *sizes) for c in crossings)
+    ]
 
 
 def _described(problem: Continuation, branch: Branch) -> EquilibriumBranch:
@@ -223,19 +240,7 @@ def continue_equilibria(
     """
     problem = Continuation(as_model(model), parameter, span)
     branches, widths = problem.branches(), [problem.high - problem.low]
-    sizes = [np.median(abs(branch.states), axis=0) for branch in branches]
-    scale = np.max([np.zeros(problem.size), *sizes], axis=0)
-    scale = np.where(scale > 0, scale, scale.max() or 1)
-    points = unique(
-        [point for branch in branches for point in points_on(problem, branch)], widths, scale
-    )
-    # The side branch of a pitchfork turns at the branch point, which is no fold.
-    crossings = [point for point in points if point.kind == "branch"]
-    points = [
-        p
-        for p in points
-        if p.kind != "fold" or not any(coincide(p, c, widths, scale) for c in crossings)
-    ]
+    points, scale = bifurcations(problem, branches), _typical_state(problem, branches)
     found = (
         onset_at(problem, b, i, test) for b in branches for i, test in b.events if test != "pair"
     )

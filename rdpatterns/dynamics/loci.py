@@ -19,7 +19,7 @@ from ..display import Block, Drawable
 from ..model.derivative import gradients
 from ..model.model import Model, as_model
 from ..storage.record import Record, describe
-from .diagram import add_curves, add_points, point_table, points_on
+from .diagram import add_curves, add_points, bifurcations, point_table
 from .points import Point, critical_pair, lyapunov, unique
 
 if TYPE_CHECKING:
@@ -224,9 +224,7 @@ def _starts(model: Model, ranges: Mapping[str, tuple[float, float]]) -> list[Poi
                 problem = Continuation(
                     model.with_parameters(**{other: value}), along, ranges[along]
                 )
-                for point in (
-                    p for branch in problem.branches() for p in points_on(problem, branch)
-                ):
+                for point in bifurcations(problem, problem.branches()):
                     values = {**point.parameters, other: value}
                     found.append(
                         Point(point.kind, {name: values[name] for name in ranges}, point.state)

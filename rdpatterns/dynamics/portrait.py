@@ -247,7 +247,7 @@ def phase_portrait(
     cycles = search_cycles(flow, found)
     features = [*(e.vector for e in found), *(c.states for c in cycles), *given]
     saddles = [e for e in found if e.kind == "saddle"]
-    stopper = _stopper(flow, _window(flow, features, window), found, 1e3 if disc else 12)
+    stopper = _stopper(flow, _window(flow, features, window), found, 1e3 if disc else 30)
     arms = [arm for saddle in saddles for arm in manifolds(flow, saddle, stopper)]
     bounded = [
         m.orbit.states

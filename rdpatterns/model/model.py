@@ -315,9 +315,8 @@ class Model:
         lines = [f"Model {self.name}".strip()]
         for species in self.species:
             spread = self.diffusion.get(species, 0)
-            simple = not isinstance(spread, Mapping | list) and not np.isnan(
-                self.diffusivities[self.species.index(species)]
-            )
+            constant = not np.isnan(self.diffusivities[self.species.index(species)])
+            simple = constant and not isinstance(spread, Mapping | list)
             factor = (
                 f"({spread})"
                 if isinstance(spread, str) and not spread.isidentifier()
@@ -326,8 +325,11 @@ class Model:
             term = f" + {factor} Δ{species}" if simple and spread else ""
             lines.append(f"  {species}_t = {self.reactions[species]}{term}")
             for title in MOVEMENT[simple:]:
-                if species in getattr(self, title):
-                    lines.append(f"    {title}: {show(getattr(self, title)[species])}")
+                if isinstance(entry := getattr(self, title).get(species), Mapping):
+                    way = "up" if title == "taxis" else "down"
+                    entry = [f"{show(rate)} {way} ∇{other}" for other, rate in entry.items()]
+                if entry is not None:
+                    lines.append(f"    {title}: {show(entry)}")
         if self.given:
             arrays = {name: "an array" for name, source in self.grids.items() if np.ndim(source)}
             lines.append("  " + show({**self.given, **arrays}))
@@ -356,8 +358,7 @@ def as_model(model: object, uniform: bool = True) -> Model:
     if uniform and not model.uniform:
         raise Error(
             "This needs a model that is the same everywhere and at all times, and this one "
-            "depends "
-            f"on {', '.join(sorted({*model.coordinates, *model.grids}))}. Give those one value "
-            "each, as parameters."
+            f"depends on {', '.join(sorted({*model.coordinates, *model.grids}))}. Give those one "
+            "value each, as parameters."
         )
     return model

@@ -32,7 +32,7 @@ def _colour_scale(field: xr.DataArray, patterned: xr.DataArray) -> dict[str, flo
     return {"vmin": 0, "vmax": 1}
 
 
-def _draw_onsets(figure: Figure, axes: Axes, sweep: xr.Dataset, dims: list[str]) -> None:
+def _draw_onsets(axes: Axes, sweep: xr.Dataset, dims: list[str]) -> None:
     if (regimes := regimes_of(sweep, *dims)) is None:
         return
     for dim in dims:  # the members stand at whole numbers, however their values are spaced
@@ -42,9 +42,6 @@ def _draw_onsets(figure: Figure, axes: Axes, sweep: xr.Dataset, dims: list[str])
     draw_curves(axes, regimes, RED)
     for line in axes.lines:
         line.set_path_effects([_outline(2 * line.get_linewidth())])
-    if handles := {item.get_label(): item for item in axes.get_legend_handles_labels()[0]}:
-        shown = list(handles.values())
-        figure.legend(handles=shown, loc="outside lower center", ncols=4, frameon=False)
 
 
 def _outline(width: float) -> patheffects.withStroke:
@@ -82,6 +79,7 @@ def plot_atlas(
         columns = math.ceil(columns / rows)
     side = float(np.clip(13 / max(columns, rows), 0.3, 1.5))
     figure = new_figure(columns * side + 2.2, rows * side + 1.7, managed=path is None)
+    figure.set_layout_engine("compressed", h_pad=0.1)
     axes, scale = figure.subplots(), _colour_scale(field, sweep["pattern"] != "uniform")
     style: dict[str, Any] = {"origin": "lower", "cmap": colour_map(cmap), **scale}
     lettering: dict[str, Any] = {
@@ -114,7 +112,12 @@ def plot_atlas(
         axis.set_ticks(range(sweep.sizes[dim]), [f"{value:.4g}" for value in sweep[dim].values])
         axis.set_label_text(symbol(dim))
     if len(dims) == 2:
-        _draw_onsets(figure, axes, sweep, dims)
+        _draw_onsets(axes, sweep, dims)
+    if predicted is True:
+        axes.plot([], " ", label="( ) far from the onset     ? no prediction")
+    if handles := {item.get_label(): item for item in axes.get_legend_handles_labels()[0]}:
+        key = {"ncols": 4 if columns * side > 6 else 2, "frameon": False, "fontsize": "small"}
+        figure.legend(handles=list(handles.values()), loc="outside lower center", **key)
     legend = "" if predicted is None or predicted is False else "  (predicted | observed)"
     axes.set_title(heading(sweep, float(sweep["time"][-1])) + legend)
     beyond = bool(((field < scale["vmin"]) | (field > scale["vmax"])).any())

@@ -99,6 +99,18 @@ def _cycle_lines(axes: Any, diagram: Diagram, measures: Sequence[Any]) -> None:
                 )
 
 
+def _cut_off_poles(axes: Any, diagram: Diagram, index: int, marked: list[float]) -> None:
+    """Scale the figure to the branches where they keep clear of their vertical asymptotes."""
+    branches, heights = diagram.branches, [0, *marked]
+    poles = [b.values[i] for b in branches for i in (0, -1) if "without bound" in b.ends[i]]
+    for branch in branches if poles else ():
+        clear = abs(branch.values[:, None] - poles).min(axis=1) > 0.02 * np.ptp(diagram.span)
+        heights += branch.states[clear, index].tolist()
+    if poles and (margin := 0.3 * np.ptp(heights)):
+        low = min(heights) - margin * (0.15 if diagram.model.nonnegative else 1)
+        axes.set_ylim(*np.clip(axes.get_ylim(), low, max(heights) + margin))
+
+
 def plot_diagram(
     diagram: Diagram,
     path: PathLike | None = None,
@@ -158,12 +170,7 @@ def plot_diagram(
         shown = (p for p in diagram.points if p.kind != "neutral-saddle")
         marks = [(p.value, p.state[name], LABELS[p.kind]) for p in shown]
         marks += [(o.value, o.state[name], o.kind[0].upper()) for o in diagram.onsets]
-        sizes = np.concatenate([[0], *(abs(b.states[:, index]) for b in diagram.branches)])
-        if any("without bound" in end for branch in diagram.branches for end in branch.ends):
-            reach = 3 * max([np.percentile(sizes, 15), *(abs(y) for _, y, _ in marks)])
-            axes.set_ylim(
-                *np.clip(axes.get_ylim(), -0.05 * reach if model.nonnegative else -reach, reach)
-            )
+        _cut_off_poles(axes, diagram, index, [height for _, height, _ in marks])
     _label_points(axes, marks)
     side_legend(axes)
     return finish(figure, path)

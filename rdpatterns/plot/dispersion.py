@@ -36,7 +36,9 @@ def plot_dispersion(relation: Dispersion, path: PathLike | None = None) -> Figur
         axes.plot(relation.fastest_k2, relation.max_growth, "*", color=RED, ms=12, label=name)
     peak, lowest = rates.max(), rates.min()
     if peak > 0 > lowest:
-        axes.set_ylim(max(1.1 * lowest, -4 * peak), 1.35 * peak)
+        dip = rates[: rates.argmax() + 1].min()  # shown whole, unless that flattens the band
+        floor = min(1.1 * dip, -4 * peak) if dip > -15 * peak else -4 * peak
+        axes.set_ylim(max(1.1 * lowest, floor), 1.35 * peak)
     axes.set(
         xlabel="squared wavenumber $k^2$", ylabel=r"growth rate Re $\lambda$", xlim=(0, k2[-1])
     )

@@ -136,7 +136,7 @@ def scene(
         width = 3.8 if columns == 1 and ratio >= 0.45 else width
         extra = 0.9 if first.ndim == 4 and columns > 1 else 1.45
         figure = new_figure(columns * (width + extra), rows * (width * ratio + 0.65) + 0.3, managed)
-        figure.set_layout_engine("compressed")
+        figure.set_layout_engine("compressed", wspace=0.06)
         for i, (field, scale) in enumerate(zip(fields, limits, strict=True)):
             row = [
                 figure.add_subplot(rows, columns, i * len(cuts) + j + 1) for j in range(len(cuts))

@@ -8,6 +8,7 @@ import io
 import os
 import string
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -178,10 +179,12 @@ def report(
             with open_result(source) as stored:
                 return report(stored, target)
         source = load_run(source)
-    if isinstance(source, RunFile | Model):
-        findings = gather(RunFile(source) if isinstance(source, Model) else source, None, progress)
+    if isinstance(source, Model):
+        source = RunFile(source, name=target.stem)
+    if isinstance(source, RunFile):
+        findings = gather(source, None, progress)
     elif "stop_reason" in getattr(source, "attrs", ()) and source.sizes.get("time"):
-        findings = gather(stored_run(source), source)
+        findings = gather(replace(stored_run(source), name=target.stem), source)
     else:
         raise Error("A report is made of a model, a run file, a preset, or the result of one run.")
     with replacing(target) as temporary:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import tomllib
 import warnings
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.dispersion import dispersion
+from ..analysis.equilibria import Nearest
 from ..analysis.prediction import predict_pattern
 from ..analysis.regime_map import regime_map
 from ..errors import Error, Notice
@@ -35,13 +37,17 @@ def _model_of(sweep: xr.Dataset) -> Model:
     return from_document(tables)
 
 
+def _at(sweep: xr.Dataset) -> Nearest | None:
+    return Nearest(json.loads(sweep.attrs["at"])) if sweep.attrs.get("at") else None
+
+
 def regimes_of(sweep: xr.Dataset, across: str, up: str) -> xr.Dataset | None:
     """The map of regimes over two of a sweep's parameters, or None if the model has none."""
     ranges = {
         name: cell_edges(np.sort(sweep[name].values))[[0, -1]].tolist() for name in (across, up)
     }
     try:
-        return regime_map(_model_of(sweep), ranges, 120)
+        return regime_map(_model_of(sweep), ranges, 120, _at(sweep))
     except Error:
         return None
 
@@ -60,11 +66,11 @@ def predicted_label(member: xr.Dataset, species: str | None = None) -> str:
     with warnings.catch_warnings(action="ignore", category=Notice):
         try:
             model = _model_of(member)
-            verdict = dispersion(model).verdict
+            verdict = dispersion(model, _at(member)).verdict
         except Error:
             return "?"
         try:
-            prediction = predict_pattern(model)
+            prediction = predict_pattern(model, _at(member))
         except Error:
             return "uniform" if verdict == "stable" else "?"
     if verdict == "stable" and not (prediction.near and prediction.equations.applies):

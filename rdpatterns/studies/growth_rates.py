@@ -42,20 +42,19 @@ def _measure(relation: Dispersion, k2: float) -> float:
     from ..solve.simulate import simulate
 
     model, rest = relation.model, relation.equilibrium.vector
-    box = Box(math.pi / math.sqrt(k2), 8)
+    # A few cosine modes are exact. Finite differences are off by (π/cells)²/12 of k².
+    spectral = np.isfinite(model.diffusivities).all() and not (
+        model.transport.crossed or model.transport.drifts
+    )
+    box = Box(math.pi / math.sqrt(k2), 8 if spectral else 128)
     scale = np.where(rest == 0, abs(rest).max() or 1, abs(rest))
     shape = np.cos(math.sqrt(k2) * box.centres()["x"])
     rates = abs(relation.growth.leading(np.array([0, k2])))
     end, responses = 2 / (max(*rates, relation.max_growth) or 1), []
     for push in _AMPLITUDE * np.diag(scale):
         # An absent species cannot dip below zero, so its wave rides on an offset.
-        initial = dict(
-            zip(
-                model.species,
-                rest[:, None] + np.outer(push, shape) + (push * (rest == 0))[:, None],
-                strict=True,
-            )
-        )
+        fields = (rest + push * (rest == 0))[:, None] + np.outer(push, shape)
+        initial = dict(zip(model.species, fields, strict=True))
         run = simulate(model, box, end, save_every=end, initial=initial, rtol=1e-7)
         responses.append([2 * np.mean(run[name].values[-1] * shape) for name in model.species])
     multipliers = np.linalg.eigvals(np.array(responses) / (_AMPLITUDE * scale))

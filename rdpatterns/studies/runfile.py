@@ -27,6 +27,17 @@ RUN_KEYS = (
     *("end", "save_every", "save_at", "at", "perturbation", "seed", "initial"),
     *("method", "stepper", "rtol", "dt", "precision", "device", "devices", "stop", "out"),
 )
+CLAIM_KEYS = (
+    "assume",
+    "conclude",
+    "equilibria",
+    "samples",
+    "seed",
+    "follow",
+    "define",
+    "ranges",
+    "states",
+)
 _EXCLUSIVE = {"dt": "rtol", "rtol": "dt", "save_every": "save_at", "save_at": "save_every"}
 
 
@@ -133,7 +144,12 @@ def _box(document: object, folder: Path = Path()) -> Box:
 
 def from_document(document: object, folder: Path) -> RunFile:
     """A run file from its tables. File names in it are relative to `folder`."""
-    stray = {str(key).lower() for key in table(document, "the file")} - {"initial"}
+    document = table(document, "the file")
+    if {"claim", "conclude"} & {str(key).lower() for key in document}:  # these are for `check`
+        document = {
+            k: v for k, v in document.items() if str(k).lower() not in ("claim", *CLAIM_KEYS)
+        }
+    stray = {str(key).lower() for key in document} - {"initial"}
     for heading, keys in (("[run]", RUN_KEYS), ("[box]", BOX_KEYS)):
         if misplaced := sorted(stray.intersection(keys)):
             raise Error(f"The key '{misplaced[0]}' belongs under the heading {heading}.")

@@ -7,21 +7,24 @@ import hashlib
 import itertools
 import math
 import os
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Error, Notice, no_more_keywords, whole_number
+from ..analysis.equilibria import Nearest
+from ..errors import Error, Notice, ResolutionWarning, no_more_keywords, notify, whole_number
 from ..model.model import Model, as_model
 from ..model.parser import constant
 from ..solve.machine import check_memory
 from ..solve.problem import Problem, pose
 from ..solve.progress import progress_bar
 from ..solve.simulate import simulate
-from ..space.box import Box
+from ..space.box import Box, as_box
 from ..storage import chunked
 from ..storage.grids import read_table
 from ..storage.members import Members, require_same
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_MEMBERS = 1_000_000
+_MOST_NOTES = 8
 _OPTIONS = (
     "save_every",
     "save_at",
@@ -138,6 +142,17 @@ def _save(dataset: xr.Dataset, path: Path) -> None:
     fresh.rename(path)
 
 
+def _tell_notes(notes: list[str]) -> None:
+    """Warn once of each note that members share, whatever the numbers in it."""
+    alike = defaultdict(list)
+    for note in filter(None, "\n".join(notes).splitlines()):
+        alike[re.sub(r"[-+]?\d[-+\d.e]*", "", note)].append(note)
+    for group in sorted(alike.values(), key=len, reverse=True)[:_MOST_NOTES]:
+        category = ResolutionWarning if "cells" in group[0] else Notice
+        example = ", as in the first" * (len(set(group)) > 1)
+        notify(f"In {len(group)} of {len(notes)} members{example}: {group[0]}", category)
+
+
 def sweep(
     model: Model | str,
     box: Box | None = None,
@@ -156,6 +171,7 @@ def sweep(
 
     Args:
         model, box, end, options: As for `simulate`. A box that is chosen serves all members.
+            With `at`, each member takes its equilibrium that is nearest to those values.
         vary: The values of each parameter, and of "seed". Or a CSV file with a row of names and
             one row for each member.
         out: A .nc file or a .zarr store. Finished members are kept beside it until all are done,
@@ -181,9 +197,14 @@ def sweep(
     )
     if (count := math.prod(dims.values())) > MAX_MEMBERS:
         raise Error(f"That is {count:,} members; the limit is {MAX_MEMBERS:,}. Vary fewer values.")
-    problem = pose(model, box, end=end, **options)
+    with warnings.catch_warnings(action="ignore", category=Notice):  # the members tell their own
+        problem = pose(model, box, end=end, **options)
+    if box is None or not as_box(box).cells:
+        notify(f"All members use the box {problem.box}, chosen for the model's own parameters.")
     settings, size = problem.settings, count * len(problem.times) * problem.frame_bytes
     shared = {**options, "end": end, "save_every": settings.save_every, "seed": settings.seed}
+    if (at := options.get("at")) is not None:  # it moves with the parameters
+        shared["at"] = Nearest(getattr(at, "state", at))
     job = Job(model, problem.box, problem.times, settings.precision, shared)
     path = None if out is None else check_output(out, SUFFIXES, size=2 * size)
     if not (lazily := path is not None and path.suffix.lower() == ".zarr"):
@@ -200,6 +221,7 @@ def sweep(
             "title": problem.title or None,
             "run_file": problem.run_file(),
             "sweep": description,
+            "at": None if at is None else problem.at,
         }
     )
     for name, values in {**axes, "time": problem.times, **problem.box.centres()}.items():
@@ -235,4 +257,5 @@ def sweep(
         if path:
             _save(dataset, path)
             members.discard()
+    _tell_notes(dataset["notes"].values.ravel().tolist())
     return open_result(path) if path and lazily else dataset

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -139,3 +140,14 @@ def test_trees_survive_being_written_as_text(terms, signs):
         f"a {signs[0]} {terms[0]} {signs[1]} ({terms[1]} + a) {signs[2]} {terms[2]}", ["a"]
     )
     assert parse(to_text(tree), ["a"]) is tree
+
+
+def test_growth_rates_with_taxis():
+    model = rd.Model({"u": "u*(1 - u)", "v": "u - v"}, {"u": 1, "v": 1}, taxis={"u": {"v": 4.2}})
+    rates = rd.measure_growth(rd.dispersion(model, {"u": 1, "v": 1}))
+    assert rates.measured == pytest.approx(rates.predicted, rel=1e-3)
+
+
+def test_a_claim_file_serves_as_a_run_file():
+    path = Path(rd.__file__).parent / "studies/claims/library/allee-4.2.1.toml"
+    assert rd.load_run(path).model.species == ("u", "v")

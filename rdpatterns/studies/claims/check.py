@@ -42,6 +42,12 @@ def _shortened(screen: Screen, suspects: list[dict[str, float]]) -> list[dict[st
     return list(best.values())
 
 
+def _no_equilibrium(claim: Claim) -> str:
+    if claim.boundary:
+        return "no equilibrium to test the claim at."
+    return 'no positive equilibrium to test the claim at. Others count with equilibria = "all".'
+
+
 def _search(claim: Claim) -> ClaimResult:
     screen, rng = Screen(claim), np.random.default_rng(claim.seed)
     tested = violations = empty = 0
@@ -67,8 +73,7 @@ def _search(claim: Claim) -> ClaimResult:
             break
     notes = []
     if empty:
-        kind = "" if claim.boundary else "positive "
-        notes.append(f"{empty:,} other sets had no {kind}equilibrium to test the claim at.")
+        notes.append(f"{empty:,} other sets had {_no_equilibrium(claim)}")
     if (claim.at_equilibrium or claim.counts) and not screen.family.exhaustive:
         notes.append("Equilibria were found by a numerical search, which may have missed some.")
     return ClaimResult(claim, claim.samples, tested, violations, examples, notes=notes)
@@ -77,7 +82,7 @@ def _search(claim: Claim) -> ClaimResult:
 def _at_one_point(claim: Claim) -> ClaimResult:
     model, found = cases(claim, {})
     examples = [Counterexample(claim, model, {}, case) for case in found if case.refutes]
-    notes = [] if found else [f"There is no {'' if claim.boundary else 'positive '}equilibrium."]
+    notes = [] if found else [f"There is {_no_equilibrium(claim)}"]
     tested = int(any(case.met for case in found))
     return ClaimResult(claim, 1, tested, int(bool(examples)), examples, found, notes=notes)
 

@@ -11,12 +11,11 @@ from ...model import catalogue
 from ...model.tokens import canonical
 from ...model.tomlfile import read_toml, table
 from ...storage.paths import PathLike
-from ..runfile import RunFile
+from ..runfile import CLAIM_KEYS, RunFile
 from .claim import Claim, make_claim
 
 LIBRARY = Path(__file__).parent / "library"
-_TABLES = ("define", "ranges", "states")
-_KEYS = ("title", "assume", "conclude", "equilibria", "samples", "seed", "follow", *_TABLES)
+_KEYS = ("title", *CLAIM_KEYS)
 
 
 def claim_files() -> list[str]:
@@ -27,7 +26,7 @@ def claim_files() -> list[str]:
 def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     """A claim's own keys over the file's. Tables and hypotheses add up."""
     result = {**shared, **own}
-    for key in _TABLES:
+    for key in ("define", "ranges", "states"):
         result[key] = {**table(shared.get(key, {}), key), **table(own.get(key, {}), key)}
     both = (part.get("assume", []) for part in (shared, own))
     result["assume"] = [s for part in both for s in (part if isinstance(part, list) else [part])]

@@ -156,6 +156,8 @@ class ClaimResult(Printable):
         return "no counterexample" if self.searched else "holds"
 
     def summary(self) -> str:
+        if not (self.searched or self.cases):
+            return "Nothing was tested."
         if not self.searched:
             return {
                 "refuted": "Refuted at these parameters: the hypotheses hold, a conclusion fails.",
