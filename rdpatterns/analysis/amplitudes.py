@@ -123,7 +123,7 @@ class AmplitudeEquations(Printable):
         names = self.model.species
         opposite = self.eigenvector[names.index(pick_species(species, names))] < 0
         swapped = {"spots": "holes", "holes": "spots"} if opposite else {}
-        uniform = ["uniform"] * (self.growth * (value - self.value) < 0)
+        uniform = ["uniform"] * bool(self.growth * (value - self.value) < 0)
         ranges = self.stable_ranges.items()
         return uniform + [swapped.get(key, key) for key, (a, b) in ranges if a < value < b]
 

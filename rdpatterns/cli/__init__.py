@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import gc
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -17,7 +16,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..errors import Error, Notice
 from ..version import __version__
-from . import analyze, browse, check, kinetics, pictures, run, studies
+from . import analyze, browse, check, kinetics, pictures, run, signals, studies
 
 app = App(
     name="rdpatterns",
@@ -64,6 +63,9 @@ def execute(arguments: Sequence[str]) -> int:
     except (Error, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
     except MemoryError:
         print("error: Out of memory. Use fewer cells or fewer frames.", file=sys.stderr)
         return 1
@@ -76,7 +78,7 @@ def main() -> None:
     # Importing JAX makes many objects that live to the end. Collecting less often, and not at
     # exit, takes a sixth off a short run.
     gc.set_threshold(100_000)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is a Ctrl-C
+    signals.install()
     status = execute(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -42,6 +42,8 @@ def read_ranges(texts: list[str]) -> dict[str, str]:
     """Names and ranges from texts such as s=1:3."""
     parts = [text.partition("=") for text in texts]
     for name, sign, _ in parts:
+        if [other.strip() for other, _, _ in parts].count(name.strip()) > 1:
+            raise Error(f"'{name}' is given twice. Give each name once.")
         if not sign:
             raise Error(f"Give '{name}' a range, as in {name}=1:3.")
     return {name.strip(): span for name, _, span in parts}
@@ -71,9 +73,8 @@ def check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:
 
 
 def save(dataset: Any, out: Path | None, beside_json: bool) -> None:
-    from ..storage.paths import replacing
+    from ..storage.results import save_netcdf
 
     if out:
-        with replacing(out.expanduser()) as temporary:
-            dataset.to_netcdf(temporary, engine="h5netcdf")
+        save_netcdf(dataset, out.expanduser())
         wrote(out, beside_json)

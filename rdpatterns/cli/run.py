@@ -75,6 +75,8 @@ def run(
     from ..storage.results import SUFFIXES
 
     file = load(source, assignments)
+    if file.vary:
+        raise Error(f"{source} is a sweep. Repeat it with: rdpatterns sweep {source}")
     options = {**file.options, "title": file.title, **({"device": device} if device else {})}
     itself = Path(source) if resume and Path(source).suffix in SUFFIXES else None
     named = out or options.get("out") or itself

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,15 +33,21 @@ def _values(name: str, text: str) -> Any:
 
     from ..errors import whole_number
     from ..model.parser import constant
+    from ..studies.sweep import check_count
 
     if text.count(":") != 2:
         if ":" in text:
             raise Error(f"Write {name}=start:stop:count, or a list such as {name}=1.75,2,3.")
+        if ";" not in text and re.search(r"\d,0\d", text):
+            raise Error(
+                f"In {name}={text}, a comma separates values. Write decimal points, or put "
+                "semicolons between the values."
+            )
         return [
             part for part in text.strip("[]").split(";" if ";" in text else ",") if part.strip()
         ]
     start, stop, count = text.split(":")
-    size = min(whole_number(count, f"The count of {name}", 1), 10**7)
+    check_count(size := whole_number(count, f"The count of {name}", 1))
     return [
         float(f"{x:.12g}") for x in np.linspace(constant(start, name), constant(stop, name), size)
     ]
@@ -64,19 +71,15 @@ def sweep(
     json: Json = False,
 ) -> int:
     """Simulate a grid of parameters and seeds, and draw its atlas. Run it again to resume."""
-    import rdpatterns as rd
-
     file = load(source, assignments)
     species = pick_species(species, file.model.species)
     listed = len(vary) == 1 and "=" not in vary[0] and "." in vary[0]
     axes = vary[0] if listed else {k: _values(k, v) for k, v in read_ranges(list(vary)).items()}
     out = out or Path(f"{file.name}-sweep.nc")
     check_outputs(plot := plot or out.with_suffix(".png"), None, force)
-    options = {**file.options, "title": file.title, "out": out, "force": force, "resume": resume}
+    options = {"out": out, "force": force, "resume": resume, "workers": workers}
     try:
-        result = rd.sweep(
-            file.model, file.box, axes, workers=workers, client=scheduler, progress=True, **options
-        )
+        result = file.sweep(axes or file.vary, client=scheduler, progress=True, **options)
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on with the missing members.", file=sys.stderr)
         return 130

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import SimulationError, notify
 from ..storage.writer import Checkpoint
-from . import failures, loop
+from . import failures, forcing, loop
 from .compiled import compiled_loop, placement
 from .machine import find_device
 from .problem import Problem
@@ -90,6 +90,16 @@ class Integrator:
             self.anchor = self.clock, self.fields
 
     def _run(self, until: float, proceed: Callable[[float], bool]) -> None:
+        stops = [until]
+        if self.scheme.adaptive and "t" in self.scheme.varying:
+            start, fields = self.anchor
+            stops[:0] = forcing.peaks(self.scheme, self.problem.numbers, fields, start.t, until)
+        for stop in (stop for stop in stops if stop > self.clock.t):
+            self._run_to(stop, proceed)
+            if self.clock.t < stop or (stop < until and not proceed(stop)):
+                return
+
+    def _run_to(self, until: float, proceed: Callable[[float], bool]) -> None:
         if (dt := self.settings.dt) and until != self.target:
             span = until - self.clock.t
             step = np.float64(span / max(1, math.ceil(span / dt - 1e-9)))
@@ -101,19 +111,18 @@ class Integrator:
             before, started = self.clock, time.perf_counter()
             tried = int(before.steps + before.rejected)
             review = max(_FIRST_REVIEW, 1 << tried.bit_length())
-            self._call(
-                until, min(self.budget, review - tried) if self.scheme.adaptive else self.budget
-            )
+            budget = min(self.budget, review - tried) if self.scheme.adaptive else self.budget
+            self._call(until, budget)
             failures.check_progress(self.problem, self.scheme, before, self.clock, self.fields)
             if self.scheme.adaptive and self.clock.steps + self.clock.rejected == review:
                 self._review()
             if self.clock.t >= until or not proceed(float(self.clock.t)):
                 return
-            self._pace(time.perf_counter() - started)
+            self._pace(budget, time.perf_counter() - started)
 
-    def _pace(self, seconds: float) -> None:
+    def _pace(self, done: int, seconds: float) -> None:
         """Choose the steps of the next call, from the time that the last one took."""
-        rate = self.budget / seconds
+        rate = done / seconds
         steps = max(rate * _SECONDS_PER_CALL, min(rate * _MOST_SECONDS, _ENOUGH_STEPS))
         self.budget = max(2, int(min(steps, 8 * self.budget, 1e9)))
 

@@ -62,11 +62,8 @@ class Problem:
         model["parameters"] |= dict.fromkeys(self.model.grids, "array")
         box |= {"mask": "array"} if is_grid(self.box.mask) else {}
         run = {**self.settings.to_dict(), "at": self.at}
-        text = dump_toml(
-            {"title": self.title or None, **model, "box": box, "initial": self.initial, "run": run}
-        )
-        # The end has room to change in place, when a stored run is extended.
-        return text.replace(line := f"[run]\nend = {self.settings.end!r}", line.ljust(40))
+        tables = {**model, "box": box, "initial": self.initial, "run": run}
+        return dump_toml({"title": self.title or None, **tables})
 
 
 def _check_names(model: Model, box: Box) -> None:

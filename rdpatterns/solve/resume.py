@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import Error
 from ..storage.record import Record
-from ..storage.results import open_result
+from ..storage.results import is_streamed, open_result
 
 _MAY_CHANGE = ("title", "name", "run.end", "run.stop", "run.devices")
 
@@ -25,18 +25,29 @@ class Stored:
     run_file: str
     times: np.ndarray
     notes: list[str]
+    stop_reason: str
 
     @classmethod
     def read(cls, path: Path) -> Stored:
         with open_result(path) as dataset:
-            if "stop_reason" not in dataset.attrs:
-                raise Error(f"{path} is not the result of a run, so it cannot be resumed.")
+            if "stop_reason" not in dataset.attrs or not is_streamed(path):
+                raise Error(
+                    f"{path} is not the file that a run wrote, so it cannot be resumed. Start a "
+                    "new run from its last frame, with initial."
+                )
             return cls(
                 path,
                 dataset.attrs["run_file"],
                 dataset["time"].values.copy(),
                 dataset.attrs["notes"].splitlines(),
+                dataset.attrs["stop_reason"],
             )
+
+    def settled(self, stop: dict[str, float]) -> str:
+        """The reason for which it stopped, if the same condition still applies."""
+        key, earlier = self.stop_reason.partition(" ")[0], tomllib.loads(self.run_file)["run"]
+        same = key in stop and stop[key] == earlier.get("stop", {}).get(key)
+        return self.stop_reason if same else ""
 
     def completed(self, options: dict[str, Any]) -> dict[str, Any]:
         """The keywords of a run, with the choices that the stored one made for those left open."""
@@ -63,16 +74,12 @@ class Stored:
         ]
         with open_result(self.path) as dataset:
             arrays = {k: v.data for k, v in template.variables.items() if v.dims[0] != "time"}
-            for name, values in (
-                {**arrays, **(first_frame if len(self.times) else {})}.items()
-                if not changes
-                else ()
-            ):
-                stored = dataset[name][0] if name in first_frame else dataset[name]
+            arrays |= first_frame if len(self.times) else {}
+            for name, values in () if changes else arrays.items():
+                initial = name in first_frame
+                stored = dataset[name][0] if initial else dataset[name]
                 if not np.array_equal(stored.values, values, equal_nan=True):
-                    changes.append(
-                        f"  {name}: its {'initial ' * (name in first_frame)}array differs"
-                    )
+                    changes.append(f"  {name}: its {'initial ' * initial}array differs")
         if changes:
             raise Error(
                 f"Cannot resume {self.path}, which was run with other settings:\n"

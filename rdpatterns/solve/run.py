@@ -80,8 +80,10 @@ class _Progress:
 
     def __init__(self, problem: Problem, report: Report) -> None:
         self.problem, self.report, self.integrator = problem, report, Integrator(problem)
-        scale = 1 / max(problem.rate, 100 / problem.settings.end) if problem.settings.stop else 1.0
-        self.watch = Watch(problem.settings.stop or {}, problem.model.species, self.fields(), scale)
+        scale = 1 / max(problem.rate, 100 / problem.times[1])
+        earliest = 20 / max(problem.rate, 100 / problem.settings.end)
+        stop, species = problem.settings.stop or {}, problem.model.species
+        self.watch = Watch(stop, species, self.fields(), scale, earliest)
         self.judged: list[list[np.ndarray]] = [problem.fields]  # the frames to judge the grid by
         self.extremes = dict.fromkeys(problem.scheme.positive, (0.0, 0.0))
         self.last_regular: Checkpoint | None = None
@@ -206,7 +208,7 @@ class Run:
                 if stored and isinstance(writer, OnDisk):
                     if checkpoint := writer.last_checkpoint():
                         progress.restore(checkpoint)
-                    writer.revise("run_file", stored.run_file, template.attrs["run_file"])
+                    writer.revise("run_file", template.attrs["run_file"])
                 return writer.dataset, self._finish(progress, writer, saved_until)
         except OSError as error:
             raise Error(
@@ -218,7 +220,8 @@ class Run:
         self, progress: _Progress, writer: InMemory | OnDisk, saved_until: float
     ) -> dict[str, Any]:
         try:
-            reason = progress.frames(writer, saved_until)
+            reason = self.stored.settled(self.problem.settings.stop or {}) if self.stored else ""
+            reason = reason or progress.frames(writer, saved_until)
         except SimulationError as error:
             writer.finish(progress.changing(f"failed: {error}", "failure"), None)
             kept = f"are saved in {self.path}" if self.path else "are in this error's .run"

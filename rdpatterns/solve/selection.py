@@ -14,7 +14,7 @@ from .cells import CellSystem
 from .scheme import Scheme
 from .settings import Settings
 from .steppers import STEPPERS
-from .system import Fields, Numbers
+from .system import Fields, Numbers, spread_evenly
 
 FD = "finite-difference"
 _SAMPLES = 32
@@ -32,10 +32,9 @@ class Probe:
 
     def at(self, cells: np.ndarray) -> np.ndarray:
         """Jacobians at some of the given cells, shaped (samples, species, species)."""
-        index = cells[np.unique((np.arange(_SAMPLES) * 0.6180339887 % 1 * len(cells)).astype(int))]
-        return np.moveaxis(self.system.sampled_slopes(self.fields, self.t, index), -1, 0).astype(
-            float
-        )
+        index = cells[spread_evenly(len(cells), _SAMPLES)]
+        slopes = self.system.sampled_slopes(self.fields, self.t, index)
+        return np.moveaxis(slopes, -1, 0).astype(float)
 
     @property
     def rate(self) -> float:

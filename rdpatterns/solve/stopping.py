@@ -33,7 +33,11 @@ def read_stop(source: Any) -> dict[str, float]:
 
 
 class Watch:
-    """Looks at the fields at times that grow geometrically from the kinetic time scale."""
+    """Looks at the fields at times that grow geometrically from `time_scale`.
+
+    Steps end at those times, so they do not depend on the run's end, which may be moved later.
+    Nothing counts as steady before `earliest`.
+    """
 
     def __init__(
         self,
@@ -41,8 +45,10 @@ class Watch:
         species: Sequence[str],
         fields: Sequence[np.ndarray],
         time_scale: float,
+        earliest: float,
     ) -> None:
         self.stop, self.species, self.time_scale = stop, species, time_scale
+        self.earliest = earliest
         self.deadline = time.monotonic() + stop.get("wall_time", np.inf)
         #: What a resumed run needs: the largest values so far, and the state that may be steady.
         self.memory = {
@@ -72,7 +78,7 @@ class Watch:
             if np.sqrt(np.nanmean((now - before) ** 2)) > allowed:
                 self.memory |= {"reference": np.array(fields), "since": np.array(t)}
                 return False
-        return bool(t >= max(2 * self.memory["since"], 20 * self.time_scale))
+        return bool(t >= max(2 * self.memory["since"], self.earliest))
 
     def reason(self, t: float, fields: Sequence[np.ndarray]) -> str:
         """Why to stop now. Empty to go on."""

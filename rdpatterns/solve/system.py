@@ -31,6 +31,11 @@ def total(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
+def spread_evenly(size: int, count: int) -> np.ndarray:
+    """Indices that sample evenly, whatever the period of a pattern: steps of the golden ratio."""
+    return np.unique((np.arange(min(size, count)) * 0.6180339887 % 1 * size).astype(np.int32))
+
+
 def stored(arrays: Any) -> Any:
     """Compute arrays once. XLA would otherwise repeat their formulas wherever they are used."""
     return jax.lax.optimization_barrier(arrays)

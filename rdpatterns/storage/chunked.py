@@ -87,7 +87,7 @@ class ZarrStore:
     def commit(self, changing: Mapping[str, Any], durable: bool) -> None:
         self._group.update_attributes({**changing, "frames": self.count})
 
-    def revise(self, name: str, old: str, new: str) -> None:
+    def revise(self, name: str, new: str) -> None:
         self._group.update_attributes({name: new})
 
     def read_tail(self) -> bytes | None:

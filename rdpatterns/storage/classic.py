@@ -22,6 +22,7 @@ from .paths import replacing
 from .record import CHANGING, Record, storable
 
 _PAGE = 4096
+_SPARE = 512  # bytes behind the run file, for a resumed run to change its end or its stop
 _MAX_VARIABLE = 2**32 - 4
 _TAIL = b"rdpatterns checkpoint"
 
@@ -76,6 +77,7 @@ class ClassicStore:
 
     def create(self) -> None:
         attrs = self.template.stored_attrs()
+        attrs["run_file"] += "\0" * _SPARE
         order = sorted(self.template.variables, key=self.streamed.__contains__)
         head = self._front(0, attrs, len(attrs) - len(CHANGING))
         head += b"".join(attribute(k, v) for k, v in attrs.items() if k not in CHANGING)
@@ -121,12 +123,15 @@ class ClassicStore:
             os.fsync(self._file.fileno())
         self._write(0, self._front(self.count, changing, self._others))
 
-    def revise(self, name: str, old: str, new: str) -> None:
-        """Change a text attribute in place. It must keep its length."""
-        self._file.seek(0)
-        place = self._file.read(_PAGE + 2**24).find(attribute(name, old))
-        if place >= 0 and len(new.encode()) == len(old.encode()):
-            self._write(place, attribute(name, new))
+    def revise(self, name: str, new: str) -> None:
+        """Change a text attribute in place."""
+        self._file.seek(_PAGE)
+        key = text(name) + integers(2)
+        self._file.seek(_PAGE + self._file.read(2**24).index(key) + len(key))
+        room = int.from_bytes(self._file.read(4))
+        if len(data := new.encode()) > room:
+            raise Error(f"{self.path} has no room for the changed {name}. Use a shorter title.")
+        self._write(self._file.tell(), data.ljust(room, b"\0"))
 
     def read_tail(self) -> bytes | None:
         """The checkpoint behind the last frame of a finished run.

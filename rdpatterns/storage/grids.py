@@ -21,18 +21,29 @@ from .results import open_result
 
 MAX_CSV_BYTES = 500_000_000
 _MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
+_SPACING = re.compile(r"(?<=\d)\s(?=\d{3}(?!\d))|(?<=[-+−])\s+")  # as in - 12 000
 _COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[^\s,;]+[!?]))")  # but not a spreadsheet's #DIV/0!
 
 
 def _number(cell: str, decimal_comma: bool) -> float | None:
-    text = re.sub(r"\s", "", cell).replace("−", "-")
+    text = _SPACING.sub("", cell.strip()).replace("−", "-")
     if text.lower() in _MISSING:
         return np.nan
     text = text.replace(",", ".") if decimal_comma else text
     return float(text) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
 
 
-def csv_rows(path: Path) -> tuple[list[tuple[int, list[str]]], bool]:
+def _one_column(lines: list[str], named: bool) -> bool:
+    """Whether lines such as 1,5 are single numbers, and not pairs of whole ones."""
+    body = [line.strip() for line in lines if line.strip()]
+    numeric = [bool(re.fullmatch(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?", line)) for line in body]
+    if True not in numeric or not all(numeric[(first := numeric.index(True)) :]):
+        return False
+    one_name = named and first > 0 and "," not in body[first - 1]
+    return one_name or any(re.search(r",0\d", line) for line in body[first:])
+
+
+def csv_rows(path: Path, named: bool = False) -> tuple[list[tuple[int, list[str]]], bool]:
     """The rows that hold anything, with their line numbers, and whether a comma marks decimals."""
     lines = read_text(path, MAX_CSV_BYTES).split("\n")
     lines = ["" if _COMMENT.match(line) else line for line in lines]
@@ -40,6 +51,7 @@ def csv_rows(path: Path) -> tuple[list[tuple[int, list[str]]], bool]:
     body = body[len(body) > 1 :]  # a title line says nothing about the separator
     counts = {mark: sum(mark in re.sub('"[^"]*"', "", line) for line in body) for mark in ";\t|,"}
     separator = next((mark for mark, count in counts.items() if 2 * count > len(body)), " ")
+    separator = ";" if separator == "," and _one_column(lines, named) else separator
     cleaned = (" ".join(line.split()) if separator == " " else line for line in lines)
     try:
         reader = csv.reader(cleaned, delimiter=separator, skipinitialspace=True)
@@ -60,18 +72,31 @@ def csv_rows(path: Path) -> tuple[list[tuple[int, list[str]]], bool]:
     return rows, bool(commas)
 
 
-def read_table(path: Path) -> tuple[list[str], np.ndarray]:
-    """The last line of text above a CSV file's numbers, and the numbers. An empty cell is NaN."""
+def _heading_rows(rows: list[list[str]], decimal_comma: bool) -> int:
+    """How many rows stand above the numbers: a title, names, units."""
+    count = 0
+    for index, row in enumerate(rows):
+        found = [_number(cell, decimal_comma) for cell in row if cell]
+        if 2 * found.count(None) < len(found) or any(cell[:1] == "#" != cell for cell in row):
+            break
+        # With a number in it and as many cells as the data, it is a row of data with a mistake.
+        if found.count(None) == len(found) or len(found) != sum(map(bool, rows[-1])):
+            count = index + 1
+    return count
+
+
+def read_table(path: Path, named: bool = False) -> tuple[list[str], np.ndarray]:
+    """The last line of text above a CSV file's numbers, and the numbers.
+
+    An empty cell is NaN, unless the columns are `named` values, which must all be there.
+    """
     with located(str(path)):
-        rows, decimal_comma = csv_rows(path)
-        header: list[str] = []
-        while rows:  # a title or a row of names has more words than numbers
-            found = [_number(cell, decimal_comma) for cell in rows[0][1] if cell]
-            if 2 * found.count(None) < len(found):
-                break
-            row = rows.pop(0)[1]
+        rows, decimal_comma = csv_rows(path, named)
+        count, header = _heading_rows([row for _, row in rows], decimal_comma), list[str]()
+        for _, row in rows[:count]:
             units = all(re.fullmatch(r"-*|[\[(].*[\])]", cell) for cell in row)
             header = header if units else row
+        rows = rows[count:]
         if not rows:
             raise Error("It holds no numbers.")
         # Spreadsheets pad with empty columns on either side.
@@ -89,7 +114,17 @@ def read_table(path: Path) -> tuple[list[str], np.ndarray]:
                     f"Line {line}: '{cell[:40]}' is not a number. Keep only numbers below the "
                     "title."
                 )
+            if named and np.isnan(np.array(values[-1])).any():
+                raise Error(f"Line {line} has an empty cell. Give every member all its values.")
     return header[first : last + 1], np.array(values, float)
+
+
+def read_columns(path: Path) -> dict[str, np.ndarray]:
+    """The columns of a CSV file, by the names above them."""
+    header, rows = read_table(path, named=True)
+    if len(set(header) - {""}) != rows.shape[1]:
+        raise Error(f"{path} needs a row above its numbers with a different name for each column.")
+    return dict(zip(header, rows.T, strict=True))
 
 
 def _image(path: Path) -> np.ndarray:
@@ -140,9 +175,8 @@ def read_grid(source: Any, name: str | None = None) -> Any:
         elif suffix == ".npy":
             values = np.load(path, allow_pickle=False).astype(float, casting="same_kind")
         else:
-            values = (read_table(path)[1] if suffix in (".csv", ".tsv", ".txt") else _image(path))[
-                ::-1
-            ]
+            written = suffix in (".csv", ".tsv", ".txt")
+            values = np.flipud(read_table(path)[1] if written else _image(path))
     except (OSError, ValueError, TypeError, EOFError):
         raise Error(
             f"{path} cannot be read as a {suffix} file of numbers. Save it again."

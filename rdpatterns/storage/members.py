@@ -21,7 +21,7 @@ class Members:
     def __init__(self, output: Path, description: str, fresh: bool) -> None:
         self.folder = output.with_name(f"{output.name}.members")
         note = self.folder / "sweep.txt"
-        if note.exists() and fresh:
+        if note.exists() and (fresh or not any(self.folder.glob("*.npz"))):
             self.discard()
         if note.exists():
             require_same(note.read_text("utf-8"), description, self.folder)

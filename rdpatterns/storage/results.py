@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import Error
 from .chunked import require, trim
 from .header import read_times
-from .paths import PathLike, locked
+from .paths import PathLike, locked, replacing
 from .record import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -32,6 +33,20 @@ def _open_netcdf(path: Path) -> xr.Dataset:
     return dataset
 
 
+def is_streamed(path: Path) -> bool:
+    """Whether a result is as a run wrote it, and was not saved again by other means."""
+    if path.is_dir():
+        return "frames" in require("zarr").open_group(path, mode="r").attrs
+    return read_times(path) is not None
+
+
+def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    # Through memory, as HDF5 ends the process if the disk fills up under it.
+    dataset.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    with replacing(path) as temporary:
+        temporary.write_bytes(buffer.getbuffer())
+
+
 def open_result(path: PathLike) -> xr.Dataset:
     """Open a result in NetCDF or Zarr. Its arrays are read from disk when they are used."""
     import xarray as xr
@@ -41,7 +56,7 @@ def open_result(path: PathLike) -> xr.Dataset:
         raise Error(f"There is no file {path}. Check the path.")
     try:
         if path.is_dir():
-            if "frames" in require("zarr").open_group(path, mode="r").attrs:
+            if is_streamed(path):
                 with contextlib.suppress(Error, OSError), locked(path):  # unless a run is writing
                     trim(path)
             dataset = xr.open_dataset(path, engine="zarr", consolidated=False)

@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 from ..display import Block, Printable, Table
 from ..errors import Error, pick_species
 from ..storage.record import FORMAT_VERSION, Record
+from .behaviour import behaviour
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,8 +81,24 @@ class Pattern(Printable):
         return record.to_dataset()
 
 
-def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Rings of wavenumbers, their shares of the power, and the peak's mean wavenumber."""
+def _peak_rings(rings: np.ndarray) -> tuple[int, int]:
+    """The ring of the pattern's spacing, and that with most of its power. Mostly they are one."""
+    smooth = ndimage.gaussian_filter1d(rings, 1)
+    top = 1 + int(smooth[1:].argmax())
+    # A peak at the scale of the box may be the outline of a patch, with the pattern further out.
+    if top <= 3 and len(smooth) > 3 * top + 1:
+        second = 3 * top + int(smooth[3 * top :].argmax())
+        if smooth[second] > max(0.2 * smooth[top], 3 * smooth[top:second].min()):
+            top = second
+    # Narrow spikes put most power in a high harmonic, but as much per mode in the first.
+    dense = rings / np.maximum(np.arange(len(rings)), 1)
+    least = max(0.7 * dense.max(), 1.5 * dense[1:3].max(), 1.3 * dense[top])
+    earlier = (r for r in range(3, int(0.7 * top)) if dense[r] >= max(least, dense[r + 1]))
+    return next(earlier, top), top
+
+
+def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Rings of wavenumbers, their shares of the power, and the fundamental and strongest ones."""
     # The taper keeps the edges, which any rotation cuts differently, out of the spectrum.
     taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in wave.shape))
     shape = [fft.next_fast_len(max(n, min(2 * n, 512))) for n in wave.shape]
@@ -91,11 +108,18 @@ def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.nda
     ky, kx = fft.fftfreq(shape[0], spacing[0]), fft.rfftfreq(shape[1], spacing[1])
     k, width = 2 * np.pi * np.hypot(ky[:, None], kx), 2 * np.pi / (spacing * wave.shape).max()
     rings = np.bincount((k / width + 0.5).astype(int).ravel(), power.ravel()) / power.sum()
-    peak = width * (1 + ndimage.gaussian_filter1d(rings, 1)[1:].argmax())
-    for _ in range(3):
-        near = abs(k - peak) < max(0.25 * peak, 2.5 * width)
-        peak = float((k * power)[near].sum() / power[near].sum())
-    return width * np.arange(len(rings)), rings, peak
+
+    def centre(ring: int, reach: float) -> float:
+        peak = width * ring
+        for _ in range(3):
+            near = abs(k - peak) < max(0.25 * peak, reach * width)
+            peak = float((k * power)[near].sum() / power[near].sum())
+        return peak
+
+    first, top = _peak_rings(rings)
+    strongest = centre(top, 2.5)
+    fundamental = centre(first, 1) if first < top else strongest
+    return width * np.arange(len(rings)), rings, fundamental, strongest
 
 
 def squared_distances(target: np.ndarray) -> np.ndarray:
@@ -156,13 +180,13 @@ def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Patt
     wave /= spread
     if max(abs((wave[1:] * wave[:-1]).mean()), abs((wave[:, 1:] * wave[:, :-1]).mean())) < 0.15:
         return Pattern("uniform", amplitude)  # but for noise, in which no cell knows its neighbour
-    wavenumbers, spectrum, peak = _spectrum(wave, spacing)
-    wavelength = 2 * np.pi / peak
+    wavenumbers, spectrum, *peaks = _spectrum(wave, spacing)
+    wavelength, detail = (2 * np.pi / peak for peak in peaks)
     if not known.all():
         _, nearest = ndimage.distance_transform_edt(~known, return_indices=True)
         wave = wave[tuple(nearest)]
-    smooth = ndimage.gaussian_filter(wave, wavelength / 20 / spacing)
-    zoom = np.clip(_PIXELS * spacing / wavelength, 24 / np.array(wave.shape), None)
+    smooth = ndimage.gaussian_filter(wave, detail / 20 / spacing)
+    zoom = np.clip(_PIXELS * spacing / detail, 24 / np.array(wave.shape), None)
     zoom *= min(1, math.sqrt(4e6 / (zoom.prod() * wave.size)))
     shape = [fft.next_fast_len(round(n), real=True) for n in zoom * wave.shape]
     fine, inside = _resampled(smooth, known, shape)
@@ -185,62 +209,6 @@ def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Patt
         skewness,
         wavenumbers,
         spectrum,
-    )
-
-
-def behaviour(times: np.ndarray, frames: Any) -> str | None:
-    """Judge the last third of a run. `frames` is indexed by time, and may be unread."""
-    first = min(int(np.searchsorted(times, times[0] + np.ptp(times) * 2 / 3)), len(times) - 3)
-    if first < 1:
-        return None
-    step = max(1, round((np.prod(frames.shape[1:]) / 4096) ** (1 / (len(frames.shape) - 1))))
-    sample = np.asarray(
-        frames[
-            (
-                slice(max(first, len(times) - 600), None),
-                *[slice(None, None, step)] * (len(frames.shape) - 1),
-            )
-        ],
-        float,
-    )
-    sample = sample.reshape(len(sample), -1)
-    sample = sample[:, np.isfinite(sample).all(axis=0)]
-    scale = max(
-        sample[-1].std(),
-        1e-3 * abs(sample).mean(),
-        1e-9 * float(np.nanmax(abs(np.asarray(frames[0])))),
-        1e-300,
-    )
-    spreads = sample.std(axis=1)
-    changes = np.diff(spreads)
-    if spreads[-1] > max(1.3 * spreads[0], 1e-9 * scale) and (changes > 0).all():
-        return "growing"
-    level = np.ptp(sample.mean(axis=1)) < spreads[0] + 0.01 * scale  # no uniform oscillation
-    if spreads[0] > 1.3 * spreads[-1] and (changes < 0).all() and level:
-        return "decaying"
-    # Defects creep one way, and slowly. The wobble is what is left after that.
-    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, len(sample)), min(3, len(sample) - 1)))[0]
-    wobble = (sample - trend @ (trend.T @ sample)) / scale
-    if wobble.std() < 0.05 and np.sqrt(((sample[-1] - sample[0]) ** 2).mean()) < 0.7 * scale:
-        recurring = wobble.std() > 0.003 and _recurs(wobble)
-        return "oscillating" if recurring else "steady"
-    if len(sample) < 7:
-        return None
-    return "oscillating" if _recurs((sample - sample.mean(axis=0)) / scale) else "irregular"
-
-
-def _recurs(series: np.ndarray) -> bool:
-    """Whether it comes back to itself, or is a sum of a few oscillations."""
-    lags = range(1, len(series) * 2 // 3)
-    likeness = np.array(
-        [
-            np.vdot(series[k:], series[:-k])
-            / (np.linalg.norm(series[k:]) * np.linalg.norm(series[:-k]) + 1e-300)
-            for k in lags
-        ]
-    )
-    return len(series) >= 7 and bool(
-        (likeness[np.logical_or.accumulate(likeness < 0.2)] > 0.8).any()
     )
 
 
@@ -267,11 +235,13 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
         raise Error(
             "A pattern is measured on a field with two axes in space, such as a slice of a 3D run."
         )
+    if np.asarray(data).dtype.kind not in "biuf":
+        raise Error(f"A pattern is measured on real numbers, not on {np.asarray(data).dtype}.")
     values, spacing = np.asarray(data, float), np.ones(2)
     for axis, dim in enumerate(getattr(data, "dims", ())):
         places = data.coords.variables[dim].values if dim in data.coords else np.empty(0)
         if places.dtype.kind in "iuf" and len(steps := np.diff(places)):
-            if np.ptp(steps) > 0.01 * abs(steps.mean()):
+            if not np.ptp(steps) < 0.01 * abs(steps.mean()):
                 raise Error(
                     f"The coordinate {dim} is unevenly spaced. Interpolate onto an even grid."
                 )

@@ -63,6 +63,7 @@ class RunFile:
     title: str = ""
     name: str = "run"  # the stem of the files that a run writes by default
     source: str = ""  # the file, for error messages
+    vary: dict[str, Any] | None = None  # of a stored sweep
 
     def simulate(self, **changes: Any) -> xr.Dataset:
         """Run it, with any keywords of `simulate` changed."""
@@ -70,6 +71,15 @@ class RunFile:
 
         options = {"box": self.box, "title": self.title, **self.options}
         return simulate(self.model, **_merged(options, changes))
+
+    def sweep(self, vary: Any, **changes: Any) -> xr.Dataset:
+        """Sweep it, with any keywords of `sweep` changed."""
+        from .sweep import sweep
+
+        options = _merged({"box": self.box, "title": self.title, **self.options}, changes)
+        if options.get("devices") == 1:
+            del options["devices"]
+        return sweep(self.model, vary=vary, **options)
 
     def with_settings(self, assignments: Iterable[str]) -> RunFile:
         """A copy with changes such as "s=3", "end=500", "box.cells=256" or "initial.u=1"."""
@@ -168,6 +178,18 @@ def from_document(document: object, folder: Path) -> RunFile:
     return RunFile(model, box, options, str(tables.get("title", "")))
 
 
+def _varied(dataset: xr.Dataset) -> dict[str, Any] | None:
+    if "sweep" not in dataset.attrs:
+        return None
+    from .sweep import Rows
+
+    names = [name for name in dataset.coords if name not in ("time", "x", "y", "z")]
+    order = dataset["status"].dims
+    names.sort(key=lambda name: order.index(name) if name in order else len(order))
+    values = {str(name): dataset[name].values for name in names}
+    return Rows(values) if "member" in dataset.dims else values
+
+
 def stored_run(dataset: xr.Dataset) -> RunFile:
     """The run that made a result, from its attributes and the arrays that it holds."""
     try:
@@ -177,20 +199,21 @@ def stored_run(dataset: xr.Dataset) -> RunFile:
     for title in ("parameters", "box", "initial"):
         for name, value in tables.get(title, {}).items():
             if value == "array":
-                array = (
-                    dataset[name].isel(time=0, drop=True) if title == "initial" else dataset[name]
-                )
-                array = array.load().rename(
-                    {dim: "time" for dim in array.dims if dim == f"{name}_time"}
-                )
-                tables[title][name] = array
-    return from_document(tables, Path())
+                if name not in dataset or "sweep" in dataset.attrs:
+                    raise Error(f"This dataset does not hold the array for {title}.{name}.")
+                array = dataset[name]
+                array = array.isel(time=0, drop=True) if title == "initial" else array
+                times = {dim: "time" for dim in array.dims if dim == f"{name}_time"}
+                tables[title][name] = array.load().rename(times)
+    if "sweep" in dataset.attrs and "at" not in dataset.attrs:  # each member chose its own
+        tables["run"].pop("at", None)
+    return replace(from_document(tables, Path()), vary=_varied(dataset))
 
 
 def rerun(result: xr.Dataset | PathLike, **changes: Any) -> xr.Dataset:
-    """Repeat a run from its result, with any keywords of `simulate` changed."""
+    """Repeat a run or a sweep from its result, with any of its keywords changed."""
     file = load_run(result) if isinstance(result, str | os.PathLike) else stored_run(result)
-    return file.simulate(**changes)
+    return file.sweep(file.vary, **changes) if file.vary else file.simulate(**changes)
 
 
 def load_run(source: PathLike) -> RunFile:

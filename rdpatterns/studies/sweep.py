@@ -24,13 +24,14 @@ from ..solve.machine import check_memory
 from ..solve.problem import Problem, pose
 from ..solve.progress import progress_bar
 from ..solve.simulate import simulate
+from ..space.boundary import AXES
 from ..space.box import Box, as_box
 from ..storage import chunked
-from ..storage.grids import read_table
+from ..storage.grids import read_columns
 from ..storage.members import Members, require_same
-from ..storage.paths import PathLike, check_output, locked, replacing
+from ..storage.paths import PathLike, check_output, locked
 from ..storage.record import Record, Variable, describe
-from ..storage.results import SUFFIXES, open_result
+from ..storage.results import SUFFIXES, open_result, save_netcdf
 from .workers import SUMMARY, Job, finished
 
 if TYPE_CHECKING:
@@ -56,32 +57,40 @@ _OPTIONS = (
 )
 
 
-def _axes(model: Model, vary: Any) -> tuple[Model, dict[str, np.ndarray], bool]:
-    """The values of each name, and whether they are the rows of a table and not a grid."""
-    if listed := isinstance(vary, str | os.PathLike):
-        header, rows = read_table(Path(vary))
-        if len(header) != rows.shape[1]:
-            raise Error(f"{vary} needs a row of parameter names above its numbers.")
-        vary = dict(zip(header, rows.T, strict=True))
+class Rows(dict[str, Any]):
+    """Values that are the rows of a table of members, and not the axes of a grid."""
+
+
+def check_count(count: float) -> None:
+    if count > MAX_MEMBERS:
+        raise Error(f"That is {count:,} members; the limit is {MAX_MEMBERS:,}. Vary fewer values.")
+
+
+def _axes(model: Model, vary: Any) -> tuple[Model, dict[str, np.ndarray]]:
+    """The model with each name free, and the values of each."""
     if not isinstance(vary, Mapping) or not vary:
         raise Error('vary needs names and their values, as in {"s": [1.75, 2, 3], "seed": [0, 1]}.')
-    axes = {}
-    for key, given in vary.items():
-        values = (
-            list(given)
-            if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
-            else [given]
-        )
+    axes, listed = {}, isinstance(vary, Rows)
+    columns = [
+        given
+        if isinstance(given, Sequence) and not isinstance(given, str)
+        else np.ravel(np.asarray(given, object))
+        for given in vary.values()
+    ]
+    check_count(len(columns[0]) if listed else math.prod(map(len, columns)))
+    for key, values in zip(vary, columns, strict=True):
         if key == "seed" and key not in model.given:
-            axes[key] = np.array([whole_number(value, "seed") for value in values])
+            numbers = np.array([whole_number(value, "seed") for value in values])
         else:
             model, key = model.freeing(key)
-            axes[key] = np.array([constant(value, f"vary.{key}") for value in values])
-        if not values or (not listed and len(set(axes[key])) < len(values)):
-            raise Error(f"vary.{key} needs at least one value, and none twice.")
-        if key in ("time", "x", "y", "z", "member", *SUMMARY):
-            raise Error(f"'{key}' is also a name in the sweep's result. Rename the parameter.")
-    return model, axes, listed
+            numbers = np.array([constant(value, f"vary.{key}") for value in values])
+        if key in axes or not len(numbers) or (not listed and len(set(numbers)) < len(numbers)):
+            raise Error(f"Give vary.{key} once, with at least one value, and none twice.")
+        axes[key] = numbers
+    reserved = {"time", "member", *SUMMARY}
+    if taken := reserved & set(model.species) | {*reserved, *AXES} & set(axes):
+        raise Error(f"'{min(taken)}' is also a name in the sweep's result. Rename it in the model.")
+    return model, axes
 
 
 def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
@@ -131,8 +140,7 @@ def _assembled(
 
 def _save(dataset: xr.Dataset, path: Path) -> None:
     if path.suffix.lower() == ".nc":
-        with replacing(path) as temporary:
-            dataset.to_netcdf(temporary, engine="h5netcdf")
+        save_netcdf(dataset, path)
         return
     fresh = path.with_name(f".{path.name}.tmp")
     words = {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"}
@@ -189,14 +197,16 @@ def sweep(
     """
     if unknown := {key: value for key, value in options.items() if key not in _OPTIONS}:
         no_more_keywords(unknown, simulate)
-    model, axes, listed = _axes(as_model(model, uniform=False), vary)
+    if isinstance(vary, str | os.PathLike):
+        vary = Rows(read_columns(Path(vary)))
+    workers = None if workers is None else whole_number(workers, "workers", 1)
+    (model, axes), listed = _axes(as_model(model, uniform=False), vary), isinstance(vary, Rows)
     dims = (
         {"member": len(next(iter(axes.values())))}
         if listed
         else {k: len(v) for k, v in axes.items()}
     )
-    if (count := math.prod(dims.values())) > MAX_MEMBERS:
-        raise Error(f"That is {count:,} members; the limit is {MAX_MEMBERS:,}. Vary fewer values.")
+    count = math.prod(dims.values())
     with warnings.catch_warnings(action="ignore", category=Notice):  # the members tell their own
         problem = pose(model, box, end=end, **options)
     if box is None or not as_box(box).cells:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Error, SimulationError, whole_number
+from ..errors import Error, SimulationError
 from ..model.model import Model
 from ..solve import machine
 from ..solve.problem import WORKING_COPIES, pose
@@ -66,8 +66,10 @@ class Job:
             if cancelled and cancelled.is_set():
                 raise CancelledError
 
-        parameters = dict(values)
-        options = {**self.options, "seed": parameters.pop("seed", self.options["seed"])}
+        parameters = {name: value for name, value in values.items() if name in self.model.given}
+        options: dict[str, Any] = self.options | {
+            name: values[name] for name in values.keys() - parameters
+        }
         try:
             with _setting_up:
                 problem = pose(self.model.with_parameters(**parameters), self.box, **options)
@@ -102,8 +104,7 @@ def finished(
 ) -> Iterator[tuple[int, Member]]:
     """Each member as it is done."""
     if client is None:
-        count = job.threads() if workers is None else whole_number(workers, "workers", 1)
-        pool, cancelled = ThreadPoolExecutor(count), threading.Event()
+        pool, cancelled = ThreadPoolExecutor(workers or job.threads()), threading.Event()
         try:
             futures = {pool.submit(job, values, cancelled): i for i, values in waiting.items()}
             yield from ((futures.pop(done), done.result()) for done in as_completed(futures))

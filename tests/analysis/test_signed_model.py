@@ -47,8 +47,8 @@ def test_a_sweep_keeps_to_the_equilibrium_that_is_named():
     texts = [text.get_text() for text in result.rd.plot(predicted=True).axes[0].texts]
     assert [text.split(" | ")[0] for text in texts] == ["uniform", "stripes"]
     bistable, options = rd.Model({"u": "u*(a - u^2)"}, {"u": 1}, {"a": 1}), {"at": {"u": -1}}
-    result = rd.sweep(bistable, rd.Box(1, 4), {"a": [1, 4]}, 20, **options)
-    np.testing.assert_allclose(result["u"][:, -1, 0], [-1, -2], rtol=1e-4)
+    result = rd.sweep(bistable, rd.Box(1, 4), {"a": [1, 2.25]}, 20, **options)
+    np.testing.assert_allclose(result["u"][:, -1, 0], [-1, -1.5], rtol=1e-4)
 
 
 def test_equal_diffusivities_open_no_band():

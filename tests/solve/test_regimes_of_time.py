@@ -149,3 +149,14 @@ def test_the_gradients_memory_does_not_follow_the_steps():
         return gradient.lower(1.0).compile().memory_analysis().temp_size_in_bytes
 
     assert memory(4096) < 2 * memory(64)
+
+
+@pytest.mark.parametrize("stepper", ["adams", "rkc"])
+@pytest.mark.parametrize(
+    ("pulse", "total"),
+    [("exp(-(t - 520)^2)", np.pi**0.5), ("2*x*heaviside(t - 520)*heaviside(520.5 - t)", 0.5)],
+)
+def test_a_short_pulse_is_not_stepped_over(pulse, total, stepper):
+    model = rd.Model({"u": pulse}, {"u": 1})
+    run = rd.simulate(model, rd.Box(1, 8), 1000, initial={"u": 1}, stepper=stepper, rtol=1e-6)
+    assert float(run["u"][-1].mean()) == pytest.approx(1 + total, rel=1e-4)

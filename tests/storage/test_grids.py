@@ -4,7 +4,7 @@ import xarray as xr
 from PIL import Image
 
 import rdpatterns as rd
-from rdpatterns.storage.grids import read_table
+from rdpatterns.storage.grids import read_columns, read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 #: As a result holds it: the first row is the bottom.
@@ -69,6 +69,9 @@ def test_csv_as_spreadsheets_save_it(here, content):
         ("1,500;2;3\n4;5;6", "decimals or thousands"),
         ("1,,3\n4,5,6", "1 cells are NaN"),
         ("a,b", "no numbers"),
+        ("1;#DIV/0!\n2;3\n4;5", "Line 1: '#DIV/0!'"),
+        ("one;2\n2;3\n4;5", "Line 1: 'one'"),
+        ("1;2 5;3\n4;5;6", "Line 1: '2 5'"),
     ],
 )
 def test_csv_mistakes(here, content, message):
@@ -92,3 +95,23 @@ def test_a_row_of_units_is_skipped_and_a_spreadsheet_error_is_no_comment(here):
     (here / "a.csv").write_text("s,q,d\n#DIV/0!,2,3\n1,2,3\n")
     with pytest.raises(rd.Error, match="Line 2: '#DIV/0!'"):
         read_table(here / "a.csv")
+
+
+@pytest.mark.parametrize("content", ["r\n1,5\n2,25\n", "Runs, 2024\nr;m\n1,5;1 000\n2,25;2\n"])
+def test_columns_with_decimal_commas(here, content):
+    (here / "a.csv").write_text(content)
+    assert read_columns(here / "a.csv")["r"].tolist() == [1.5, 2.25]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("r,r\n1,2", "a different name"),
+        ("r,m\n1,2\n3,", "a.csv: Line 3 has an empty cell"),
+        ("r,m\n0.05,2*pi\n0.1,3", "Line 2: '2"),
+    ],
+)
+def test_mistakes_in_columns(here, content, message):
+    (here / "a.csv").write_text(content)
+    with pytest.raises(rd.Error, match=message):
+        read_columns(here / "a.csv")

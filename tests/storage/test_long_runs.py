@@ -154,3 +154,54 @@ def test_a_newer_or_a_foreign_file_gets_a_clear_message(here):
     Path("junk.nc").write_text("CDF and then nothing")
     with pytest.raises(rd.Error, match="not a whole NetCDF"):
         rd.open_result("junk.nc")
+
+
+@pytest.mark.parametrize("out", ["a.nc", "a.zarr"])
+def test_a_stopped_run_goes_on_only_without_its_condition(here, out):
+    model, box = rd.Model({"u": "-u"}, {"u": 1}), rd.Box(30, 16)
+    options = {"save_every": 5, "initial": {"u": 2}, "out": out, "resume": True}
+    first, again = (rd.simulate(model, box, 50, stop="extinction", **options) for _ in range(2))
+    xr.testing.assert_identical(again, first)
+    longer = rd.simulate(model, box, 100, **options)
+    assert (longer["time"][-1], rd.rerun(out)["time"][-1]) == (100, 100)
+    assert "\0" not in longer.attrs["run_file"]
+
+
+def test_an_extension_that_watches_for_a_steady_state_is_bit_for_bit(here):
+    options = {"save_every": 10, "stop": "steady"}
+    rd.simulate("allee", BOX, 20, out="a.nc", **options)
+    longer = rd.simulate("allee", BOX, 300, out="a.nc", resume=True, **options)
+    same(longer, rd.simulate("allee", BOX, 300, **options))
+
+
+def test_a_result_that_was_saved_again_is_not_resumed(here):
+    rd.simulate("allee", BOX, 1).to_netcdf("a.nc", engine="h5netcdf")
+    with pytest.raises(rd.Error, match="not the file that a run wrote"):
+        rd.simulate("allee", BOX, 2, out="a.nc", resume=True)
+
+
+SIGNALLED = """
+import gc, signal, sys, time
+from rdpatterns.cli import signals
+signals.install()
+
+def once(*_):
+    gc.callbacks.clear()
+    signal.raise_signal(signal.SIGTERM)
+
+try:
+    {}
+    for _ in range(3000):
+        time.sleep(0.01)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+@pytest.mark.parametrize("moment", ["gc.callbacks.append(once); gc.collect()", "import touchy"])
+def test_a_signal_at_an_awkward_moment_is_put_off_and_not_lost(here, moment):
+    module = "import signal\nsignal.raise_signal(signal.SIGTERM)\nprint('whole')"
+    (here / "touchy.py").write_text(module)
+    child = subprocess.run([sys.executable, "-c", SIGNALLED.format(moment)], capture_output=True)
+    assert (child.returncode, child.stderr) == (130, b"")
+    assert (b"whole" in child.stdout) == ("import" in moment)

@@ -84,6 +84,31 @@ def test_behaviour_in_time():
     assert str(faded).startswith("Pattern of w: uniform, steady")
 
 
+@pytest.mark.parametrize("frames", [21, 201])
+def test_a_short_record_of_a_cycle_is_no_irregularity(frames):
+    time = xr.DataArray(times := np.linspace(0, 200, frames), {"time": times})
+    field = lattice("stripes", (48, 48))
+    for period in (60, 7.16):
+        wave = np.exp(2 * np.sin(2 * np.pi * time / period))
+        assert rd.measure_pattern(wave + 0 * field).behaviour == "oscillating"
+
+
+@pytest.mark.parametrize("width", [0.5, 1, 3])
+def test_the_wavelength_of_spikes_is_their_spacing(width):
+    x = (np.arange(400) + 0.5) / 5
+    comb = xr.DataArray(np.exp(-((x % 20 - 10) ** 2) / 2 / width**2), {"x": x})
+    pattern = rd.measure_pattern(comb * comb.rename(x="y"))
+    assert (pattern.kind, pattern.spot_count) == ("spots", 16)
+    assert pattern.wavelength == pytest.approx(20, rel=0.15)
+
+
+@pytest.mark.parametrize("radius", [2, 3, 4])
+def test_a_patch_of_pattern_keeps_its_own_wavelength(radius):
+    field = lattice("spots", (200, 200), side=16)
+    patch = (field + 1.5).where((field.a - 8) ** 2 + (field.b - 8) ** 2 < radius**2, 0)
+    assert rd.measure_pattern(patch).wavelength == pytest.approx(1, rel=0.05)
+
+
 @pytest.mark.parametrize("kind", ["holes", "stripes", "spots"])
 def test_the_presets_show_what_their_names_say(kind):
     pattern = rd.measure_pattern(rd.load_run(f"allee-{kind}").simulate())

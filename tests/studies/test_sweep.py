@@ -129,3 +129,35 @@ def test_a_cluster_that_loses_a_worker(here):
         killer.join()
     assert 0 < len(finished) < 16
     xr.testing.assert_equal(result.compute(), rd.sweep("allee", BOX, vary, 2000))
+
+
+def test_a_stored_sweep_is_repeated(here, capsys):
+    first = rd.sweep("allee", BOX, {"seed": [0, 1], "s": np.array(2.5)}, 3, out="a.nc")
+    xr.testing.assert_equal(rd.rerun("a.nc"), first)
+    assert execute(["run", "a.nc"]) == 1
+    assert "rdpatterns sweep a.nc" in capsys.readouterr().err
+    assert execute(["sweep", "a.nc", "-o", "b.nc"]) == 0
+    xr.testing.assert_equal(rd.open_result("b.nc"), first)
+
+
+def test_names_that_the_sweep_uses_too():
+    model, options = rd.Model({"u": "seed - u"}, {"u": 1}, {"seed": 1}), {"box": rd.Box(1, 4)}
+    result = rd.sweep(model, vary={"seed": [2, 3]}, end=30, **options)
+    np.testing.assert_allclose(result["u"][:, -1, 0], [2, 3])
+    with pytest.raises(rd.Error, match="'status' is also a name"):
+        rd.sweep(rd.Model({"status": "1 - status"}), vary={"seed": [0]}, end=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["q=0,05"], "a comma separates values"),
+        (["s=2,3", "s=4"], "given twice"),
+        (["s=1:2:1e9"], "the limit is 1,000,000"),
+        (["s=2", "--workers", "0"], "workers"),
+    ],
+)
+def test_mistakes_on_the_command_line_leave_nothing_behind(here, capsys, arguments, message):
+    assert execute(["sweep", "allee-spots", *arguments]) == 1
+    assert message in capsys.readouterr().err
+    assert not list(here.iterdir())

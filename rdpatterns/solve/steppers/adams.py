@@ -22,7 +22,7 @@ from jax import lax
 
 from ...model.expression import determinant
 from ...space.transform import Array
-from ..system import Fields, ModalSystem, State, stored, total
+from ..system import Fields, ModalSystem, State, spread_evenly, stored, total
 from .base import Gauge, Stepper, Trial
 from .phi import phis
 
@@ -72,9 +72,7 @@ def _extrapolation(x: Array, used: Array) -> Array:
 
 
 def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
-    cells = fields[0].size
-    # Steps of the golden ratio sample evenly, whatever the period of the pattern.
-    index = np.sort((np.arange(min(cells, _SAMPLES)) * 0.6180339887 % 1 * cells).astype(np.int32))
+    index = spread_evenly(fields[0].size, _SAMPLES)
     return system.sampled_slopes(fields, t, index).mean(axis=-1)
 
 
