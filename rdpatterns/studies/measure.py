@@ -92,7 +92,7 @@ def _peak_rings(rings: np.ndarray) -> tuple[int, int]:
             top = second
     # Narrow spikes put most power in a high harmonic, but as much per mode in the first.
     dense = rings / np.maximum(np.arange(len(rings)), 1)
-    least = max(0.7 * dense.max(), 1.5 * dense[1:3].max(), 1.3 * dense[top])
+    least = max(0.7 * dense.max(), 1.5 * dense[1:3].max())
     earlier = (r for r in range(3, int(0.7 * top)) if dense[r] >= max(least, dense[r + 1]))
     return next(earlier, top), top
 
