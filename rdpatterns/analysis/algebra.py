@@ -42,10 +42,15 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     try:
         worker.join(min(seconds, threading.TIMEOUT_MAX))
     finally:
-        if not outcome and worker.ident:
+        late = not outcome
+        # More than once, as it is dropped if it lands in a callback of the garbage collector.
+        for _ in range(20):
+            if outcome or not (worker.is_alive() and worker.ident):
+                break
             stop = ctypes.c_ulong(worker.ident), ctypes.py_object(SystemExit)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(*stop)
-    if not outcome:
+            worker.join(0.05)
+    if late:
         raise Intractable(f"elimination passed its time limit of {seconds:g} s")
     result, error = outcome[0]
     if error:

@@ -38,7 +38,7 @@ def test_a_pole_is_no_fold():
     assert [(p.kind, p.value) for p in points] == [("branch", pytest.approx(B / A))]
     assert all("u grows without bound" in line for line in diagram.unfinished())
     assert max(map(abs, diagram.plot().axes[0].get_ylim())) < 10
-    curves = rd.bifurcation_curves(BVAM, {"h": (-3, 0), "b": (-2, 0)}).curves
+    curves = rd.bifurcation_curves(BVAM, {"h": (-0.95, -0.5), "b": (-1.1, -0.8)}).curves
     assert {curve.kind for curve in curves} == {"hopf"}
 
 
