@@ -101,6 +101,7 @@ def read_table(path: Path, named: bool = False) -> tuple[list[str], np.ndarray]:
             raise Error("It holds no numbers.")
         # Spreadsheets pad with empty columns on either side.
         used = [i for _, row in rows for i, cell in enumerate(row) if cell]
+        used += [i for i, name in enumerate(header) if name and named]
         first, last, values = min(used), max(used), []
         for line, row in rows:
             if len(row) <= last:

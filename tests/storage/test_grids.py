@@ -108,6 +108,7 @@ def test_columns_with_decimal_commas(here, content):
     [
         ("r,r\n1,2", "a different name"),
         ("r,m\n1,2\n3,", "a.csv: Line 3 has an empty cell"),
+        ("r,m\n1,\n3,", "Line 2 has an empty cell"),
         ("r,m\n0.05,2*pi\n0.1,3", "Line 2: '2"),
     ],
 )
