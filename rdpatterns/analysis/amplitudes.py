@@ -180,7 +180,7 @@ class AmplitudeEquations(Printable):
         return record.to_dataset()
 
 
-def expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
+def _expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
     kinetics, values = model.kinetics, {**model.parameters, parameter: onset.value}
     state, size = np.array(list(onset.state.values())), len(model.species)
     jacobian, diffusion = kinetics.jacobian(state, values), model.diffusion_matrix(state, values)
@@ -241,6 +241,22 @@ def expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
     )
 
 
+def _require_isotropy(model: Model) -> None:
+    if model.transport.axes > 1 or model.advection:
+        raise Error("The expansion does not apply: it needs isotropic diffusion, and no advection.")
+
+
+def equations_at(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
+    """The amplitude equations at a Turing onset that is located already."""
+    _require_isotropy(model)
+    try:
+        return _expand(model, parameter, onset)
+    except np.linalg.LinAlgError:
+        raise Error(
+            "The expansion does not apply: a second mode is critical at this onset."
+        ) from None
+
+
 def amplitude_equations(
     model: Model | str, parameter: str, span: Sequence[float] | str
 ) -> AmplitudeEquations:
@@ -248,9 +264,7 @@ def amplitude_equations(
 
     If there are several onsets, the lowest one at which stability is lost is taken.
     """
-    model = as_model(model)
-    if model.transport.axes > 1 or model.advection:
-        raise Error("The expansion does not apply: it needs isotropic diffusion, and no advection.")
+    _require_isotropy(model := as_model(model))
     found = onsets(model, parameter, span)
     turing = [onset for onset in found if onset.kind == "turing" and onset.k2 < math.inf]
     if not turing:
@@ -261,9 +275,4 @@ def amplitude_equations(
     onset = max(turing, key=lambda item: item.primary)
     if len(turing) > 1:
         notify(f"The range has {len(turing)} Turing onsets. Using the one at {show(onset.value)}.")
-    try:
-        return expand(found.model, found.parameter, onset)
-    except np.linalg.LinAlgError:
-        raise Error(
-            "The expansion does not apply: a second mode is critical at this onset."
-        ) from None
+    return equations_at(found.model, found.parameter, onset)

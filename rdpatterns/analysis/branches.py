@@ -62,8 +62,7 @@ class Branch:
 
 
 def _pole(values: np.ndarray, states: np.ndarray) -> tuple[int, int] | None:
-    """If a branch starts at infinity: how many of its points to drop, and the species that is
-    large.
+    """If a branch starts at infinity: how many points to drop, and which species is large.
 
     The parameter stands still there but for round-off, which would count as folds.
     """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import numpy as np
 from ..display import Block, Printable
 from ..errors import Error
 from ..model.model import Model, as_model
-from .amplitudes import AmplitudeEquations, amplitude_equations
+from .amplitudes import AmplitudeEquations, equations_at
 from .dispersion import dispersion
 from .equilibria import Equilibrium
 from .onsets import onsets
@@ -83,7 +84,7 @@ def predict_pattern(
     model, name = model.freeing(f"diffusion.{slowest}")
     value, state = model.parameters[name], relation.equilibrium.vector
     found = [
-        onset.value
+        onset
         for onset in onsets(model, name, (value / _REACH, value * _REACH))
         if onset.kind == "turing" and np.allclose(list(onset.state.values()), state, 1e-3, 0)
     ]
@@ -92,6 +93,7 @@ def predict_pattern(
             f"There is no Turing onset within a factor of {_REACH} of {name} = {value:g}, and so "
             "no pattern to predict."
         )
-    nearest = min(found, key=lambda critical: abs(np.log(critical / value)))
-    equations = amplitude_equations(model, name, (0.999 * nearest, 1.001 * nearest))
-    return Prediction(equations, slowest, value)
+    nearest = min(found, key=lambda onset: abs(np.log(onset.value / value)))
+    if nearest.k2 == math.inf:
+        raise Error("The expansion does not apply: the nearest Turing onset has no finite k.")
+    return Prediction(equations_at(model, name, nearest), slowest, value)

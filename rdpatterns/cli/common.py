@@ -40,13 +40,14 @@ def load(source: str, assignments: list[str] | None) -> RunFile:
 
 def read_ranges(texts: list[str]) -> dict[str, str]:
     """Names and ranges from texts such as s=1:3."""
-    parts = [text.partition("=") for text in texts]
-    for name, sign, _ in parts:
-        if [other.strip() for other, _, _ in parts].count(name.strip()) > 1:
+    ranges: dict[str, str] = {}
+    for name, sign, span in (text.partition("=") for text in texts):
+        if name.strip() in ranges:
             raise Error(f"'{name}' is given twice. Give each name once.")
         if not sign:
             raise Error(f"Give '{name}' a range, as in {name}=1:3.")
-    return {name.strip(): span for name, _, span in parts}
+        ranges[name.strip()] = span
+    return ranges
 
 
 def print_json(result: Any) -> None:

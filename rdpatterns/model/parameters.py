@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import Error, located
 from .expression import Expr, evaluate, substitute
 from .parser import MAX_DEPTH, parse
+from .tomlfile import table
 
 COORDINATES = ("x", "y", "z", "t")
 _GRID_FILE = re.compile(r".\.(nc|npy|csv|tsv|txt|png|jpe?g|tiff?|bmp|gif)$", re.IGNORECASE)
@@ -27,6 +28,11 @@ def is_grid(source: Any) -> bool:
     return isinstance(source, os.PathLike | Mapping | list | tuple) or bool(
         getattr(source, "ndim", 0)
     )
+
+
+def file_table(source: Mapping[str, Any]) -> dict[str, Any]:
+    """A table that names a file, checked for its keys."""
+    return table(source, "a file's table", ("file", "variable", "range"))
 
 
 def _expand(definitions: dict[str, Expr]) -> dict[str, Expr]:

@@ -124,7 +124,7 @@ def _cpu_options(scheme: Scheme) -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,
     }
     if STEPPERS[scheme.stepper].system is ModalSystem:
-        # The older code generator takes half the time. Only stencils run faster with the newer.
+        # The older code generator compiles faster. Only stencils run faster with the newer.
         options["xla_cpu_use_fusion_emitters"] = False
     if math.prod(scheme.shape) * len(scheme.kinetics.species) <= _SMALL:
         options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"

@@ -15,8 +15,7 @@ def peaks(
     scheme: Scheme, numbers: Numbers, fields: Fields, start: float, end: float
 ) -> list[float]:
     """The times in between at which a formula turns, with each species held at a typical size."""
-    if not (trees := [tree for tree in scheme.trees() if "t" in tree.names]):
-        return []
+    trees = [tree for tree in scheme.trees() if "t" in tree.names]
     cells = np.unravel_index(spread_evenly(fields[0].size, _CELLS), scheme.shape)
     arrays = numbers["fields"] | {
         name: frames[0] for name, (_, frames) in numbers["series"].items()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +17,7 @@ from .compiled import compiled_loop, placement
 from .machine import find_device
 from .problem import Problem
 from .selection import FD, Probe
-from .settings import DEFAULT_RTOL
+from .settings import DEFAULT_RTOL, intervals_in
 from .steppers import STEPPERS
 from .system import Fields, ModalSystem
 
@@ -102,7 +101,7 @@ class Integrator:
     def _run_to(self, until: float, proceed: Callable[[float], bool]) -> None:
         if (dt := self.settings.dt) and until != self.target:
             span = until - self.clock.t
-            step = np.float64(span / max(1, math.ceil(span / dt - 1e-9)))
+            step = np.float64(span / intervals_in(span, dt))
             if reach := STEPPERS[self.scheme.stepper].reach:
                 failures.check_step(self.problem, self._probe(), step, reach)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))

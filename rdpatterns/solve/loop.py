@@ -141,8 +141,7 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
 def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
     """Fixed steps that nothing checks, two a turn.
 
-    They are counted in advance. Each scalar that a turn updates is a kernel of its own, and on 256²
-    the clock's would cost a quarter of the time.
+    They are counted in advance, as each scalar that a turn updates is a kernel of its own.
     """
     clock, h = carry.clock, carry.clock.h
     left = jnp.round((leg.until - clock.t) / h).astype(int)

@@ -14,10 +14,11 @@ import numpy as np
 from jax import lax
 
 from ..errors import Error, Notice, suggest
-from ..model.model import Model
+from ..model.model import Model, as_model
 from ..space.box import Box
 from .loop import fixed_move, system_of
 from .problem import pose
+from .settings import intervals_in
 from .steppers import STEPPERS
 
 _BRANCHING = 8
@@ -52,7 +53,7 @@ def solver(
     call: float64 only with `jax_enable_x64`.
     """
     with warnings.catch_warnings(action="ignore", category=Notice):
-        species = (Model.named(model) if isinstance(model, str) else model).species
+        species = (model := as_model(model, uniform=False)).species
         options: dict[str, Any] = {
             "end": end,
             "save_every": end,
@@ -62,14 +63,12 @@ def solver(
             "seed": seed,
         }
         problem = pose(model, box, dict.fromkeys(species, 1.0), **options)
-    model = problem.model
-    steps = max(1, math.ceil(problem.settings.end / (problem.settings.dt or 1) - 1e-9))
+    steps = intervals_in(problem.settings.end, problem.settings.dt or 1)
     h, scheme = problem.settings.end / steps, problem.scheme
     if scheme.stepper == "rosenbrock":
         raise Error("The stepper 'rosenbrock' has no gradient. Use 'etdrk4', 'rkc' or 'euler'.")
-    if (
-        scheme.stepper == "rkc"
-    ):  # a gradient needs a set number of stages; these allow thrice the rates
+    if scheme.stepper == "rkc":
+        # A gradient needs a set number of stages. These allow thrice the rates.
         with jax.enable_x64(True):
             system: Any = system_of(scheme, jax.tree.map(jnp.asarray, problem.numbers))
             radius = float(system.spectral_radius(tuple(map(jnp.asarray, problem.fields)), 0.0))

@@ -23,6 +23,11 @@ _DEFAULT_INTERVALS = 20
 _DEFAULT_BYTES = 200e6  # fewer frames are saved by default if they would take more than this
 
 
+def intervals_in(span: float, longest: float) -> int:
+    """The fewest intervals that cover a span. Round-off adds none."""
+    return max(1, math.ceil(span / longest - 1e-9))
+
+
 @dataclass(frozen=True)
 class Settings:
     """The [run] table of a run file."""
@@ -53,7 +58,7 @@ class Settings:
         """The times of the frames: 0, those that were asked for, and the end."""
         if self.save_every is None:
             return np.unique([0.0, *(self.save_at or ()), self.end])
-        count = max(1, math.ceil(self.end / self.save_every - 1e-9))
+        count = intervals_in(self.end, self.save_every)
         # Rounding makes 3 × 0.1 the 0.3 that a user would select.
         return np.array([*(float(f"{i * self.save_every:.15g}") for i in range(count)), self.end])
 

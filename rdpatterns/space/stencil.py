@@ -38,7 +38,7 @@ def laplacian(field: Array, weights: Sequence[Array]) -> Array:
     """Σ weight·(u₋ - 2u + u₊) over the array axes, with zero flux. A weight is D/h²."""
     total = jnp.zeros_like(field)
     for axis, weight in enumerate(weights):
-        # A cell at a wall has one neighbour. Counting them is a quarter faster than selecting.
+        # A cell at a wall has one neighbour. Counting them is faster than selecting.
         index = np.arange(field.shape[axis])
         count = along((index > 0).astype(field.dtype) + (index < index[-1]), axis - field.ndim)
         total += weight * (_shifted(field, axis, -1) + _shifted(field, axis, 1) - count * field)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import importlib
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -40,12 +41,20 @@ def trim(path: Path) -> int:
     return count
 
 
-def clear(path: Path) -> None:
-    """Remove a store that is to be replaced. Any other folder is left alone."""
+@contextmanager
+def replacing_store(path: Path) -> Iterator[Path]:
+    """A temporary store, which takes the place of `path` if all goes well.
+
+    A folder that is no store is left alone.
+    """
+    fresh = path.with_name(f".{path.name}.tmp")
+    shutil.rmtree(fresh, ignore_errors=True)
+    yield fresh
     if path.exists():
         if any(path.iterdir()) and not (path / "zarr.json").exists():
             raise Error(f"{path} is a folder, and no Zarr store. Choose another name.")
         shutil.rmtree(path)
+    fresh.rename(path)
 
 
 class ZarrStore:
@@ -56,21 +65,14 @@ class ZarrStore:
         self.streamed = [name for name, v in template.variables.items() if v.dims[0] == "time"]
 
     def create(self) -> None:
-        fresh = self.path.with_name(f".{self.path.name}.tmp")
-        shutil.rmtree(fresh, ignore_errors=True)
-        group = self.zarr.create_group(
-            fresh, attributes={**self.template.stored_attrs(), "frames": 0}
-        )
-        for name, (dims, data, attrs) in self.template.variables.items():
-            chunks = (
-                (1024 if name == "time" else 1, *data.shape[1:])
-                if name in self.streamed
-                else "auto"
-            )
-            options = {"chunks": chunks, "dimension_names": dims, "attributes": attrs}
-            group.create_array(name, shape=data.shape, dtype=data.dtype, **options)[...] = data
-        clear(self.path)
-        fresh.rename(self.path)
+        with replacing_store(self.path) as fresh:
+            own = {**self.template.stored_attrs(), "frames": 0}
+            group = self.zarr.create_group(fresh, attributes=own)
+            for name, (dims, data, attrs) in self.template.variables.items():
+                frame = (1024 if name == "time" else 1, *data.shape[1:])
+                chunks = frame if name in self.streamed else "auto"
+                options = {"chunks": chunks, "dimension_names": dims, "attributes": attrs}
+                group.create_array(name, shape=data.shape, dtype=data.dtype, **options)[...] = data
 
     def open(self) -> int:
         self.count = trim(self.path)

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, located, suggest
+from ..model.parameters import file_table
 from ..model.parser import constant
-from ..model.tomlfile import read_text, table
+from ..model.tomlfile import read_text
 from .results import open_result
 
 MAX_CSV_BYTES = 500_000_000
@@ -161,11 +162,7 @@ def read_grid(source: Any, name: str | None = None) -> Any:
 
     `range` gives the values that 0 and 1, or black and white, stand for.
     """
-    options = (
-        table(source, "a file's table", ("file", "variable", "range"))
-        if isinstance(source, Mapping)
-        else {"file": source}
-    )
+    options = file_table(source) if isinstance(source, Mapping) else {"file": source}
     path = Path(str(options.get("file", "")).strip()).expanduser()
     if not path.is_file():
         raise Error(f"There is no file '{path}'. Check the path.")

@@ -83,19 +83,20 @@ def read_header(file: IO[bytes]) -> Header:
     return header
 
 
-def read_times(path: Path) -> np.ndarray | None:
-    """The times of a run's frames, or None for a file that is laid out otherwise.
+def run_header(path: Path) -> Header | None:
+    """The header of a file that holds its times as a run writes them, or else None."""
+    with path.open("rb") as file:
+        header = read_header(file) if file.read(len(MAGIC)) == MAGIC else None
+    time = header.streamed.get(b"time") if header else None
+    return header if time and time[:3] == (0, TYPES["float64"], 8) else None
 
-    Reading them through a memory map would bring in 64 kB or more of every frame.
-    """
+
+def read_times(path: Path, header: Header) -> np.ndarray:
+    """The times of a run's frames. A memory map would bring in 64 kB or more of every frame."""
+    stride = sum(variable.size for variable in header.streamed.values())
+    first, times = header.streamed[b"time"].offset, np.empty(header.records)
     with path.open("rb", buffering=0) as file:
-        if file.read(len(MAGIC)) != MAGIC:
-            return None
-        records, _, streamed = read_header(file)
-        if not (time := streamed.get(b"time")) or time[:3] != (0, TYPES["float64"], 8):
-            return None
-        stride, times = sum(variable.size for variable in streamed.values()), np.empty(records)
-        for index in range(records):
-            file.seek(time.offset + index * stride)
+        for index in range(header.records):
+            file.seek(first + index * stride)
             (times[index],) = np.frombuffer(file.read(8), ">f8")
     return times

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import Error
 from .chunked import require, trim
-from .header import read_times
+from .header import read_times, run_header
 from .paths import PathLike, locked, replacing
 from .record import FORMAT_VERSION
 
@@ -24,8 +24,9 @@ def _open_netcdf(path: Path) -> xr.Dataset:
 
     with path.open("rb") as file:
         engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-    if (times := read_times(path)) is None:
+    if (header := run_header(path)) is None:
         return xr.open_dataset(path, engine=engine)
+    times = read_times(path, header)
     stored = xr.open_dataset(path, engine=engine, drop_variables="time")
     # A run that is under way may have added frames since.
     dataset = stored.isel(time=slice(len(times)), missing_dims="ignore").assign_coords(time=times)
@@ -37,7 +38,7 @@ def is_streamed(path: Path) -> bool:
     """Whether a result is as a run wrote it, and was not saved again by other means."""
     if path.is_dir():
         return "frames" in require("zarr").open_group(path, mode="r").attrs
-    return read_times(path) is not None
+    return run_header(path) is not None
 
 
 def save_netcdf(dataset: xr.Dataset, path: Path) -> None:

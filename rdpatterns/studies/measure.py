@@ -125,8 +125,8 @@ def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.nda
 def squared_distances(target: np.ndarray) -> np.ndarray:
     """From each pixel to the nearest true one.
 
-    Patches are a few pixels wide, and for those a search of the nearby rows is ten times faster
-    than the general transform.
+    Patches are a few pixels wide, and for those a search of the nearby rows is several times
+    faster than the general transform.
     """
     far, columns = _NEARBY + 1, np.arange(target.shape[1], dtype=np.int32)
     left = columns - np.maximum.accumulate(np.where(target, columns, -far), axis=1)

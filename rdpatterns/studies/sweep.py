@@ -142,12 +142,10 @@ def _save(dataset: xr.Dataset, path: Path) -> None:
     if path.suffix.lower() == ".nc":
         save_netcdf(dataset, path)
         return
-    fresh = path.with_name(f".{path.name}.tmp")
     words = {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"}
-    with chunked.require("dask").config.set(scheduler="synchronous"):  # the members are here
+    here = chunked.require("dask").config.set(scheduler="synchronous")  # where the members are
+    with here, chunked.replacing_store(path) as fresh:
         dataset.assign(words).to_zarr(fresh, mode="w", consolidated=False)
-    chunked.clear(path)
-    fresh.rename(path)
 
 
 def _tell_notes(notes: list[str]) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import Error, choice, located
 from ..info import Info
 from ..model import MOVEMENT, Model
-from ..parameters import is_grid
+from ..parameters import file_table, is_grid
 from ..tokens import canonical
 from ..tomlfile import read_toml, table
 
@@ -47,7 +47,7 @@ def from_file(path: str | PathLike[str]) -> Model:
 def located_in(folder: Path, source: Any) -> Any:
     """A value from a file, with any file name in it made relative to that file's folder."""
     if isinstance(source, Mapping):
-        options = table(source, "a file's table", ("file", "variable", "range"))
+        options = file_table(source)
         return {**options, "file": str(folder / Path(str(options.get("file", ""))).expanduser())}
     return (
         str(folder / Path(source).expanduser())
