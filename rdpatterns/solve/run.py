@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import math
-import platform
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from ..errors import Error, Notice, ResolutionWarning, SimulationError, notify
@@ -18,7 +16,6 @@ from ..model.expression import ZERO
 from ..model.model import Model
 from ..space.box import Box
 from ..storage.paths import PathLike, check_output, locked
-from ..storage.record import Record, describe
 from ..storage.results import SUFFIXES
 from ..storage.writer import Checkpoint, InMemory, OnDisk, destination
 from .grid import resolution_warning
@@ -26,6 +23,7 @@ from .integrator import Integrator
 from .problem import Problem, pose
 from .resume import Stored
 from .stopping import Watch
+from .template import empty_result
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,46 +31,6 @@ if TYPE_CHECKING:
 _UNDERSHOOT = 1e-4  # of a species' largest value
 _CHECKPOINT_FRAMES = 7  # its size, at most
 Report = Callable[..., None]
-
-
-def _template(problem: Problem, integrator: Integrator) -> Record:
-    """The result with no frames."""
-    model, box, habitat, settings = problem.model, problem.box, problem.habitat, problem.settings
-    solver = {
-        key: getattr(settings, key)
-        for key in ("save_every", "dt", "precision", "seed", "perturbation")
-    }
-    record = Record(
-        {
-            **describe(model),
-            "title": problem.title or None,
-            "run_file": problem.run_file(),
-            "box": box.to_dict(),
-            **solver,
-            "rtol": None if settings.dt else integrator.rtol,
-            "device": integrator.device.device_kind,
-            "jax_version": jax.__version__,
-            "numpy_version": np.__version__,
-            "python_version": platform.python_version(),
-        }
-    )
-    record.add("time", ("time",), np.empty(0))
-    for axis, centres in box.centres().items():
-        record.add(axis, (axis,), centres)
-    for name in model.species:
-        meaning = {"long_name": model.info.meanings[name]} if name in model.info.meanings else {}
-        record.add(
-            name, ("time", *box.dims), np.empty((0, *box.shape), settings.precision), **meaning
-        )
-    for name in model.grids:
-        if name in habitat.series:
-            record.add(f"{name}_time", (f"{name}_time",), habitat.series[name][0])
-            record.add(name, (f"{name}_time", *box.dims), habitat.series[name][1])
-        else:
-            record.add(name, box.dims, habitat.fields[name])
-    if habitat.mask is not None:
-        record.add("mask", box.dims, habitat.mask.astype(np.int8))
-    return record
 
 
 class _Progress:
@@ -194,7 +152,7 @@ class Run:
         Returns a function that gives the dataset, and its changing attributes.
         """
         problem, progress = self.problem, _Progress(self.problem, report)
-        template, saved_until = _template(problem, progress.integrator), -1.0
+        template, saved_until = empty_result(problem, progress.integrator), -1.0
         template.attrs |= progress.changing("running")
         if stored := self.stored:
             stored.check(
