@@ -18,6 +18,7 @@ from ..storage.record import Record, describe
 from . import stability
 from .allee import allee_regime
 from .balance import backward_error, descend, polish
+from .residual import confirm
 from .search import MOST_ROOTS, Root, locate, search
 
 if TYPE_CHECKING:
@@ -129,6 +130,9 @@ def examine(model: Model, root: Root) -> Equilibrium:
         ]
         note = "; ".join(effects) or "the reactions are not differentiable here"
         return Equilibrium(state, np.empty(0, complex), "no Jacobian", None, note, model=model)
+    jacobian = np.where(
+        abs(jacobian) <= stability.entry_errors(kinetics, root.state, values) / 4, 0.0, jacobian
+    )
     errors = stability.entry_errors(kinetics, root.state, values, root.uncertainty)
     eigenvalues = stability.eigenvalues(jacobian, errors)
     kind, note = stability.classify(eigenvalues), ""
@@ -209,6 +213,7 @@ def equilibrium_at(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilib
     state = start[0]
     if not backward_error(kinetics, state, values) < 1e-15:
         state = polish(kinetics, descend(kinetics, start, values), values)[0]
+    state = confirm(kinetics, state[None], values)[0]
     if not np.allclose(state, start[0], rtol=0.05, atol=0):
         if isinstance(at, Nearest) and (roots := searched(model)):
             return examine(model, min(roots, key=lambda r: float(remoteness(r.state, start[0]))))

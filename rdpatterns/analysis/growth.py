@@ -77,14 +77,16 @@ def two_species_band(jacobian: np.ndarray, diffusion: np.ndarray) -> list[float]
 
     For diagonal D, Θ = -(d2 J11 + d1 J22), and k1,2² = (-Θ ∓ sqrt(Θ² - 4 d1 d2 det J))/(2 d1 d2).
     """
-    (a, b), (c, d) = jacobian.tolist()
+    # A power of two changes no digit, and keeps the squares of huge rates finite.
+    unit = math.ldexp(0.5, math.frexp(abs(jacobian).max())[1])
+    (a, b), (c, d) = (jacobian / unit).tolist()
     (d11, d12), (d21, d22) = diffusion.tolist()
     lead, det = d11 * d22 - d12 * d21, a * d - b * c
     theta = -(d22 * a + d11 * d - d12 * c - d21 * b)
     if (discriminant := theta**2 - 4 * lead * det) <= 0:
         return []
     half_sum = -(theta + math.copysign(math.sqrt(discriminant), theta)) / 2
-    return sorted(k2 for k2 in (det / half_sum, half_sum / lead if lead else 0) if k2 > 0)
+    return sorted(unit * k2 for k2 in (det / half_sum, half_sum / lead if lead else 0) if k2 > 0)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.kinetics import Kinetics, Values
 from .balance import ROUND_OFF, backward_error, descend, polish, scaled_jacobian
+from .residual import confirm
 
 MOST_ROOTS = 200
 
@@ -55,13 +56,14 @@ def solve_from(
 
     # A species that has run off towards zero or infinity drops out of the balance by round-off.
     # One that is truly free drops out at every size.
+    lost = np.zeros(len(states), bool)
     with np.errstate(all="ignore"):
         for i in range(states.shape[1]):
             hidden = (states[:, i] != 0) & holds(i, 1.4142)
             if hidden.any():
                 free = holds(i, 1e25) & holds(i, 1e-25)
-                states[hidden & holds(i, np.e) & ~free] = np.nan
-    return states
+                lost |= hidden & holds(i, np.e) & ~free
+    return confirm(kinetics, states, values, lost)
 
 
 def _distance(states: np.ndarray, state: np.ndarray) -> np.ndarray:
@@ -76,7 +78,7 @@ def _on_a_continuum(kinetics: Kinetics, states: np.ndarray, values: Values) -> n
     result = singular[:, -1] < 1e-11
     for length in (0.01, 0.1):
         start = states[result] * (1 + length * directions[result, -1])
-        moved = polish(kinetics, start, values)
+        moved = confirm(kinetics, polish(kinetics, start, values), values)
         result[result] = _distance(moved, start) < 0.1 * length / np.sqrt(states.shape[1])
     return result
 
