@@ -6,6 +6,25 @@ import numpy as np
 
 from ..model.expression import evaluate
 from ..model.model import Model, as_model
+from .balance import ROUND_OFF
+
+
+def _ever_grows(model: Model, species: int, densities: np.ndarray) -> bool:
+    """Whether a species on its own grows at some density, if only between those given."""
+    kinetics, windows = model.kinetics, densities[None]
+    for _ in range(5):
+        states = windows[..., None] * (np.arange(len(model.species)) == species)
+        rates = kinetics.rates(states, model.parameters)[..., species]
+        sizes = kinetics.at(kinetics.magnitudes, states, model.parameters)[..., species]
+        if (rates > ROUND_OFF * sizes).any():
+            return True
+        growth = rates / windows
+        peaks = (growth[:, 1:-1] > growth[:, :-2]) & (growth[:, 1:-1] >= growth[:, 2:])
+        rows, places = np.nonzero(peaks)
+        best = np.argsort(-growth[rows, places + 1])[:8]
+        rows, places = rows[best], places[best]
+        windows = np.linspace(windows[rows, places], windows[rows, places + 2], 41, axis=1)
+    return False
 
 
 def _from_growth(model: Model, species: int) -> str | None:
@@ -22,10 +41,11 @@ def _from_growth(model: Model, species: int) -> str | None:
     changed = np.flatnonzero(abs(growth - growth[0]) > 1e-9 * abs(growth[0]))
     if not len(changed) or growth[-1] >= 0:  # it does not limit itself, as a predator does not
         return None
+    if not _ever_grows(model, species, densities):
+        return None
     if growth[changed[0]] < growth[0]:
-        if growth[0] < 0 < growth.max():  # the per-capita rate starts from zero, and dips
-            return "strong"
-        return "none" if growth[0] > 0 else None
+        # A per-capita rate may start from zero, and dip before it turns positive.
+        return "none" if growth[0] > 0 else "strong"
     return "strong" if growth[0] < 0 else "weak"
 
 
