@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +21,34 @@ from .stability import linearise
 
 _MOST_BRANCHES = 200
 _LARGEST = 1e14  # of a species, in units of its floor
+_NOISE = 1e-13  # of an entry of the Jacobian along a branch, as a share of the size of its terms
+_MOST_WAVE_SPECIES = 8
+SEARCHED = "The branches start from a numerical search for equilibria, which can miss some."
+_ORDINARY_ENDS = ("the range", "closed", "vanishes", "Hopf point", "diverges")
+
+
+def stop_notes(what: str, parameter: str, ends: Iterable[tuple[float, str]]) -> list[str]:
+    """A line for each end of a branch, given by its value and its reason, that is not natural."""
+    lines = (
+        f"A branch of {what} stops at {parameter} = {value:.5g}: {reason}."
+        for value, reason in ends
+        if not any(word in reason for word in _ORDINARY_ENDS)
+    )
+    return list(dict.fromkeys(lines))
 
 
 def _beyond_round_off(value: float) -> float:
     """So that a test that vanishes along a branch, as Lotka–Volterra's trace does, is quiet."""
     return 0.0 if abs(value) < 1e-13 else float(value)
+
+
+def _determinant(matrix: np.ndarray) -> float:
+    """Zero if round-off in the entries could make it so."""
+    if not np.isfinite(matrix).all():
+        return np.nan
+    if not (value := float(np.linalg.det(matrix))):
+        return 0.0
+    return 0.0 if abs(matrix * np.linalg.inv(matrix).T).sum() * _NOISE > 1 else value
 
 
 def double_root_test(a: np.ndarray, b: np.ndarray) -> tuple[float, np.ndarray]:
@@ -77,6 +100,8 @@ class Continuation:
 
     A species that is absent along a branch is held at exactly zero. That keeps boundary branches
     apart from those that cross them, and needs no Jacobian in that species.
+
+    After `branches`, `notes` says where the search for them may have missed something.
     """
 
     def __init__(self, model: Model, parameter: str, span: Sequence[float] | str) -> None:
@@ -87,18 +112,34 @@ class Continuation:
         self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
         variables = [*model.species, self.parameter]
         self._tape = taped((*self.kinetics.reactions, *slopes), variables, self._fixed)
+        self._sizes = taped(self.kinetics.slope_magnitudes, variables, self._fixed)
+        self.notes: list[str] = []
         self._spread = taped(self.model.diffusion_trees, variables, self._fixed)
 
     def values(self, value: float) -> dict[str, float]:
         return {**self._fixed, self.parameter: float(value)}
 
     def jacobian(self, state: np.ndarray, value: float) -> np.ndarray:
+        """The Jacobian, with zero for each entry that is only the round-off of its terms."""
         matrix = self._derivatives(state, value)[1][:, :-1]
-        return (
-            linearise(self.kinetics, state, self.values(value))
-            if np.isnan(matrix).any()
-            else matrix
-        )
+        if np.isnan(matrix).any():
+            matrix = linearise(self.kinetics, state, self.values(value))
+        sizes = np.reshape(self._sizes([*state.tolist(), float(value)]), matrix.shape)
+        return np.where(np.isfinite(sizes) & (abs(matrix) < _NOISE * sizes), 0.0, matrix)
+
+    def short_waves(self, state: np.ndarray, value: float, faint: bool) -> np.ndarray:
+        """The matrix whose eigenvalues are the growth rates of the shortest waves.
+
+        It is the Jacobian among the species that do not diffuse. Where that is zero, the rates are
+        `faint`: they are those of the next term in 1/k².
+        """
+        jacobian, still = self.jacobian(state, value), self.immobile
+        if not faint:
+            return jacobian[np.ix_(still, still)]
+        spread = np.linalg.pinv(self.diffusion(state, value)[np.ix_(~still, ~still)])
+        into, out = jacobian[np.ix_(still, ~still)], jacobian[np.ix_(~still, still)]
+        matrix = into @ spread @ out
+        return np.where(abs(matrix) < _NOISE * abs(into) @ abs(spread) @ abs(out), 0.0, matrix)
 
     def diffusion(self, state: np.ndarray, value: float) -> np.ndarray:
         return np.reshape(self._spread([*state.tolist(), float(value)]), (self.size, self.size))
@@ -108,7 +149,7 @@ class Continuation:
         return both[: self.size], both[self.size :].reshape(self.size, -1)
 
     def _stability_tests(self, state: np.ndarray, value: float) -> dict[str, float]:
-        names = ("pair", "turing", "wave", "short turing", "short wave")
+        names = ("pair", "turing", "wave", "short turing", "short wave", "faint turing")
         tests, jacobian = dict.fromkeys(names, np.nan), self.jacobian(state, value)
         if self.size == 1 or not np.isfinite(jacobian).all():
             return tests
@@ -116,11 +157,13 @@ class Continuation:
         diffusion = self.diffusion(state, value)
         if diffusion.any():
             tests["turing"] = double_root_test(jacobian, diffusion)[0]
-            if 2 < self.size <= 8:
+            if 2 < self.size <= _MOST_WAVE_SPECIES:
                 tests["wave"] = double_root_test(pair_sums(jacobian), pair_sums(diffusion))[0]
             if (still := self.immobile).any():
                 block = jacobian[np.ix_(still, still)]
-                tests["short turing"], tests["short wave"] = np.linalg.det(block), pair_test(block)
+                tests["short turing"], tests["short wave"] = _determinant(block), pair_test(block)
+                if not block.any() and (~still).sum() > 1:
+                    tests["faint turing"] = _determinant(self.short_waves(state, value, True))
         return tests
 
     @functools.cached_property
@@ -129,7 +172,13 @@ class Continuation:
         low, high = (self.diffusion(np.ones(self.size), value) for value in (self.low, self.high))
         return (abs(low) + abs(high)).sum(axis=1) == 0
 
-    def _curve(self, present: np.ndarray, floor: np.ndarray) -> Curve:
+    def _rough(self, state: np.ndarray, value: float) -> np.ndarray:
+        """The positive species that cannot pass zero, as they stand under a root or a logarithm."""
+        below = state * np.where(np.eye(self.size, dtype=bool), -1e-9, 1)
+        undefined = [np.isnan(self._derivatives(row, value)[0]).any() for row in below]
+        return (state > 0) & undefined
+
+    def _curve(self, present: np.ndarray, floor: np.ndarray, rough: np.ndarray) -> Curve:
         columns, names = np.append(present, True), np.array(self.model.species)[present]
         width = self.high - self.low
 
@@ -146,7 +195,17 @@ class Continuation:
             # A range over several decades is walked in proportion to the parameter.
             nearest = min(abs(self.low), abs(self.high)) if self.low * self.high > 0 else 0
             along = min(width, 8 * abs(x[-1]) + (nearest or width / 100))
-            return np.append(abs(x[:-1]) + floor[present], along / 3)
+            # A rough species is walked in proportion to itself, so that no step takes it past zero.
+            sizes = abs(x[:-1])
+            least = np.where(rough[present], np.minimum(5 * sizes, floor[present]), floor[present])
+            return np.append(sizes + least, along / 3)
+
+        def halt(x: np.ndarray, tangent: np.ndarray) -> str:
+            """A rough species has vanished once it falls on while the parameter stands still."""
+            for i in np.flatnonzero(rough[present] & (x[:-1] < 1e-7 * floor[present])):
+                if abs(tangent[-1]) * x[i] < -1e-9 * units(x)[-1] * tangent[i]:
+                    return f"{names[i]} vanishes"
+            return ""
 
         def tests(x: np.ndarray, tangent: np.ndarray) -> dict[str, float]:
             state, scale = state_of(x), units(x)
@@ -155,8 +214,11 @@ class Continuation:
             if not present.all():  # an absent species can invade
                 block = self.jacobian(state, x[-1])[np.ix_(~present, ~present)]
                 finite = np.isfinite(np.diag(block))
-                result["invasion"] = np.linalg.det(block[np.ix_(finite, finite)])
-            return {**result, **self._stability_tests(state, x[-1])}
+                result["invasion"] = _determinant(block[np.ix_(finite, finite)])
+            return result
+
+        def fine_tests(x: np.ndarray) -> dict[str, float]:
+            return self._stability_tests(state_of(x), x[-1])
 
         def walls(x: np.ndarray) -> dict[str, float]:
             result = {"the range starts": x[-1] - self.low, "the range ends": self.high - x[-1]}
@@ -166,7 +228,7 @@ class Continuation:
                     result[f"{name} vanishes"] = value
             return result
 
-        return Curve(equations, units, tests, walls)
+        return Curve(equations, units, tests, walls, fine_tests=fine_tests, halt=halt)
 
     def _seeds(self, boundary: bool) -> list[tuple[np.ndarray, float]]:
         # Irrational offsets keep the samples off round values, where bifurcations tend to be.
@@ -177,6 +239,8 @@ class Continuation:
         require_isolated(self.model.with_parameters(**{self.parameter: grid[0]}), boundary)
         family = Family(self.kinetics, self._fixed, boundary)
         table = family.solve({self.parameter: grid}, len(grid))
+        if not family.exhaustive:
+            self.notes.append(SEARCHED)
         seeds = [(state, value) for row, value in zip(table, grid, strict=True) for state in row]
         return [seed for seed in seeds if np.isfinite(seed[0]).all()]
 
@@ -212,8 +276,13 @@ class Continuation:
 
     def branches(self, boundary: bool = True) -> list[Branch]:
         """Follow every equilibrium found at 60 values, and those that leave branch points."""
+        self.notes = []
         queue = self._seeds(boundary)
-        traced: list[tuple[np.ndarray, np.ndarray]] = []
+        if not queue:
+            kind = "equilibrium" if boundary else "positive equilibrium"
+            self.notes.append(f"No {kind} was found in this range, so none was examined.")
+        traced: list[tuple[np.ndarray, Curve, np.ndarray]] = []
+        stuck: list[float] = []
         sizes = abs(np.array([state for state, _ in queue])).reshape(-1, self.size).T
         typical = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in sizes])
         results: list[Branch] = []
@@ -223,20 +292,69 @@ class Continuation:
             floor = 0.3 * np.where(
                 state == 0, typical, np.clip(abs(state), 1e-3 * typical, typical)
             )
-            curve, x = self._curve(present, floor), np.append(state[present], value)
-            if not (boundary or present.all()) or not np.isfinite(curve.equations(x)[1]).all():
+            if not (boundary or present.all()):
                 continue
-            alike = (points for kept, points in traced if (kept == present).all())
-            if any(passes_through(curve, points, x) for points in alike):
+            x = np.append(state[present], value)
+            alike = ((old, points) for kept, old, points in traced if (kept == present).all())
+            # Each is judged in its own units, in which its chords lie close to it.
+            if any(passes_through(old, points, x) for old, points in alike):
                 continue
-            path = follow(curve, x)
-            if len(path.points) > 1:
-                traced.append((present, np.array(path.points)))
-                results.append(branch := self._branch(path, present))
-                for i, test in branch.events:
-                    if test in ("branch", "invasion"):
-                        queue += self._offshoots(branch.states[i], branch.values[i], floor)
+            curve = self._curve(present, floor, self._rough(state, value))
+            if (
+                not np.isfinite(curve.equations(x)[1]).all()
+                or len((path := follow(curve, x)).points) < 2
+            ):
+                stuck.append(value)
+                continue
+            traced.append((present, curve, np.array(path.points)))
+            results.append(branch := self._branch(self._checked(curve, path), present))
+            for i, test in branch.events:
+                if test in ("branch", "invasion"):
+                    queue += self._offshoots(branch.states[i], branch.values[i], floor)
+        self._note_gaps(results, stuck, bool(queue))
         return results
+
+    def _note_gaps(self, branches: list[Branch], stuck: list[float], cut: bool) -> None:
+        name = self.parameter
+        if stuck:
+            self.notes.append(
+                f"No branch could be followed from {len(stuck)} of the equilibria found for "
+                f"{min(stuck):.5g} ≤ {name} ≤ {max(stuck):.5g}."
+            )
+        if cut:
+            self.notes.append(f"The search stopped at the limit of {_MOST_BRANCHES} branches.")
+        if self.size > _MOST_WAVE_SPECIES and not self.immobile.all():
+            self.notes.append(
+                f"With over {_MOST_WAVE_SPECIES} species, wave onsets at a finite k are not sought."
+            )
+        ends = ((b.values[i], b.ends[i]) for b in branches for i in (0, -1))
+        self.notes = list(dict.fromkeys([*self.notes, *stop_notes("equilibria", name, ends)]))
+
+    def _checked(self, curve: Curve, path: Path) -> Path:
+        """The path without the points whose residual shows them to be off the curve."""
+        kept = np.array([curve.holds(x) for x in path.points])
+        kept[[0, -1]] = True  # on a wall, where the Jacobian may be undefined
+        for index, test in path.events:
+            # At a branch point the Jacobian, and with it the yardstick, may be zero.
+            kept[index] |= test == "branch" and kept[max(index - 2, 0) : index + 3].sum() > 1
+            if not kept[index]:
+                self.notes.append(
+                    f"A possible bifurcation near {self.parameter} = {path.points[index][-1]:.5g} "
+                    "could not be located."
+                )
+        places, rows = np.cumsum(kept) - 1, np.flatnonzero(kept)
+        events = [(int(places[i]), test) for i, test in path.events if kept[i]]
+        points, tangents = ([items[i] for i in rows] for items in (path.points, path.tangents))
+        return Path(points, tangents, events, path.ends)
+
+    def _reach_boundary(self, values: np.ndarray, states: np.ndarray, reason: str) -> None:
+        """Set the species that vanish at the start of a branch to exactly zero there."""
+        gone = np.array([reason == f"{name} vanishes" for name in self.model.species])
+        if (gone & self._rough(states[1], values[1])).any():
+            # It was halted just short of zero, as were the species that fall as a power of it.
+            falling = states[:, gone.argmax()]
+            gone |= abs(states[0]) < 0.9 * abs(states[(falling > 10 * falling[0]).argmax()])
+        states[0, gone] = 0
 
     def _branch(self, path: Path, present: np.ndarray) -> Branch:
         points, ends = np.array(path.points), list(path.ends)
@@ -247,7 +365,7 @@ class Continuation:
             states[index] *= abs(states[index]) > 1e-10 * around
         values, tails = np.clip(points[:, -1], self.low, self.high), [0, 0]
         for side, way in enumerate((slice(None), slice(None, None, -1))):
-            states[way][0, [ends[side] == f"{name} vanishes" for name in self.model.species]] = 0
+            self._reach_boundary(values[way], states[way], ends[side])
             if "range" not in ends[side] and (pole := _pole(values[way], states[way])):
                 tails[side], species = pole
                 ends[side] = f"{self.model.species[species]} grows without bound"

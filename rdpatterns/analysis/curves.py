@@ -7,6 +7,7 @@ no tuning. Special points are the zeros of test functions along the curve.
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -18,6 +19,9 @@ from .growth import bisect
 _LONGEST, _SHORTEST = 0.05, 1e-11
 _TURN = 0.12  # the angle, in radians, that the tangent should turn by in one step
 _NODES = 10
+_CRAWL, _PATIENCE = 1e-8, 60  # a march gives up after so many steps in a row that are so short
+#: Distances from a singular point, in steps, at which the fine tests are sampled too.
+_GRADES = 0.9 * 3.0 ** -np.arange(15)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Curve:
         tests: x and the tangent to the test functions' values, by name.
         walls: x to functions, by name, that are positive inside the region of interest.
         accepted: Called with each new point of the curve.
+        fine_tests: x to more test functions, which may vary on any scale close to a zero of one of
+            `tests`, or to an end of the curve.
+        halt: x and the tangent to the reason why the curve ends there, if it does.
     """
 
     equations: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -37,6 +44,14 @@ class Curve:
     tests: Callable[[np.ndarray, np.ndarray], Mapping[str, float]]
     walls: Callable[[np.ndarray], Mapping[str, float]]
     accepted: Callable[[np.ndarray], None] = lambda x: None
+    fine_tests: Callable[[np.ndarray], Mapping[str, float]] = lambda x: {}
+    halt: Callable[[np.ndarray, np.ndarray], str] = lambda x, tangent: ""
+
+    def holds(self, x: np.ndarray) -> bool:
+        """Whether each residual is no more than a tiny move of x would make."""
+        with np.errstate(all="ignore"):
+            residual, jacobian = self.equations(x)
+            return bool((abs(residual) <= 1e-7 * abs(jacobian) @ self.units(x)).all())
 
     def _bordered(self, x: np.ndarray, normal: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Newton's step within the plane across `normal`, and the tangent, in `units`."""
@@ -107,12 +122,26 @@ class Arc:
         )
         return x, slope / np.linalg.norm(slope / self.curve.units(x))
 
-    def zeros(self, function: Callable[..., float], ends: tuple[float, float]) -> list[float]:
-        """Where a function of a point and its tangent changes sign: once, or twice in a dip."""
+    def zeros(
+        self,
+        function: Callable[..., float],
+        ends: tuple[float, float],
+        part: tuple[float, float] = (-1.0, 1.0),
+    ) -> list[float]:
+        """Where a function of a point and its tangent changes sign: once, or twice in a dip.
+
+        `ends` holds its values at the ends of the `part` of the arc that is searched.
+        """
+        middle, half = (part[0] + part[1]) / 2, (part[1] - part[0]) / 2
+        found = self._zeros(lambda s: function(*self.at(middle + half * s)), ends)
+        return [middle + half * s for s in found]
+
+    @staticmethod
+    def _zeros(function: Callable[[float], float], ends: tuple[float, float]) -> list[float]:
         from scipy import optimize
 
         def along(s: float) -> float:
-            return ends[int(s > 0)] if abs(s) == 1 else function(*self.at(s))
+            return ends[int(s > 0)] if abs(s) == 1 else function(s)
 
         cuts = [-1.0, 1.0]
         if (ends[0] > 0) == (ends[1] > 0):
@@ -178,6 +207,7 @@ def _wall(curve: Curve, a: np.ndarray, b: np.ndarray) -> tuple[float, str] | Non
 
 def _march(curve: Curve, start: np.ndarray, tangent: np.ndarray, most: int) -> tuple[Path, str]:
     path, length = Path([start], [tangent]), _LONGEST / 8
+    crawled = 0
     curve.accepted(start)
     while len(path.points) < most:
         x = path.points[-1]
@@ -203,37 +233,92 @@ def _march(curve: Curve, start: np.ndarray, tangent: np.ndarray, most: int) -> t
         if closed:
             return path, "closed"
         curve.accepted(new)
+        if reason := curve.halt(new, heading):
+            return path, reason
+        if (crawled := crawled + 1 if length < _CRAWL else 0) > _PATIENCE:
+            return path, "the steps stay too short to make progress"
         length = min(_LONGEST, length * min(2, _TURN / max(angle, 1e-9)))
     return path, f"stopped at the limit of {most} steps"
+
+
+def _suspects(g: np.ndarray) -> list[int]:
+    """The intervals between samples of a test function that may hold zeros of it."""
+    found = []
+    for i in range(len(g) - 1):
+        pair, around = g[i : i + 2], g[max(i - 1, 0) : i + 3]
+        if not np.isfinite(pair).all():
+            continue
+        if (pair[0] > 0) != (pair[1] > 0):
+            # A function that only touches zero, or stays there, does not cross it.
+            k = i + int(pair[1] == 0)
+            beside = np.sign(g[max(k - 1, 0) : k + 2])
+            if pair.all() or ((beside == 0).sum() == 1 and abs(beside.sum()) < 2):
+                found.append(i)
+        elif abs(pair).min() == abs(around).min() < 0.5 * abs(around).max():
+            # Two zeros within one step leave no change of sign, but a dip towards zero.
+            found += [i] if len(set(np.sign(around))) == 1 else []
+    return found
+
+
+_Mark = tuple[int, float, str]  # a step, a place on its arc, and the test that vanishes there
+
+
+def _fine_marks(curve: Curve, path: Path, arcs: list[Arc], singular: list[float]) -> list[_Mark]:
+    """The zeros of the fine tests, from samples that crowd towards each singular place.
+
+    Places count steps along the path. The samples beside a zero are marked too, with no name.
+    """
+    if not curve.fine_tests(path.points[0]):
+        return []
+    extra = np.add.outer(np.unique(np.round(singular, 9)), [*_GRADES, *-_GRADES]).ravel()
+    places = np.union1d(np.arange(len(path.points)), extra[(extra > 0) & (extra < len(arcs))])
+    places = places[~np.isin(places, singular)]
+    rows = [
+        curve.fine_tests(arcs[int(t)].at(2 * (t % 1) - 1)[0] if t % 1 else path.points[int(t)])
+        for t in places
+    ]
+    marks: list[_Mark] = []
+    for name in rows[0]:
+        g = np.array([row[name] for row in rows])
+        on_path = g[places % 1 == 0]
+        if not (abs(on_path) > 0).any():  # between the points, round-off is larger
+            continue
+        for i in _suspects(g):
+            step = int(places[i])
+            low, high = (2 * (places[i : i + 2] - step) - 1).tolist()
+            zeros = arcs[step].zeros(
+                lambda x, _, n=name: curve.fine_tests(x)[n], (g[i], g[i + 1]), (low, high)
+            )
+            marks += [(step, s, name) for s in zeros]
+            marks += [(step, s, "") for s in (low, high) if zeros and abs(s) < 1]
+    return marks
 
 
 def _with_events(curve: Curve, path: Path) -> Path:
     """Insert the zeros of the test functions."""
     points, values = path.points, []
+    if len(points) < 2:
+        return path
     for x, tangent in zip(points, path.tangents, strict=True):
         curve.accepted(x)
         values.append(curve.tests(x, tangent / np.linalg.norm(tangent / curve.units(x))))
-    series = {name: np.array([row[name] for row in values]) for name in values[0]}
+    arcs, marks = [Arc(curve, a, b) for a, b in itertools.pairwise(points)], list[_Mark]()
+    for name in values[0]:
+        g = np.array([row[name] for row in values])
+        for i in _suspects(g):
+            curve.accepted(points[i])
+            zeros = arcs[i].zeros(lambda x, t, n=name: curve.tests(x, t)[n], (g[i], g[i + 1]))
+            marks += [(i, s, name) for s in zeros]
+    singular = [i + (s + 1) / 2 for i, s, _ in marks]
+    singular += [t for t, end in zip((0, len(arcs)), path.ends, strict=True) if "vanishes" in end]
+    marks += _fine_marks(curve, path, arcs, singular)
+    waiting = sorted(set(marks), reverse=True)
     result = Path(points[:1], path.tangents[:1], ends=path.ends)
-    for i in range(len(points) - 1):
-        arc, found = Arc(curve, points[i], points[i + 1]), []
-        for name, g in series.items():
-            around = g[max(i - 1, 0) : i + 3]
-            near = abs(around)
-            # Two zeros within one step leave no change of sign, but a dip towards zero.
-            dips = min(abs(g[i : i + 2])) == near.min() < 0.5 * near.max()
-            dips &= len(set(np.sign(around))) == 1
-            if (
-                np.isfinite(g[i : i + 2]).all()
-                and g[i : i + 2].any()
-                and (dips or (g[i] > 0) != (g[i + 1] > 0))
-            ):
-                curve.accepted(points[i])
-                zeros = arc.zeros(lambda x, t, n=name: curve.tests(x, t)[n], (g[i], g[i + 1]))
-                found += [(s, name) for s in zeros]
-        for s, name in sorted(found):
+    for i, arc in enumerate(arcs):
+        while waiting and waiting[-1][0] == i:
+            _, s, name = waiting.pop()
             x, tangent = arc.at(s)
-            result.events.append((len(result.points), name))
+            result.events += [(len(result.points), name)] if name else []
             result.points.append(x)
             result.tangents.append(tangent)
         result.points.append(points[i + 1])
@@ -267,5 +352,11 @@ def passes_through(curve: Curve, points: np.ndarray, x: np.ndarray) -> bool:
     for i in np.flatnonzero((abs(shares - 0.5) < 0.6) & (gaps < 0.04 * squares)):
         found = curve.correct(points[i] + shares[i] * chords[i] * units, chords[i] * units)
         if found and abs((found[0] - x) / units).max() < 1e-6:
+            return True
+        # Close to a branch point, Newton's method may fail, or land on the other branch.
+        a, b = points[i : i + 2]
+        across = (b - a) / curve.units(a) ** 2
+        on_arc = Arc(curve, a, b).at(2 * ((x - a) @ across) / ((b - a) @ across) - 1)[0]
+        if abs((on_arc - x) / units).max() < 1e-6:
             return True
     return False

@@ -47,15 +47,19 @@ class Onset:
 
 
 class Onsets(Printable, list[Onset]):
-    """A list of thresholds, in order of their values."""
+    """A list of thresholds, in order of their values. `notes` says where more may be hidden."""
 
-    def __init__(self, items: Iterable[Onset], model: Model, parameter: str) -> None:
+    def __init__(
+        self, items: Iterable[Onset], model: Model, parameter: str, notes: Sequence[str] = ()
+    ) -> None:
         super().__init__(items)
-        self.model, self.parameter = model, parameter
+        self.model, self.parameter, self.notes = model, parameter, list(notes)
 
     def blocks(self) -> list[Block]:
         if not self:
-            return [f"No Turing, wave or Hopf onset in this range of {self.parameter}."]
+            verb = " was found" if self.notes else ""
+            head = f"No Turing, wave or Hopf onset{verb} in this range of {self.parameter}."
+            return [head, *self.notes]
         header = ["onset", self.parameter, "k²", "frequency", "unstable", "primary", "equilibrium"]
         rows = [
             [
@@ -69,10 +73,14 @@ class Onsets(Printable, list[Onset]):
             ]
             for o in self
         ]
-        return [Table(header, rows)]
+        return [Table(header, rows), *self.notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"parameter": self.parameter, "onsets": list(self), "notes": self.notes}
 
     def to_dataset(self) -> xr.Dataset:
         record = Record({**describe(self.model), "parameter": self.parameter})
+        record.attrs["notes"] = "\n".join(self.notes)
         types = {"kind": str, "unstable_side": str, "primary": bool}
         for key in ("kind", "value", "k2", "frequency", "unstable_side", "primary"):
             record.add(
@@ -100,7 +108,7 @@ def onset_at(problem: Continuation, branch: Branch, index: int, test: str) -> On
         point = branch.states[i], branch.values[i]
         if k2 < math.inf:
             return spectrum(problem.jacobian(*point) - k2 * problem.diffusion(*point))
-        return spectrum(problem.jacobian(*point)[np.ix_(*[problem.immobile] * 2)])
+        return spectrum(problem.short_waves(*point, faint=test == "faint turing"))
 
     values, oscillating = eigenvalues(index), "turing" not in test
     rate = max(abs(values).max(), abs(spectrum(jacobian)).max())
@@ -112,7 +120,7 @@ def onset_at(problem: Continuation, branch: Branch, index: int, test: str) -> On
     rising = (ends[1] > ends[0]) == (branch.values[after] > branch.values[before])
     growth = Growth(jacobian, diffusion, 1e-7 * rate)
     return Onset(
-        kind="hopf" if test == "pair" else test.removeprefix("short "),
+        kind="hopf" if test == "pair" else test.split()[-1],
         value=value,
         k2=k2,
         frequency=float(abs(critical[0].imag)),
@@ -120,6 +128,27 @@ def onset_at(problem: Continuation, branch: Branch, index: int, test: str) -> On
         unstable_side="above" if rising else "below",
         primary=growth.fastest(growth.bands())[1] < 1e-6 * rate,
     )
+
+
+def _same(a: Onset, b: Onset, width: float) -> bool:
+    first, second = (np.array([*o.state.values()]) for o in (a, b))
+    return (
+        a.kind == b.kind
+        and abs(a.value - b.value) <= 1e-10 * min(width, abs(a.value) or width)
+        and np.allclose([a.k2, a.frequency], [b.k2, b.frequency], 1e-6, 0)
+        and np.allclose(first, second, 1e-7, 1e-14 * abs(first).max())
+    )
+
+
+def onsets_on(problem: Continuation, branches: list[Branch], hopf: bool = True) -> Onsets:
+    """The thresholds of all branches, each once."""
+    events = ((b, i, test) for b in branches for i, test in b.events if hopf or test != "pair")
+    kept: list[Onset] = []
+    for onset in filter(None, (onset_at(problem, *event) for event in events)):
+        if not any(_same(onset, other, problem.high - problem.low) for other in kept):
+            kept.append(onset)
+    kept.sort(key=lambda onset: onset.value)
+    return Onsets(kept, problem.model, problem.parameter, problem.notes)
 
 
 def onsets(model: Model | str, parameter: str, span: Sequence[float] | str) -> Onsets:
@@ -134,7 +163,4 @@ def onsets(model: Model | str, parameter: str, span: Sequence[float] | str) -> O
         span: Its lowest and highest value.
     """
     problem = Continuation(as_model(model), parameter, span)
-    branches = problem.branches(boundary=not problem.model.nonnegative)
-    found = (onset_at(problem, b, index, test) for b in branches for index, test in b.events)
-    ordered = sorted(filter(None, found), key=lambda onset: onset.value)
-    return Onsets(ordered, problem.model, problem.parameter)
+    return onsets_on(problem, problem.branches(boundary=not problem.model.nonnegative))

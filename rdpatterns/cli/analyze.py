@@ -101,7 +101,12 @@ def analyze(
     if pattern:
         more["prediction"] = rd.predict_pattern(model, where)
     if json:
-        verdict = relation.to_dict() if relation else {"verdict": None, "notes": [reason]}
+        verdict: dict[str, Any] = (
+            relation.to_dict() if relation else {"verdict": None, "notes": [reason]}
+        )
+        if onsets:
+            verdict["notes"] = [*verdict["notes"], *more["onsets"].notes]
+            more["onsets"] = list(more["onsets"])
         print_json({"model": model, **found.to_dict(), **verdict, **more})
     else:
         print(model, found, relation or reason, *more.values(), sep="\n\n")

@@ -25,6 +25,8 @@ _GAUSS, _WEIGHTS = (legendre.leggauss(DEGREE)[0] + 1) / 2, legendre.leggauss(DEG
 _VALUES = np.vander(_GAUSS, DEGREE + 1, increasing=True) @ _TO_POWERS
 _SLOPES = np.vander(_GAUSS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1) @ _TO_POWERS[1:]
 _FEWEST, _MOST = 30, 600  # intervals
+#: The share of the period below which an interval is lost in the round-off of its phase.
+FINEST = 1e-13
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ class Loop:
         density += 0.05 * (density @ h[:, 0]) + 1e-12
         total = np.append(0, np.cumsum(density * h[:, 0]))
         count = int(np.clip(total[-1] / (3e4 * tolerance) ** 0.2, _FEWEST, min(_MOST, 2 * len(h))))
-        return np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh)
+        mesh = np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh)
+        return mesh if np.diff(mesh).min() > FINEST / 10 else self.mesh
 
 
 def node_phases(mesh: np.ndarray) -> np.ndarray:

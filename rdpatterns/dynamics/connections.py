@@ -49,19 +49,23 @@ class Connection:
 
 
 class Connections(Printable, list[Connection]):
-    def __init__(self, items: Iterable[Connection], model: Model, parameter: str) -> None:
+    def __init__(
+        self, items: Iterable[Connection], model: Model, parameter: str, notes: Sequence[str] = ()
+    ) -> None:
         super().__init__(items)
-        self.model, self.parameter = model, parameter
+        self.model, self.parameter, self.notes = model, parameter, list(notes)
 
     def blocks(self) -> list[Block]:
         rows = [[c.kind, show(c.value, 11), show(c.source, 7), show(c.target, 7)] for c in self]
         header = ["connection", self.parameter, "from", "to"]
         return [
-            Table(header, rows) if rows else "No connection of saddles was found in this range."
+            Table(header, rows) if rows else "No connection of saddles was found in this range.",
+            *self.notes,
         ]
 
     def to_dataset(self) -> xr.Dataset:
         record = Record({**describe(self.model), "parameter": self.parameter})
+        record.attrs["notes"] = "\n".join(self.notes)
         record.add("kind", ("connection",), np.array([c.kind for c in self], str))
         record.add("value", ("connection",), np.array([c.value for c in self], float))
         for end in ("source", "target"):
@@ -194,4 +198,5 @@ def connections(model: Model | str, parameter: str, span: Sequence[float] | str)
     width = problem.high - problem.low
     pieces = (piece for piece in itertools.pairwise(cuts) if piece[1] - piece[0] > 1e-7 * width)
     found = [connection for piece in pieces for connection in _between(problem, *piece)]
-    return Connections(sorted(found, key=lambda c: c.value), problem.model, problem.parameter)
+    found.sort(key=lambda c: c.value)
+    return Connections(found, problem.model, problem.parameter, problem.notes)

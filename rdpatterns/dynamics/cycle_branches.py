@@ -7,20 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from ..analysis.equilibria import examine, searched
+from ..analysis.branches import stop_notes
+from ..analysis.equilibria import Equilibrium, examine, searched
 from ..analysis.forms import eigenvectors
 from ..analysis.stability import linearise
 from ..errors import Error
 from ..model.model import Model
-from .collocation import Collocation, Loop, node_phases
-from .cycles import Cycle, collocation_near, cycle_of, loop_through
+from .collocation import FINEST, Collocation, Loop, node_phases
+from .cycles import Cycle, Cycles, collocation_near, cycle_of, loop_through
 from .orbits import Flow
 from .points import Point
 
 _TOLERANCE = 1e-7  # of the mesh between its points; at them the error is about its square
 _FIRST, _LONGEST, _SHORTEST = 2e-3, 0.12, 1e-7
 _MOST_STEPS = 800
-_LONGEST_PERIOD = 3000  # relative to the branch's shortest
+#: Relative to the branch's shortest period: where one may count as infinite, and where to give up.
+_LONG_PERIOD, _LONGEST_PERIOD = 3000, 1e7
+_DEEPEST = -400  # the logarithm of a population
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class CycleBranch:
     cycles: list[Cycle]
     points: list[Point]
     end: str
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class _Place:
 class _Tracer:
     def __init__(self, problem: Collocation, low: float, high: float) -> None:
         self.problem, self.low, self.high = problem, low, high
+        self.notes: list[str] = []
 
     def metric(self, loop: Loop) -> np.ndarray:
         """Weights of the squared length: the orbit's mean square, log T, and the parameter."""
@@ -85,6 +90,10 @@ class _Tracer:
         try:
             loop = at(brentq(lambda s: self.tests(at(s))[kind], 0, length, xtol=1e-9 * length)).loop
         except (ValueError, RuntimeError):
+            self.notes.append(
+                f"A possible {kind} point near {self.problem.parameter} = {place.loop.value:.5g} "
+                "could not be located."
+            )
             return None
         values = self.problem.multipliers(loop)
         critical = values[abs(abs(values) - 1) < 1e-3]
@@ -100,33 +109,49 @@ class _Tracer:
             period=float(np.exp(loop.log_period)),
         )
 
-    def limit(self, loop: Loop) -> Point:
-        """What the cycle has become as its period diverges."""
-        model = self.problem.model.with_parameters(**{str(self.problem.parameter): loop.value})
+    def _touched(self, loop: Loop, value: float, gap: float) -> list[Equilibrium]:
+        """The equilibria at a value of the parameter that lie on the cycle, to a share of it."""
+        model = self.problem.model.with_parameters(**{str(self.problem.parameter): value})
         states = self.problem.decode(loop.nodes)
-        size, rests = np.ptp(states, axis=0) + 1e-300, (examine(model, r) for r in searched(model))
-        saddles = (e for e in rests if e.kind == "saddle")
-        touched = [e for e in saddles if abs((states - e.vector) / size).max(axis=1).min() < 1e-3]
-        if not touched:
-            return self.point("infinite-period", loop)
-        kind = "homoclinic" if len(touched) == 1 else "heteroclinic"
-        return replace(self.point(kind, loop), state=touched[0].state)
+        size = np.ptp(states, axis=0) + 1e-300
+        rests = (examine(model, root) for root in searched(model) if root.isolated)
+        return [e for e in rests if abs((states - e.vector) / size).max(axis=1).min() < gap]
 
-    def ending(self, loops: list[Loop], new: _Place) -> str:
+    def limit(self, place: _Place) -> Point | None:
+        """What the cycle becomes if its period diverges here. A long period alone does not show it.
+
+        The parameter must have come to rest, and an equilibrium must lie on the cycle: a saddle, or
+        a pair that is born just ahead.
+        """
+        loop, tangent = place.loop, place.tangent
+        if not abs(tangent.value) < 1e-5 * (self.high - self.low) * tangent.log_period:
+            return None
+        if saddles := [e for e in self._touched(loop, loop.value, 1e-3) if e.kind == "saddle"]:
+            kind = "homoclinic" if len(saddles) == 1 else "heteroclinic"
+            return replace(self.point(kind, loop), state=saddles[0].state)
+        ahead = loop.value + 3 * tangent.value / tangent.log_period
+        born = len(self._touched(loop, ahead, 0.02)) > len(self._touched(loop, loop.value, 0.02))
+        return self.point("infinite-period", loop) if born else None
+
+    def ending(self, loops: list[Loop], new: _Place) -> str | Point:
+        """Why the branch ends with this step, or the point that it ends in. Empty if it goes on."""
         loop, before, width = new.loop, loops[-1].on(new.loop.mesh), self.high - self.low
         waves = [item.nodes - (item.nodes * item.shares).sum(axis=0) for item in (before, loop)]
         if len(loops) > 2 and (waves[0] * waves[1] * loop.shares).sum() <= 0:
             return "hopf"
         stretch = loop.log_period - min(item.log_period for item in loops)
         settled = abs(new.tangent.value) < 3e-8 * width * new.tangent.log_period
-        if stretch > np.log(_LONGEST_PERIOD) or loop.nodes.min() < -400:
-            return "period"
+        deep = loop.nodes[:, self.problem.logarithmic].min(initial=0) < _DEEPEST
+        long = deep or stretch > np.log(_LONG_PERIOD)
         # In a canard the parameter settles too, but the cycle touches no saddle.
-        return (
-            "period"
-            if stretch > 1 and settled and self.limit(loop).kind != "infinite-period"
-            else ""
-        )
+        point = self.limit(new) if long or (stretch > 1 and settled) else None
+        if point and (long or point.kind != "infinite-period"):
+            return point
+        if deep:
+            return f"a species falls below {np.exp(_DEEPEST):.0e} of its size along the cycle"
+        if stretch > np.log(_LONGEST_PERIOD) or np.diff(loop.mesh).min() < FINEST:
+            return f"the period is {np.exp(loop.log_period):.3g}, too long to follow further"
+        return ""
 
     def trace(self, place: _Place, from_hopf: bool) -> CycleBranch:
         loops, points, length = [place.loop], list[Point](), _FIRST
@@ -165,9 +190,12 @@ class _Tracer:
                 end = "the range ends"
                 break
             loops.append(new.loop)
+            if isinstance(ending, Point):
+                points.append(ending)
+                end = f"the period diverges ({ending.kind})"
+                break
             if ending:
-                points.append(self.limit(new.loop))
-                end = f"the period diverges ({points[-1].kind})"
+                end = ending
                 break
             mesh, tests = new.loop.better_mesh(_TOLERANCE), following
             place = _Place(new.loop.on(mesh), new.tangent.on(mesh))
@@ -179,7 +207,8 @@ class _Tracer:
                 room,
             )
         cycles = [cycle_of(self.problem, loop, self.problem.model) for loop in loops]
-        return CycleBranch(np.array([loop.value for loop in loops]), cycles, points, end)
+        values = np.array([loop.value for loop in loops])
+        return CycleBranch(values, cycles, points, end, tuple(self.notes))
 
 
 def branch_from_hopf(
@@ -215,19 +244,24 @@ def branches_through(
     ):
         raise Error("The cycle does not belong to this model. Take it from rd.limit_cycles(model).")
     found = problem.correct(loop, 1.0 * (np.arange(loop.nodes.size + 2) > loop.nodes.size))
-    headings = [found[1].like(sign * found[1].vector) for sign in (1, -1)] if found else []
+    if not found:
+        end = "Newton's method does not converge at the cycle given"
+        return [CycleBranch(np.array([value]), [cycle], [], end)]
+    headings = [found[1].like(sign * found[1].vector) for sign in (1, -1)]
     return [_Tracer(problem, low, high).trace(_Place(loop, heading), False) for heading in headings]
 
 
-def cycles_from_hopf(model: Model, hopf: object) -> list[Cycle]:
+def cycles_from_hopf(model: Model, hopf: object) -> Cycles:
     """The cycles at the model's parameters on the branch that starts at a Hopf point."""
     if not isinstance(hopf, Point) or hopf.kind != "hopf" or len(hopf.parameters) != 1:
         raise Error("The guess must be a dict of species and values, or a Hopf point of a diagram.")
+    given = model
     model, parameter = model.freeing(next(iter(hopf.parameters)))
     target = model.parameters[parameter]
     scale = np.full(len(hopf.state), abs(hopf.vector).max() or 1)
     reach = max(2 * abs(target - hopf.value), 0.05 * abs(target))
     branch, found = branch_from_hopf(model, hopf, target - reach, target + reach, scale), []
+    notes = stop_notes("cycles", parameter, [(branch.values[-1], branch.end)])
     for i in np.flatnonzero(np.diff(branch.values > target)).tolist():
         nearer = i + int(abs(branch.values[i : i + 2] - target).argmin())
         near = branch.cycles[nearer or 1]
@@ -236,4 +270,6 @@ def cycles_from_hopf(model: Model, hopf: object) -> list[Cycle]:
         )
         if loop := problem.solve(loop_through(problem, near.times, near.states, target)):
             found.append(cycle_of(problem, loop, model))
-    return found
+        else:
+            notes.append(f"A cycle with a period near {near.period:.6g} could not be refined.")
+    return Cycles(found, given, notes)

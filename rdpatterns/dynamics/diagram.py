@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.branches import Branch, Continuation
-from ..analysis.onsets import Onsets, onset_at
+from ..analysis.branches import Branch, Continuation, stop_notes
+from ..analysis.onsets import Onsets, onsets_on
 from ..analysis.regimes import VERDICTS, regimes
 from ..display import Block, Drawable, Table, show
 from ..model.model import Model, as_model
@@ -20,8 +20,6 @@ from .points import CONVENTION, Point, coincide, critical_pair, lyapunov, unique
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_ORDINARY_ENDS = ("the range", "closed", "vanishes", "Hopf point", "diverges")
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class EquilibriumBranch:
 
 def point_table(points: Sequence[Point], names: Sequence[str]) -> list[Block]:
     if not points:
-        return ["No bifurcation in this range."]
+        return ["No bifurcation was found in this range."]
     rows = [
         [
             p.kind,
@@ -102,29 +100,34 @@ class Diagram(Drawable):
 
     def unfinished(self) -> list[str]:
         """A line for each branch that stops for another reason than reaching its natural end."""
-        ends = [("equilibria", b.values[i], b.ends[i]) for b in self.branches for i in (0, -1)]
-        ends += [("cycles", branch.values[-1], branch.end) for branch in self.cycles]
-        lines = (
-            f"A branch of {what} stops at {self.parameter} = {value:.5g}: {reason}."
-            for what, value, reason in ends
-            if not any(word in reason for word in _ORDINARY_ENDS)
-        )
-        return list(dict.fromkeys(lines))
+        ends = ((b.values[i], b.ends[i]) for b in self.branches for i in (0, -1))
+        last = ((branch.values[-1], branch.end) for branch in self.cycles)
+        return [
+            *stop_notes("equilibria", self.parameter, ends),
+            *stop_notes("cycles", self.parameter, last),
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        """Wherever the search gave up or may have missed something, `unfinished` included."""
+        missed = (note for branch in self.cycles for note in branch.notes)
+        return list(dict.fromkeys([*self.onsets.notes, *self.unfinished(), *missed]))
 
     def blocks(self) -> list[Block]:
         count = f"{len(self.branches)} of equilibria"
         count += f" and {len(self.cycles)} of cycles" * bool(self.cycles)
         head = f"Branches for {self.span[0]:g} ≤ {self.parameter} ≤ {self.span[1]:g}: {count}."
-        spatial = self.onsets.blocks() if self.onsets else []
-        return [head, *point_table(self.points, [self.parameter]), *spatial, *self.unfinished()]
+        spatial = self.onsets.blocks()[:1] if self.onsets else []
+        return [head, *point_table(self.points, [self.parameter]), *spatial, *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("parameter", "span", "points", "onsets")
-        return {**{key: getattr(self, key) for key in keys}, "unfinished": self.unfinished()}
+        keys = ("parameter", "span", "points", "notes")
+        more = {"onsets": list(self.onsets), "unfinished": self.unfinished()}
+        return {**{key: getattr(self, key) for key in keys}, **more}
 
     def to_dataset(self) -> xr.Dataset:
         attrs = {"parameter": self.parameter, "unfinished": "\n".join(self.unfinished())}
-        record = Record({**describe(self.model), **attrs})
+        record = Record({**describe(self.model), **attrs, "notes": "\n".join(self.notes)})
         add_points(record, self.points, [self.parameter], self.model)
         curves: list[dict[str, Any]] = [
             {"value": b.values, "state": b.states, "stable": b.stable, "verdict": b.verdicts}
@@ -241,12 +244,7 @@ def continue_equilibria(
     problem = Continuation(as_model(model), parameter, span)
     branches, widths = problem.branches(), [problem.high - problem.low]
     points, scale = bifurcations(problem, branches), _typical_state(problem, branches)
-    found = (
-        onset_at(problem, b, i, test) for b in branches for i, test in b.events if test != "pair"
-    )
-    onsets = Onsets(
-        sorted(filter(None, found), key=lambda o: o.value), problem.model, problem.parameter
-    )
+    onsets = onsets_on(problem, branches, hopf=False)
     limits = problem.low, problem.high
     diagram = Diagram(
         problem.model,

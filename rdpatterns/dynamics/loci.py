@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.branches import Continuation, pair_test
+from ..analysis.branches import SEARCHED, Continuation, pair_test
 from ..analysis.curves import Curve, Path, follow, passes_through
 from ..analysis.growth import pair_sums, spectrum
 from ..display import Block, Drawable
@@ -52,27 +52,35 @@ class Loci(Drawable):
     ranges: dict[str, tuple[float, float]]
     curves: list[Locus]
     points: list[Point]
+    search_notes: Sequence[str] = ()
 
-    def blocks(self) -> list[Block]:
-        kinds = [curve.kind for curve in self.curves]
+    @property
+    def notes(self) -> list[str]:
+        """Wherever the search gave up, or may have missed something."""
         stops = [
             f"A {curve.kind} curve stops at {curve.values[i].tolist()}: {curve.ends[i]}."
             for curve in self.curves
             for i in (0, -1)
             if "step" in curve.ends[i]
         ]
+        return [*self.search_notes, *stops]
+
+    def blocks(self) -> list[Block]:
+        kinds = [curve.kind for curve in self.curves]
         head = f"Curves: {kinds.count('fold')} of folds and {kinds.count('hopf')} of Hopf points."
-        return [head, *point_table(self.points, list(self.ranges)), *stops]
+        return [head, *point_table(self.points, list(self.ranges)), *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "ranges": self.ranges,
             "points": self.points,
             "curves": list(map(vars, self.curves)),
+            "notes": self.notes,
         }
 
     def to_dataset(self) -> xr.Dataset:
         record = Record({**describe(self.model), "ranges": self.ranges})
+        record.attrs["notes"] = "\n".join(self.notes)
         add_points(record, self.points, list(self.ranges), self.model)
         curves = [
             {
@@ -211,7 +219,9 @@ class _Problem:
         ]
 
 
-def _starts(model: Model, ranges: Mapping[str, tuple[float, float]]) -> list[Point]:
+def _starts(
+    model: Model, ranges: Mapping[str, tuple[float, float]], notes: list[str]
+) -> list[Point]:
     """The folds and Hopf points on some lines across the plane, and near its edges."""
     found = []
     for along, other in (list(ranges), list(ranges)[::-1]):
@@ -229,6 +239,7 @@ def _starts(model: Model, ranges: Mapping[str, tuple[float, float]]) -> list[Poi
                     found.append(
                         Point(point.kind, {name: values[name] for name in ranges}, point.state)
                     )
+                notes += [note for note in problem.notes if note == SEARCHED]
     return [point for point in found if point.kind in ("fold", "hopf")]
 
 
@@ -238,9 +249,9 @@ def bifurcation_curves(model: Model | str, ranges: Mapping[str, Sequence[float] 
     Cusp, Bogdanov–Takens, generalised Hopf and zero-Hopf points are located on the way.
     """
     model, spans = as_model(model).plane(ranges)
-    curves, points = [], []
+    curves, points, notes = [], [], list[str]()
     traced: list[tuple[_Problem, np.ndarray]] = []
-    for start in _starts(model, spans):
+    for start in _starts(model, spans, notes):
         problem = _Problem(model, spans, start)
         x = np.append(start.vector[problem.present], list(start.parameters.values()))
         alike = (
@@ -263,4 +274,4 @@ def bifurcation_curves(model: Model | str, ranges: Mapping[str, Sequence[float] 
     scale = np.max(
         [np.full(len(model.species), 1e-300), *(abs(c.states).max(axis=0) for c in curves)], axis=0
     )
-    return Loci(model, spans, curves, unique(points, widths, scale))
+    return Loci(model, spans, curves, unique(points, widths, scale), list(dict.fromkeys(notes)))

@@ -62,6 +62,11 @@ class Portrait(Drawable):
         curves = [m.orbit.states for m in self.manifolds if m.kind == "stable"]
         return [*curves, *(cycle.states for cycle in self.cycles if not cycle.stable)]
 
+    @property
+    def notes(self) -> list[str]:
+        """Those of the search for cycles."""
+        return self.cycles.notes
+
     def _shares(self) -> dict[str, float]:
         assert self.basins is not None
         names = {attraction.ESCAPES: "infinity", attraction.UNDECIDED: "undecided"}
@@ -87,15 +92,17 @@ class Portrait(Drawable):
         return blocks
 
     def to_dict(self) -> dict[str, Any]:
-        parts = {key: getattr(self, key) for key in ("window", "cycles", "blow_ups", "at_infinity")}
+        parts = {key: getattr(self, key) for key in ("window", "blow_ups", "at_infinity", "notes")}
         return {
             **self.equilibria.to_dict(),
             **parts,
+            "cycles": list(self.cycles),
             "basins": self._shares() if self.basins else None,
         }
 
     def to_dataset(self) -> xr.Dataset:
         record, species = Record(describe(self.model)), self.model.species
+        record.attrs["notes"] = "\n".join(self.notes)
         record.add_states("equilibrium", species, [item.state for item in self.equilibria])
         record.add("kind", ("equilibrium",), np.array([item.kind for item in self.equilibria], str))
         paths: list[tuple[str, Any]] = [("orbit", orbit) for orbit in self.orbits]

@@ -11,7 +11,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..analysis.equilibria import Equilibrium
-from .orbits import Flow, crossing
+from ..display import show
+from .orbits import FAR, Flow, crossing
+
+_MOST_STEPS = 30_000  # of one turn
+_FARTHEST = 1e12  # in units of the first species' scale
 
 
 def _noise(distance: float) -> float:
@@ -20,11 +24,16 @@ def _noise(distance: float) -> float:
 
 
 class Ray:
-    """The half-line from a centre along the first species."""
+    """The half-line from a centre along the first species.
+
+    After `closed_orbits`, `gaps` says where that search gave up.
+    """
 
     def __init__(self, flow: Flow, centre: np.ndarray, equilibria: Sequence[Equilibrium]) -> None:
         self.flow, self.centre, self.horizon = flow, centre, flow.horizon()
         self.rests = np.array([e.vector for e in equilibria if e.kind != "saddle"])
+        self.gaps: list[str] = []
+        self._cut: set[float] = set()
         self.lap = functools.cache(self._lap)
 
     def point(self, distance: float) -> np.ndarray:
@@ -34,7 +43,9 @@ class Ray:
         """The distance and the time after one turn round the centre, if the orbit makes one."""
         (u0, v0), (du, dv), turned, last = self.centre.tolist(), self.flow.scale.tolist(), 0.0, 0.0
         for count, solver in enumerate(
-            self.flow.steps(self.point(distance), direction * self.horizon)
+            self.flow.steps(
+                self.point(distance), direction * self.horizon, far=FAR * max(1, distance / 100)
+            )
         ):
             u, v = solver.y.tolist()
             angle = math.atan2((v - v0) / dv, (u - u0) / du)
@@ -44,7 +55,10 @@ class Ray:
                 return (state[0] - u0) / du, abs(time)
             if count % 20 == 19:
                 gap = abs((self.rests - solver.y) / self.flow.scale).max(axis=1).min()
-                if gap < 1e-4 * min(distance, 1) or count > 30_000:
+                if gap < 1e-4 * min(distance, 1):
+                    break
+                if count > _MOST_STEPS:
+                    self._cut.add(distance)
                     break
         return None
 
@@ -57,6 +71,12 @@ class Ray:
 
     def _samples(self) -> list[float]:
         samples = [*np.geomspace(1e-4, 0.03, 8), *np.geomspace(0.04, 3, 26), 6.0, 20.0, 100.0]
+        # A relaxation cycle can be far larger than its equilibrium. Go on while orbits that lead
+        # outwards, in either direction of time, come round.
+        while abs(drift := self.drift(last := samples[-1])) > 100 * _noise(last):
+            if last > _FARTHEST or not (lap := self.lap(last, 1 if drift > 0 else -1)):
+                break
+            samples.append(max(2 * lap[0], 5 * last))
         for low, high in itertools.pairwise(samples[:]):
             if math.isnan(self.drift(low)) != math.isnan(self.drift(high)):
                 for _ in range(16):  # a cycle may hug the edge of the region that returns
@@ -66,8 +86,8 @@ class Ray:
         samples.sort()
         for a, b, c in zip(samples[:], samples[1:], samples[2:], strict=False):
             sign = math.copysign(1, self.drift(b))
-            first, middle, last = (sign * self.drift(r) for r in (a, b, c))
-            if _noise(b) < middle < 0.95 * max(first, last) and middle < first and middle < last:
+            inner, middle, outer = (sign * self.drift(r) for r in (a, b, c))
+            if _noise(b) < middle < 0.95 * max(inner, outer) and middle < inner and middle < outer:
                 # Two cycles may lie between the samples.
                 lowest = minimize_scalar(
                     lambda r, sign=sign: np.nan_to_num(sign * self.drift(r), nan=1.0),
@@ -94,7 +114,30 @@ class Ray:
                     low, high = (
                         (middle, high) if self.drift(middle) * direction > 0 else (low, middle)
                     )
+                else:
+                    self._unresolved(low, high, direction, found)
+        if cut := [r for r in self._cut if math.isnan(self.drift(r))]:
+            self.gaps.append(
+                f"{len(cut)} of the orbits were given up after {_MOST_STEPS:,} steps in one turn"
+            )
         return found, len(samples) - len(moving) > 12 and not found
+
+    def _unresolved(
+        self, low: float, high: float, direction: int, found: list[tuple[np.ndarray, float]]
+    ) -> None:
+        """Settle a change in the drift that the bracket did not close on, by iterating the map."""
+        distance = low
+        for _ in range(4):
+            if not (lap := self.lap(distance, direction)) or lap[0] <= 0:
+                break
+            if abs(lap[0] / distance - 1) < 1e-6:
+                found.append((self.point(lap[0]), direction * lap[1]))
+                return
+            distance = lap[0]
+        self.gaps.append(
+            f"orbits change between spiralling in and out near ({show(self.point(high), 6)}), but "
+            "no closed one could be located there"
+        )
 
     @staticmethod
     def _next_guess(low: float, high: float, ends: list) -> float:
