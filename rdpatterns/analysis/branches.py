@@ -196,8 +196,11 @@ class Continuation:
             nearest = min(abs(self.low), abs(self.high)) if self.low * self.high > 0 else 0
             along = min(width, 8 * abs(x[-1]) + (nearest or width / 100))
             # A rough species is walked in proportion to itself, so that no step takes it past zero.
-            sizes = abs(x[:-1])
-            least = np.where(rough[present], np.minimum(5 * sizes, floor[present]), floor[present])
+            # As it gets small, so are the others, which may fall as powers of it.
+            sizes, least = abs(x[:-1]), floor[present]
+            if (kept := rough[present]).any():
+                share = min(1, (sizes / least)[kept].min())
+                least = np.minimum(least, 5 * sizes + np.where(kept, 0, 5 * share * least))
             return np.append(sizes + least, along / 3)
 
         def halt(x: np.ndarray, tangent: np.ndarray) -> str:

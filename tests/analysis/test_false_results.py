@@ -129,7 +129,7 @@ def test_a_branch_ends_where_it_meets_a_fractional_power(power):
     (branch,) = branches.Continuation(model, "s", (0.5, 3)).branches(boundary=False)
     assert branch.ends == ("u vanishes", "the range ends")
     assert (branch.values[0], *branch.states[0]) == (pytest.approx(0.8), 0, 0)
-    assert len(branch.values) < 1000  # far from the limit on steps
+    assert len(branch.values) < 500
     assert "fold" not in [test for _, test in branch.events]
 
 
