@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error
+from ..storage.paths import not_resumable
 from ..storage.record import Record
 from ..storage.results import is_streamed, open_result
 
@@ -30,15 +31,16 @@ class Stored:
     @classmethod
     def read(cls, path: Path) -> Stored:
         with open_result(path) as dataset:
-            if "stop_reason" not in dataset.attrs or not is_streamed(path):
-                raise Error(
-                    f"{path} is not the file that a run wrote, so it cannot be resumed. Start a "
-                    "new run from its last frame, with initial."
-                )
+            described = {"stop_reason", "run_file", "notes"} <= dataset.attrs.keys()
+            if not (described and "time" in dataset.indexes and is_streamed(path)):
+                raise not_resumable(path)
+            times = dataset["time"].values.copy()
+            if times.dtype != float or times[:1].any() or not (np.diff(times) > 0).all():
+                raise not_resumable(path)
             return cls(
                 path,
                 dataset.attrs["run_file"],
-                dataset["time"].values.copy(),
+                times,
                 dataset.attrs["notes"].splitlines(),
                 dataset.attrs["stop_reason"],
             )
@@ -76,6 +78,8 @@ class Stored:
             arrays = {k: v.data for k, v in template.variables.items() if v.dims[0] != "time"}
             arrays |= first_frame if len(self.times) else {}
             for name, values in () if changes else arrays.items():
+                if name not in dataset.variables:
+                    raise not_resumable(self.path)
                 initial = name in first_frame
                 stored = dataset[name][0] if initial else dataset[name]
                 if not np.array_equal(stored.values, values, equal_nan=True):

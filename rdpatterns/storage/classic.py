@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +18,31 @@ import numpy as np
 
 from ..errors import Error
 from .header import MAGIC, TYPES, attribute, integers, padded, read_header, text
-from .paths import replacing
+from .paths import not_resumable, replacing, size_text
 from .record import CHANGING, Record, storable
 
 _PAGE = 4096
 _SPARE = 512  # bytes behind the run file, for a resumed run to change its end or its stop
 _MAX_VARIABLE = 2**32 - 4
+_MAX_FRAME = 2**31 - 1  # SciPy, and so plain xarray, cannot read a larger record
 _TAIL = b"rdpatterns checkpoint"
 
 
 def _bytes(array: np.ndarray) -> bytes:
     return padded(np.asarray(array, array.dtype.newbyteorder(">")).tobytes())
+
+
+def is_own_file(path: Path) -> bool:
+    """Whether a file has the first page that a run gives it, and no other tool's history."""
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            return False
+        header = read_header(file)
+    return (
+        tuple(header.attrs)[: len(CHANGING)] == CHANGING
+        and header.attr_ends[CHANGING[-1]] == _PAGE
+        and "history" not in header.attrs
+    )
 
 
 class ClassicStore:
@@ -43,11 +57,14 @@ class ClassicStore:
             self.dims |= zip(dims, data.shape, strict=True)
             size = data.itemsize * math.prod(data.shape[name in self.streamed :])
             sizes[name] = size + -size % 4
-        if max(sizes.values()) > _MAX_VARIABLE:
-            raise Error(
-                "One frame of a species is above NetCDF's limit of 4 GB. Write to a .zarr instead."
-            )
         self._sizes, self.record_size = sizes, sum(sizes[name] for name in self.streamed)
+        if self.record_size > _MAX_FRAME:
+            raise Error(
+                f"One frame takes {size_text(self.record_size)}, and in a NetCDF file it must be "
+                "below 2 GiB to be read back. Write to a .zarr instead."
+            )
+        if sizes[largest := max(sizes, key=sizes.__getitem__)] > _MAX_VARIABLE:
+            raise Error(f"{largest} is above NetCDF's limit of 4 GiB. Write to a .zarr instead.")
 
     def _front(self, count: int, changing: Mapping[str, Any], others: int) -> bytes:
         """The first page: the frame count, the dimensions, and the attributes that change."""
@@ -95,13 +112,28 @@ class ClassicStore:
 
     def open(self) -> int:
         """Open it for more frames, and return how many it has."""
+        with self.path.open("rb") as file:
+            header = read_header(file)
+        streamed = {name: entry for name, entry in header.variables.items() if entry.streamed}
+        found = [(name, entry.dims, entry.dtype.name) for name, entry in streamed.items()]
+        own = self.template.variables
+        wanted = [(name, own[name].dims, own[name].data.dtype.name) for name in self.streamed]
+        if found != wanted or list(header.dims.items()) != list(self.dims.items()):
+            raise not_resumable(self.path)
         self._file = self.path.open("r+b", buffering=0)
-        self.count, attributes, streamed = read_header(self._file)
-        if not streamed:
-            raise Error(f"{self.path} has no frames to add to.")
-        self._others = attributes - len(CHANGING)
-        self._start = min(variable.offset for variable in streamed.values())
+        self.count, self._others = header.records, len(header.attrs) - len(CHANGING)
+        self._start = min(entry.offset for entry in streamed.values())
         return self.count
+
+    def frame(self, index: int) -> Iterator[np.ndarray]:
+        """The stored values of the streamed variables, flat."""
+        self._file.seek(self._start + index * self.record_size)
+        for name in self.streamed:
+            dtype = self.template.variables[name].data.dtype
+            values = np.fromfile(
+                self._file, dtype.newbyteorder(">"), self._sizes[name] // dtype.itemsize
+            )
+            yield values.astype(dtype)
 
     def _write(self, offset: int, data: bytes) -> None:
         self._file.seek(offset)

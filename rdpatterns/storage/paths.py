@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import importlib
+import errno
 import os
 import shutil
 import threading
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ..errors import Error
 
 PathLike = str | os.PathLike[str]
 IMAGE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 MOVIE_SUFFIXES = (".mp4", ".gif")
+_LOCK_SECONDS = 0.2  # enough for a second try, after a dead process's lock is cleared
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
 
 def size_text(size: float) -> str:
@@ -63,6 +67,13 @@ def _unwritable(path: Path, error: Exception) -> Error:
     return Error(f"Cannot write {path}: {reason}. Choose another place.")
 
 
+def not_resumable(path: Path) -> Error:
+    return Error(
+        f"{path} is not the file that a run wrote, so it cannot be resumed. Start a new run from "
+        "its last frame, with initial."
+    )
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name to write to, which takes the place of `path` if all goes well."""
@@ -76,29 +87,42 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def _acquire(name: Path) -> Any:
+    """The system's lock, or else a file that names this process, and is void once that is dead."""
+    import filelock
+
+    try:
+        (lock := filelock.FileLock(name)).acquire(timeout=_LOCK_SECONDS)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        name.unlink(missing_ok=True)
+        (lock := filelock.SoftFileLock(name.with_suffix(".pid"))).acquire(timeout=_LOCK_SECONDS)
+    return lock
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Hold a result for writing. The system releases the lock of a process that dies."""
+    """Hold a result for writing. The lock of a process that dies is released."""
     name = path.with_name(f".{path.name}.lock")
-    while True:
-        with name.open("ab") as file:
-            try:
-                if os.name == "nt":
-                    msvcrt = importlib.import_module("msvcrt")
-                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-                else:
-                    fcntl = importlib.import_module("fcntl")
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise Error(
-                    f"Another run is writing to {path}. Wait for it, or choose another name."
-                ) from None
-            # The last holder may have removed the file between our opening and locking it.
-            if not (name.exists() and os.path.samestat(os.fstat(file.fileno()), name.stat())):
-                continue
-            try:
-                yield
-            finally:
-                with suppress(OSError):
-                    name.unlink()
-            return
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a file system without flock
+            lock = _acquire(name)
+    except TimeoutError as error:
+        raise Error(
+            f"Another run is writing to {path}. Wait for it, or choose another name. If it died "
+            f"on another machine, delete {getattr(error, 'lock_file', name)}."
+        ) from None
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    try:
+        yield
+    finally:
+        # filelock leaves the empty file of a system lock. It goes while it is still held, so that
+        # nobody else holds it then. Windows removes only a file that nobody has open.
+        if os.name == "nt":
+            lock.release()
+        with suppress(OSError):
+            if not name.stat().st_size:
+                name.unlink()
+        lock.release()

@@ -32,6 +32,14 @@ CHANGING = (
     "evaluations",
     "notes",
 )
+#: ParaView finds the time by its `axis`. It takes an axis "X" or "Y" for longitude or latitude, and
+#: wraps the box around a globe, so x and y have none. The unit is the model's own, whatever it is.
+COORDINATE_ATTRS = {
+    "time": {"axis": "T", "long_name": "time", "units": "1"},
+    "x": {"long_name": "x", "units": "1"},
+    "y": {"long_name": "y", "units": "1"},
+    "z": {"axis": "Z", "long_name": "z", "units": "1"},
+}
 
 
 class Variable(NamedTuple):
@@ -61,6 +69,7 @@ class Record:
     def add(self, name: str, dims: tuple[str, ...], data: Any, **attrs: Any) -> None:
         """Add a variable. A complex one becomes two, since NetCDF has no complex numbers."""
         data = np.asarray(data)
+        attrs = {**COORDINATE_ATTRS.get(name, {}), **attrs} if dims == (name,) else attrs
         if np.iscomplexobj(data):
             self.add(f"{name}_real", dims, data.real, **attrs)
             self.add(f"{name}_imag", dims, data.imag, **attrs)

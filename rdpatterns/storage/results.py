@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import Error
-from .chunked import require, trim
-from .header import read_times, run_header
-from .paths import PathLike, locked, replacing
+from .chunked import is_consolidated, own_frames, require
+from .classic import is_own_file
+from .paths import PathLike, replacing
 from .record import FORMAT_VERSION
+from .sealed import is_sealed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,26 +19,60 @@ if TYPE_CHECKING:
 SUFFIXES = (".nc", ".zarr")
 
 
-def _open_netcdf(path: Path) -> xr.Dataset:
+def _open_netcdf(path: Path, **options: Any) -> xr.Dataset:
     import xarray as xr
 
+    from .backend import ClassicFile
+
     with path.open("rb") as file:
-        engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-    if (header := run_header(path)) is None:
-        return xr.open_dataset(path, engine=engine)
-    times = read_times(path, header)
-    stored = xr.open_dataset(path, engine=engine, drop_variables="time")
-    # A run that is under way may have added frames since.
-    dataset = stored.isel(time=slice(len(times)), missing_dims="ignore").assign_coords(time=times)
-    dataset.set_close(stored.close)
+        if file.read(3) != b"CDF":
+            return xr.open_dataset(path, engine="h5netcdf", **options)
+    dataset = xr.open_dataset(ClassicFile(path), engine="store", **options)
+    dataset.encoding["source"] = str(path.absolute())
     return dataset
+
+
+def _open_zarr(path: Path, **options: Any) -> xr.Dataset:
+    import xarray as xr
+
+    require("zarr")
+    if (count := own_frames(path)) is None:
+        dataset = xr.open_dataset(path, engine="zarr", consolidated=False, **options)
+    else:
+        # The arrays may differ in length, so each is cut before they meet in a Dataset.
+        store = xr.backends.ZarrStore.open_group(str(path.absolute()), mode="r", consolidated=False)
+        variables, attrs = store.load()
+        whole = {k: v[:count] if v.dims[:1] == ("time",) else v for k, v in variables.items()}
+        dataset = xr.decode_cf(xr.Dataset(whole, attrs=attrs), **options)
+        dataset.set_close(store.close)
+    if "frames" in dataset.attrs and "run_file" in dataset.attrs:
+        del dataset.attrs["frames"]  # it would be untrue of anything made from this dataset
+    return dataset
+
+
+def open_stored(path: Path, dates: bool = True) -> xr.Dataset:
+    """Any NetCDF file or Zarr store. Without `dates`, times stay the numbers that it holds."""
+    if not path.exists():
+        raise Error(f"There is no file {path}. Check the path.")
+    options = {} if dates else {"decode_times": False, "decode_timedelta": False}
+    try:
+        return (_open_zarr if path.is_dir() else _open_netcdf)(path, **options)
+    except PermissionError as error:
+        raise Error(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    except (OSError, ValueError, TypeError, LookupError, ImportError):
+        if dates:  # xarray cannot decode every calendar
+            return open_stored(path, dates=False)
+        raise Error(
+            f"{path} is not a whole NetCDF file or Zarr store. Give the result of a run."
+        ) from None
 
 
 def is_streamed(path: Path) -> bool:
     """Whether a result is as a run wrote it, and was not saved again by other means."""
-    if path.is_dir():
-        return "frames" in require("zarr").open_group(path, mode="r").attrs
-    return run_header(path) is not None
+    if not path.is_dir():
+        return path.suffix.lower() != ".zarr" and (is_own_file(path) or is_sealed(path))
+    # More frames would make a consolidated copy of the metadata untrue.
+    return own_frames(path) is not None and not is_consolidated(path)
 
 
 def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -49,24 +83,11 @@ def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def open_result(path: PathLike) -> xr.Dataset:
-    """Open a result in NetCDF or Zarr. Its arrays are read from disk when they are used."""
-    import xarray as xr
+    """Open a result in NetCDF or Zarr. Its arrays are read from disk when they are used.
 
-    path = Path(path).expanduser()
-    if not path.exists():
-        raise Error(f"There is no file {path}. Check the path.")
-    try:
-        if path.is_dir():
-            if is_streamed(path):
-                with contextlib.suppress(Error, OSError), locked(path):  # unless a run is writing
-                    trim(path)
-            dataset = xr.open_dataset(path, engine="zarr", consolidated=False)
-        else:
-            dataset = _open_netcdf(path)
-    except (OSError, ValueError, TypeError, KeyError, IndexError):
-        raise Error(
-            f"{path} is not a whole NetCDF file or Zarr store. Give the result of a run."
-        ) from None
+    Nothing is written. A frame that a run has not finished is left out.
+    """
+    dataset = open_stored(path := Path(path).expanduser())
     version = dataset.attrs.get("format_version", FORMAT_VERSION)
     if not str(version).isdigit() or int(version) > FORMAT_VERSION:
         dataset.close()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import io
 import time
 import zipfile
@@ -17,6 +18,7 @@ from .classic import ClassicStore
 from .paths import replacing
 from .record import Record, Variable
 from .results import open_result
+from .sealed import SealedStore
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 Checkpoint = dict[str, np.ndarray]
 _LOADED = 20e6  # bytes; a larger result is returned unread
 _CHECKPOINT_SECONDS = 2.0
+_FRAMES, _DIGEST = "stored_frames", "stored_digest"  # they tie a checkpoint to its result
 
 
 class InMemory:
@@ -60,17 +63,23 @@ class InMemory:
         return Record(self.template.attrs, variables).to_dataset()
 
 
-def _packed(checkpoint: Checkpoint) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **checkpoint)
-    return buffer.getvalue()
-
-
 def _unpacked(content: bytes | None) -> Checkpoint | None:
     try:
         return dict(np.load(io.BytesIO(content or b""), allow_pickle=False))
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         return None
+
+
+def _among(values: np.ndarray, arrays: list[np.ndarray]) -> bool:
+    """Whether one of the arrays has these values, wherever they are not NaN."""
+    known = ~np.isnan(flat := values.ravel())
+    return any(a.size == flat.size and (a.ravel() == flat)[known].all() for a in arrays)
+
+
+def _store(path: Path, template: Record) -> ZarrStore | ClassicStore:
+    if path.suffix.lower() == ".zarr":
+        return ZarrStore(path, template)
+    return (ClassicStore if "".join(template.variables).isascii() else SealedStore)(path, template)
 
 
 class OnDisk:
@@ -82,12 +91,10 @@ class OnDisk:
 
     def __init__(self, path: Path, template: Record, resume: bool) -> None:
         self.path, self._beside = path, path.with_name(f"{path.name}.checkpoint")
-        self._store = (ZarrStore if path.suffix.lower() == ".zarr" else ClassicStore)(
-            path, template
-        )
+        self._store = _store(path, template)
         if not resume:
-            self._beside.unlink(missing_ok=True)
             self._store.create()
+            self._beside.unlink(missing_ok=True)
         self._store.open()
         self.revise = self._store.revise
         self._due = time.monotonic() + _CHECKPOINT_SECONDS
@@ -96,10 +103,40 @@ class OnDisk:
     def count(self) -> int:
         return self._store.count
 
+    def _digest(self, count: int) -> str:
+        """Of the model, and of the last of so many frames."""
+        attrs = self._store.template.stored_attrs()
+        model = "".join(str(attrs.get(key)) for key in ("reactions", "diffusion", "parameters"))
+        digest = hashlib.sha256("".join(sorted(model.replace(" ", ""))).encode())  # in any order
+        for values in self._store.frame(count - 1) if count else ():
+            digest.update(np.ascontiguousarray(values).data)
+        return digest.hexdigest()
+
+    def _packed(self, checkpoint: Checkpoint) -> bytes:
+        tie = {_FRAMES: np.array(self.count), _DIGEST: np.array(self._digest(self.count))}
+        np.savez(buffer := io.BytesIO(), allow_pickle=False, **checkpoint, **tie)
+        return buffer.getvalue()
+
+    def _belongs(self, saved: Checkpoint) -> bool:
+        """Whether a checkpoint is of these frames, and not of a result that had this name."""
+        if _DIGEST in saved:
+            count = int(saved[_FRAMES])
+            return count <= self.count and str(saved[_DIGEST]) == self._digest(count)
+        # Version 0.1.0 did not tie them. Its checkpoints hold the time and the fields of a frame.
+        numbers = [array for array in saved.values() if array.dtype.kind == "f"]
+        for index in reversed(range(self.count)):
+            if all(_among(values, numbers) for values in self._store.frame(index)):
+                return True
+        return False
+
     def last_checkpoint(self) -> Checkpoint | None:
-        if not self._beside.exists() and _unpacked(tail := self._store.read_tail()):
+        """None if there is none that fits, and the run must be made again from its start."""
+        saved = _unpacked(self._beside.read_bytes()) if self._beside.exists() else None
+        if not (saved and self._belongs(saved)):
+            if not (saved := _unpacked(tail := self._store.read_tail())):
+                return None
             self._keep(tail or b"")  # the next frame will overwrite it
-        return _unpacked(self._beside.read_bytes()) if self._beside.exists() else None
+        return {key: value for key, value in saved.items() if key not in (_FRAMES, _DIGEST)}
 
     def _keep(self, content: bytes) -> None:
         with replacing(self._beside) as temporary:
@@ -115,7 +152,7 @@ class OnDisk:
         self._store.append(frame)
         self._store.commit(changing, durable=started > self._due)
         if started > self._due:
-            self._keep(_packed(checkpoint()))
+            self._keep(self._packed(checkpoint()))
             self._due = (now := time.monotonic()) + max(_CHECKPOINT_SECONDS, 20 * (now - started))
 
     def finish(
@@ -123,7 +160,7 @@ class OnDisk:
     ) -> None:
         self._store.commit(changing, durable=True)
         if checkpoint:
-            content = _packed(checkpoint())
+            content = self._packed(checkpoint())
             if self._store.write_tail(content):
                 self._beside.unlink(missing_ok=True)
             else:
