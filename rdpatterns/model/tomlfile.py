@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import Error, choice
+from ..errors import Error, choice, notify
 
 MAX_BYTES = 5_000_000
 
@@ -21,35 +21,44 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: What Japanese, Chinese or Cyrillic text becomes if it is read as Windows-1252.
+_GARBLED = re.compile("[\ufffdƒ†‡ˆ‹˜]|‚[^\x00-\x7f]|[^\x00-\x7f\xa0]{4}")
+_FENCED = re.compile(r"^ *(```+|~~~+)[^\n`]*\n(.*?)^ *\1[`~]* *$", re.MULTILINE | re.DOTALL)
+_STATEMENT = re.compile(r"^ *(\[[\w.]+\] *$|[\w.-]+ *=|```|~~~)", re.MULTILINE)
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return data.decode(encoding), False
     if data[:200].count(0) > len(data[:200]) / 3:  # UTF-16 without a mark
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
+        return data.decode("utf-16-le" if data[0] else "utf-16-be"), False
     try:
-        return data.decode("utf-8-sig")
+        return data.decode("utf-8-sig"), False
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.decode("cp1252", errors="replace"), True
 
 
 def read_text(path: str | PathLike[str], limit: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    return _read(path, limit)[0]
+
+
+def _read(path: str | PathLike[str], limit: int) -> tuple[str, bool]:
     try:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
         if len(data) > limit:
             raise Error(f"{path} is larger than the limit of {limit / 1e6:g} MB for a text file.")
-        text = _decode(data)
+        text, guessed = _decode(data)
     except OSError as error:
         raise Error(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise Error(f"{path} is not a text file. Save it as plain text in UTF-8.")
-    return re.sub("\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return re.sub("\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a")), guessed
 
 
 def _straightened(text: str) -> str:
@@ -59,14 +68,50 @@ def _straightened(text: str) -> str:
     return re.sub("[‘’]", "'", re.sub("[“”„]", '"', text))
 
 
-def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
-    text = read_text(path)
+def _unfenced(text: str, path: str | PathLike[str]) -> str:
+    """The one Markdown code block of a text, on the lines where it stands."""
+    if not re.search("^ *(```|~~~)", text, re.MULTILINE):
+        return text
+    block = _FENCED.search(text)
+    if not block or _STATEMENT.search(text[: block.start()] + text[block.end() :]):
+        raise Error(
+            f"{path} has Markdown code fences, and not one block that holds all its settings. "
+            "Delete the fences, and all that is not TOML."
+        )
+    return "\n" * text.count("\n", 0, block.start(2)) + block[2]
+
+
+def _parsed(text: str) -> dict[str, Any] | str:
+    """The tables, or what is wrong with the text."""
     for attempt in (text, _straightened(text)):
         try:
             return tomllib.loads(attempt)
         except (RecursionError, ValueError) as error:
             problem = "brackets nest too deeply" if type(error) is RecursionError else str(error)
-    raise Error(f"{path} is not valid TOML: {problem}{_advice(text, problem)}")
+    return problem
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    text, guessed = _read(path, MAX_BYTES)
+    if isinstance(result := _parsed(text), str):
+        result = _parsed(text := _unfenced(text, path))
+    if guessed:  # which does not matter to comments
+        failed = isinstance(result, str)
+        content = (
+            re.sub("#.*", "", text)
+            if failed
+            else json.dumps(result, ensure_ascii=False, default=str)
+        )
+        if not content.isascii() and _GARBLED.search(text):
+            raise Error(
+                f"{path} is in an encoding other than UTF-8 or Windows-1252, such as Shift-JIS "
+                "(cp932). Save it as UTF-8."
+            )
+        if not content.isascii():
+            notify(f"{path} is not in UTF-8, and was read as Windows-1252. Save it as UTF-8.")
+    if isinstance(result, str):
+        raise Error(f"{path} is not valid TOML: {result}{_advice(text, result)}")
+    return result
 
 
 def _advice(text: str, problem: str) -> str:

@@ -32,8 +32,11 @@ def load(here, content):
         CLEAN.replace("[box]", "[Box]").replace("save_every", "Save-Every"),
         CLEAN.replace("0.3", '"0,3"'),
         CLEAN.replace('"allee"', "“Allee”").replace(" = ", "\u00a0= "),
+        f"```toml\n{CLEAN}```",
+        f"Here is the file:\n\n~~~\n{CLEAN}~~~\n\nRun it.\n",
+        CLEAN.replace("Tunubalá’s model", "捕食者のモデル、表").encode("cp932"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_files_as_they_are_saved(here, content):
     assert load(here, content) == load(here, CLEAN)
@@ -57,6 +60,22 @@ def test_mistakes_name_the_file_and_the_place(here, old, new, message):
     with pytest.raises(rd.Error, match=message) as caught:
         load(here, CLEAN.replace(old, new))
     assert str(caught.value).startswith("a.toml")
+
+
+@pytest.mark.parametrize("code", ["cp932", "euc-jp", "gbk"])
+def test_text_in_another_encoding_is_not_garbled(here, code):
+    with pytest.raises(rd.Error, match=r"cp932.*Save it as UTF-8"):
+        load(here, 'title = "捕食者の表"\nmodel = "allee"'.encode(code))
+    with pytest.warns(rd.Notice, match="read as Windows-1252"):
+        assert load(here, 'title = "Größe"\nmodel = "allee"'.encode("cp1252")).title == "Größe"
+
+
+def test_markdown_loses_no_setting_and_keeps_the_line_numbers(here):
+    for text in (f"```\n{CLEAN}```\nseed = 3", f"```\n{CLEAN}", f"```\n{CLEAN}```\n" * 2):
+        with pytest.raises(rd.Error, match="Markdown code fences"):
+            load(here, text)
+    with pytest.raises(rd.Error, match="line 5"):
+        load(here, f"```\n{CLEAN.replace('0.3', '0,3')}```")
 
 
 def test_settings_from_the_command_line(here):
