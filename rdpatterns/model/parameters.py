@@ -18,7 +18,7 @@ from .parser import MAX_DEPTH, parse
 from .tomlfile import table
 
 COORDINATES = ("x", "y", "z", "t")
-_GRID_FILE = re.compile(r".\.(nc|npy|csv|tsv|txt|png|jpe?g|tiff?|bmp|gif)$", re.IGNORECASE)
+_GRID_FILE = re.compile(r".\.(nc4?|zarr|npy|csv|tsv|txt|png|jpe?g|tiff?|bmp|gif)$", re.IGNORECASE)
 
 
 def is_grid(source: Any) -> bool:
@@ -69,9 +69,7 @@ def read_parameters(sources: Mapping[str, Any], species: tuple[str, ...]) -> Par
     given, trees, grids = dict(sources), {}, {}
     for name, source in sources.items():
         if is_grid(source):  # copied, since the model must not change with the user's array
-            grids[name] = given[name] = (
-                np.array(source) if isinstance(source, np.ndarray) else source
-            )
+            grids[name] = given[name] = source.copy() if isinstance(source, np.ndarray) else source
             continue
         with located(f"parameters.{name}"):
             trees[name] = parse(source, [*species, *sources], COORDINATES)

@@ -14,22 +14,25 @@ from ..model import expression as ex
 from ..model.expression import Expr, evaluate
 from ..model.model import Model
 from ..model.parameters import is_grid
+from ..space.axes import time_dim
 from ..space.boundary import Condition
 from ..space.box import Box
 from ..space.sampling import on_grid, stretched
+from ..storage.calendars import model_times
 from ..storage.grids import read_grid
 
 #: Per species and per axis, x first, the conditions at 0 and at L, with their values as trees.
 Walls = tuple[tuple[tuple[Condition, Condition], ...], ...]
 
 
-def _loaded(source: Any, name: str) -> Any:
+def loaded(source: Any, name: str) -> Any:
+    """The array in a file, or the array itself."""
     return read_grid(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
 
 
 def cell_values(source: Any, name: str, box: Box, array: Any = None) -> np.ndarray:
     """An array, or the one in a file, at the cells. A file without coordinates covers the box."""
-    array = _loaded(source, name) if array is None else array
+    array = loaded(source, name) if array is None else array
     from_file = array is not source and isinstance(array, np.ndarray)
     return stretched(array, box) if from_file else on_grid(array, box)
 
@@ -62,7 +65,8 @@ class Habitat:
     def checked(self, values: np.ndarray) -> np.ndarray:
         if count := np.count_nonzero(~np.isfinite(self.inside(values))):
             raise Error(
-                f"{count:,} cells are NaN or infinite. Give each a finite value, or mask them out."
+                f"{count:,} cells are NaN, nodata or infinite. Give each a finite value, or mask "
+                'them out: mask = "K > -1e30" keeps the cells where a parameter K has one.'
             )
         return self.filled(values)
 
@@ -96,13 +100,13 @@ def read_habitat(model: Model, box: Box) -> Habitat:
     series = {}
     for name, source in model.grids.items():
         with located(f"parameters.{name}"):
-            array = _loaded(source, name)
-            if "time" in getattr(array, "dims", ()):
-                if "time" not in array.coords or array["time"].dtype.kind not in "iuf":
-                    raise Error("Give its time coordinate as numbers, in the model's unit of time.")
-                array = array.sortby("time")
-                frames = [on_grid(frame, box) for frame in array.transpose("time", ...)]
-                series[name] = np.asarray(array["time"], float), np.stack(frames)
+            array = loaded(source, name)
+            if (time := time_dim(array)) is not None:
+                if time not in array.coords:
+                    raise Error("Give it a time coordinate, in the model's unit of time.")
+                times = model_times(array[time], from_file=array is not source)
+                order = np.argsort(times, kind="stable")
+                series[name] = times[order], on_grid(array, box, timed=True)[order]
             else:
                 fields[name] = cell_values(source, name, box, array)
     habitat = Habitat(fields, series, _mask(model, box, fields))

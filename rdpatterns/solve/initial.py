@@ -13,9 +13,10 @@ from ..model.expression import evaluate
 from ..model.model import Model
 from ..model.parameters import is_grid
 from ..model.tokens import valid_name
+from ..space.axes import time_dim
 from ..space.box import Box
 from ..storage.results import open_result
-from .habitat import Habitat, cell_values
+from .habitat import Habitat, cell_values, loaded
 from .settings import Settings
 
 
@@ -39,10 +40,11 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
         )
     given = {valid_name(name, "species"): value for name, value in (initial or {}).items()}
     model.check_species(given, "initial")
-    return {
-        name: value.isel(time=-1) if "time" in getattr(value, "dims", ()) else value
-        for name, value in given.items()
-    }
+    return {name: _last_frame(value) for name, value in given.items()}
+
+
+def _last_frame(array: Any) -> Any:
+    return array if (time := time_dim(array)) is None else array.isel({time: -1}, drop=True)
 
 
 def _from_formula(
@@ -87,7 +89,7 @@ def initial_fields(
             continue
         with located(f"initial.{name}"):
             if is_grid(source):
-                field = cell_values(source, name, box)
+                field = cell_values(source, name, box, _last_frame(loaded(source, name)))
             else:
                 known = {**box.lengths(), "noise": noise, **habitat.at_start()}
                 field = _from_formula(model, box, source, known, equilibrium)

@@ -7,19 +7,46 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, notify
+from .axes import Oriented, oriented, time_dim
 from .boundary import AXES
 from .box import Box
 
 
+def _slack(centres: np.ndarray) -> float:
+    """Just over half the spacing."""
+    return 0.51 * np.ptp(centres) / (len(centres) - 1) if len(centres) > 1 else np.inf
+
+
 def box_of(array: Any) -> Box | None:
-    """The box whose cell centres are the coordinates of a DataArray, if there is one."""
-    axes = AXES[: len(getattr(array, "dims", ()))]
-    if not axes or set(axes) != set(array.dims) or not set(axes) <= set(array.coords):
+    """The box whose cell centres are the coordinates of a DataArray, if there is one.
+
+    A map that lies elsewhere gives a box of its own extent.
+    """
+    if not hasattr(array, "dims"):
         return None
-    centres = [np.asarray(array[axis], float) for axis in axes]
-    if not all(c[0] > 0 and np.allclose(c / c[0], 2 * np.arange(len(c)) + 1) for c in centres):
-        return None
-    return Box([c[0] + c[-1] for c in centres], [len(c) for c in centres])
+    count = array.ndim - (time_dim(array) is not None)
+    for axes in (AXES[:n] for n in range(1, min(count, 3) + 1)):
+        try:
+            placed, names, guesses = oriented(array, axes[::-1])
+        except Error:
+            continue
+        if guesses or not set(axes) == set(names) <= set(placed.coords):
+            continue
+        centres = [placed[axis].values for axis in axes]
+        cells = [len(c) for c in centres]
+        if all(c[0] > 0 and np.allclose(c / c[0], 2 * np.arange(len(c)) + 1) for c in centres):
+            return Box([c[0] + c[-1] for c in centres], cells)
+        if min(cells) > 1 and any(abs(c[0]) > _slack(c) for c in centres):
+            return Box([np.ptp(c) * len(c) / (len(c) - 1) for c in centres], cells)
+    return None
+
+
+def cells_of(array: Any, box: Box) -> tuple[int, ...] | None:
+    """The cell counts, x first, of an array that spans every axis of a box."""
+    if not hasattr(array, "dims"):
+        return np.shape(array)[::-1] if getattr(array, "ndim", 0) == box.ndim else None
+    sizes = oriented(array, box.dims).array.sizes
+    return tuple(sizes[axis] for axis in box.axes) if set(box.axes) <= set(sizes) else None
 
 
 def _interpolate(values: np.ndarray, axis: int, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -31,44 +58,103 @@ def _interpolate(values: np.ndarray, axis: int, old: np.ndarray, new: np.ndarray
     return np.where(share == 0, low, low + share * (high - low))
 
 
+def _averaged(
+    values: np.ndarray, edges: dict[int, np.ndarray], shape: tuple[int, ...]
+) -> np.ndarray:
+    """The mean over each of equal cells. `edges` are those of the pixels, by axis from the end."""
+    known = np.isfinite(values)
+    both = np.stack([np.where(known, values, 0), known])
+    for axis, given in edges.items():
+        old, count = (given - given[0]) / np.ptp(given), shape[axis]
+        if len(old) != count + 1 or not np.allclose(old * count, np.arange(count + 1), 0, 0.01):
+            widths = np.diff(old).reshape((-1,) + (1,) * (-1 - axis))
+            sums = np.insert((both * widths).cumsum(axis), 0, 0, axis)
+            sums = _interpolate(sums, both.ndim + axis, old, np.linspace(0, 1, count + 1))
+            both = np.diff(sums, axis=axis) * count
+    return np.where(both[1] > 0.5 + 1e-9, both[0] / np.maximum(both[1], 0.5), np.nan)
+
+
+def _in_box_units(given: Oriented, box: Box) -> bool:
+    """Whether an array's coordinates are places in the box, and not in a frame of their own."""
+    array, names, _ = given
+    starts, covers, fits = [], [], []
+    for (axis, new), side in zip(box.centres().items(), box.size, strict=True):
+        if axis in array.coords:
+            old = array[axis].values
+            slack = _slack(old)
+            starts.append(abs(old[0]) <= slack)
+            covers.append(old[0] <= new[0] + slack and old[-1] >= new[-1] - slack)
+            fits.append(abs(old[-1] - side) <= slack)
+    if all(axis == name for axis, name in names.items()):
+        return all(starts) or all(covers)
+    alike = all(array.sizes[axis] == box.cells[box.axes.index(axis)] for axis in names)
+    return all(starts) and (all(fits) or (all(covers) and not alike))
+
+
 def _labelled(array: Any, box: Box) -> np.ndarray:
-    """A DataArray is placed by the names of its dimensions and by its coordinates."""
+    """A DataArray is placed by its dimensions and coordinates. Time stays, as the first axis."""
+    array, names, guesses = given = oriented(array, box.dims)
+    for guess in guesses:
+        notify(guess)
+    inside = _in_box_units(given, box)
     array = array.expand_dims([dim for dim in box.dims if dim not in array.dims])
-    array = array.transpose(*box.dims)
-    values, centres = np.asarray(array, float), box.centres()
-    for axis, (dim, side) in enumerate(zip(box.dims, box.size[::-1], strict=True)):
+    array = array.transpose(..., *box.dims)
+    values, centres, edges, spans = np.asarray(array, float), box.centres(), {}, []
+    for key in ("_FillValue", "missing_value", "nodata"):
+        if array.attrs.get(key) is not None:
+            nodata = np.asarray(array.attrs[key], array.dtype if array.dtype.kind == "f" else float)
+            values = np.where(np.isin(values, nodata), np.nan, values)
+    for axis, (dim, side) in enumerate(zip(box.dims, box.size[::-1], strict=True), -box.ndim):
+        if values.shape[axis] == 1:
+            values = values.repeat(box.shape[axis], axis)
+            continue
         if dim not in array.coords:
-            if values.shape[axis] == 1:
-                values = values.repeat(box.shape[axis], axis)
             continue
-        old, new = np.asarray(array[dim], float), centres[dim]
-        if old.shape == new.shape and np.allclose(old, new, rtol=1e-6, atol=0):
-            continue
-        slack = 0.51 * np.ptp(old) / (len(old) - 1) if len(old) > 1 else side
-        if old.min() > new[0] + slack or old.max() < new[-1] - slack:
-            raise Error(
-                f"The array covers {dim} from {old.min():.6g} to {old.max():.6g}, and the box from "
-                f"0 to {side:.6g}. Use a box that it covers, or change its coordinates."
-            )
-        if not np.allclose(np.sort(old)[: len(new)], new[: len(old)], rtol=1e-6, atol=0):
-            notify(f"An array was interpolated linearly along {dim}, onto {len(new)} cells.")
-        values = _interpolate(values, axis, old, new)
-    return values
+        old, new = array[dim].values, centres[dim]
+        if not inside:
+            padded = np.pad(old, 1, "reflect", reflect_type="odd")
+            edges[axis] = (padded[1:] + padded[:-1]) / 2
+            spans.append(f"{names[dim]} from {old[0]:.8g} to {old[-1]:.8g}")
+        elif old.shape != new.shape or not np.allclose(old, new, rtol=1e-6, atol=0):
+            if old[0] > new[0] + _slack(old) or old[-1] < new[-1] - _slack(old):
+                raise Error(
+                    f"The array covers {dim} from {old[0]:.6g} to {old[-1]:.6g}, and the box from "
+                    f"0 to {side:.6g}. Use a box that it covers, or change its coordinates."
+                )
+            if len(old) > len(new) and np.allclose(old[: len(new)], new, rtol=1e-6, atol=0):
+                values = values.take(np.arange(len(new)), axis)
+            else:
+                notify(f"An array was interpolated linearly along {dim}, onto {len(new)} cells.")
+                values = _interpolate(values, values.ndim + axis, old, new)
+            if names[dim] != dim and old[-1] > side + _slack(old):
+                notify(f"An array was cut at {names[dim]} = {side:.6g}, where the box ends.")
+    if not edges:
+        return values
+    notify(f"A map with {' and '.join(spans)} was laid over the box {box}.")
+    return _averaged(values, edges, box.shape)
 
 
-def on_grid(array: Any, box: Box) -> np.ndarray:
-    """The values of an array at the cells. A plain array must have the axes (z, y, x)."""
-    dims = set(getattr(array, "dims", ()))
+def on_grid(array: Any, box: Box, timed: bool = False) -> np.ndarray:
+    """The values of an array at the cells. A plain array must have the axes (z, y, x).
+
+    A DataArray that is `timed` gives one field for each of its times.
+    """
     if np.iscomplexobj(getattr(array, "dtype", np.dtype(float)).type(0)):
         raise Error("The array is complex. Make its real and imaginary parts two species.")
+    if not timed and (time := time_dim(array)) is not None:
+        if array.sizes[time] > 1:
+            raise Error(f"The array changes in time. Select one frame, as in isel({time}=0).")
+        array = array.isel({time: 0}, drop=True)
     try:
-        values = _labelled(array, box) if dims and dims <= set(box.dims) else np.array(array, float)
+        if np.ma.isMaskedArray(array):
+            array = array.astype(float).filled(np.nan)
+        values = _labelled(array, box) if getattr(array, "dims", ()) else np.array(array, float)
     except (TypeError, ValueError):
         raise Error("Expected a number, a formula or a rectangular array of numbers.") from None
-    if values.shape != box.shape:
-        hint = "Transpose it" if values.shape == box.cells else "Change the array or the cells"
+    if (shape := values.shape[timed:]) != box.shape:
+        hint = "Transpose it" if shape == box.cells else "Change the array or the cells"
         raise Error(
-            f"The array has shape {values.shape}, and the box needs {box.shape}, "
+            f"The array has shape {shape}, and the box needs {box.shape}, "
             f"in the order ({', '.join(box.dims)}). {hint}."
         )
     return values
@@ -86,11 +172,5 @@ def stretched(values: np.ndarray, box: Box) -> np.ndarray:
             f"A map of {' × '.join(map(str, values.shape[::-1]))} values was stretched over the "
             f"box {box}."
         )
-    known = np.isfinite(values)
-    both = np.stack([np.where(known, values, 0), known])
-    for axis, (old, new) in enumerate(zip(values.shape, box.shape, strict=True), 1):
-        if old != new:
-            sums = np.insert(both.cumsum(axis), 0, 0, axis)
-            edges = _interpolate(sums, axis, np.linspace(0, 1, old + 1), np.linspace(0, 1, new + 1))
-            both = np.diff(edges, axis=axis) * new / old
-    return np.where(both[1] > 0.5, both[0] / np.maximum(both[1], 0.5), np.nan)
+    edges = {axis: np.arange(n + 1.0) for axis, n in enumerate(values.shape, -box.ndim)}
+    return _averaged(values, edges, box.shape)

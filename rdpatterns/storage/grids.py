@@ -1,4 +1,4 @@
-"""Arrays from files: NetCDF, .npy, a CSV grid or a greyscale image.
+"""Arrays from files: NetCDF, .npy, a CSV grid, a GeoTIFF or a greyscale image.
 
 An image or a CSV grid is read as a map: its first row is the top, where y is largest. A .npy array
 has the axes (z, y, x), each rising, as results have. NetCDF is placed by its coordinates.
@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import csv
 import re
+import struct
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,8 @@ from ..errors import Error, located, suggest
 from ..model.parameters import file_table
 from ..model.parser import constant
 from ..model.tomlfile import read_text
-from .results import open_result
+from .rasters import read_picture, read_tiff
+from .results import open_stored
 
 MAX_CSV_BYTES = 500_000_000
 _MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
@@ -129,25 +132,11 @@ def read_columns(path: Path) -> dict[str, np.ndarray]:
     return dict(zip(header, rows.T, strict=True))
 
 
-def _image(path: Path) -> np.ndarray:
-    """Black is 0, and white is 1."""
-    from PIL import Image, ImageOps
-
-    with Image.open(path) as opened:
-        picture = ImageOps.exif_transpose(opened)
-        if picture.mode == "F":
-            return np.asarray(picture, float)
-        if picture.mode.startswith("I"):
-            return np.asarray(picture, float) / 65535
-        grey, opacity = np.moveaxis(
-            np.asarray(picture.convert("RGBA").convert("LA"), float) / 255, -1, 0
-        )
-        return grey * opacity
-
-
 def _variable(path: Path, name: str | None, fallback: str | None) -> Any:
-    with open_result(path) as dataset:
-        names = [str(key) for key in dataset.data_vars]
+    with open_stored(path, dates=False) as dataset:
+        # Neither a projection nor the bounds of a coordinate is a map.
+        bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
+        names = [str(k) for k, v in dataset.data_vars.items() if v.ndim and k not in bounds]
         name = name or (names[0] if len(names) == 1 else fallback)
         if name not in names:
             raise Error(
@@ -164,18 +153,28 @@ def read_grid(source: Any, name: str | None = None) -> Any:
     """
     options = file_table(source) if isinstance(source, Mapping) else {"file": source}
     path = Path(str(options.get("file", "")).strip()).expanduser()
-    if not path.is_file():
+    if not (path.is_file() or (path.is_dir() and path.suffix.lower() == ".zarr")):
         raise Error(f"There is no file '{path}'. Check the path.")
     suffix = path.suffix.lower()
     try:
-        if suffix == ".nc":
+        if suffix in (".nc", ".nc4", ".zarr"):
             values = _variable(path, options.get("variable"), name)
         elif suffix == ".npy":
             values = np.load(path, allow_pickle=False).astype(float, casting="same_kind")
+        elif suffix in (".csv", ".tsv", ".txt"):
+            values = np.flipud(read_table(path)[1])
         else:
-            written = suffix in (".csv", ".tsv", ".txt")
-            values = np.flipud(read_table(path)[1] if written else _image(path))
-    except (OSError, ValueError, TypeError, EOFError):
+            values = np.flipud((read_tiff if suffix in (".tif", ".tiff") else read_picture)(path))
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        EOFError,
+        LookupError,
+        RuntimeError,
+        struct.error,
+        zlib.error,
+    ):
         raise Error(
             f"{path} cannot be read as a {suffix} file of numbers. Save it again."
         ) from None
