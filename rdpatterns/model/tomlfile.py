@@ -23,6 +23,8 @@ _MARKS = (
 )
 #: What Japanese, Chinese or Cyrillic text becomes if it is read as Windows-1252.
 _GARBLED = re.compile("[\ufffdƒ†‡ˆ‹˜]|‚[^\x00-\x7f]|[^\x00-\x7f\xa0]{4}")
+_STRAY = re.compile("[\udc80-\udcff]")
+_WESTERN = re.compile("[\u00a0-\u017f\u0391-\u03c9\u2010-\u2026\u2212]")
 _FENCED = re.compile(r"^ *(```+|~~~+)[^\n`]*\n(.*?)^ *\1[`~]* *$", re.MULTILINE | re.DOTALL)
 _STATEMENT = re.compile(r"^ *(\[[\w.]+\] *$|[\w.-]+ *=|```|~~~)", re.MULTILINE)
 
@@ -37,7 +39,11 @@ def _decode(data: bytes) -> tuple[str, bool]:
     try:
         return data.decode("utf-8-sig"), False
     except UnicodeDecodeError:
+        text = data.decode("utf-8-sig", errors="surrogateescape")
+    if len(_STRAY.findall(text)) > len(_WESTERN.findall(text)):
         return data.decode("cp1252", errors="replace"), True
+    # UTF-8, into which something was pasted.
+    return _STRAY.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text), True
 
 
 def read_text(path: str | PathLike[str], limit: int = MAX_BYTES) -> str:
@@ -108,7 +114,7 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
                 "(cp932). Save it as UTF-8."
             )
         if not content.isascii():
-            notify(f"{path} is not in UTF-8, and was read as Windows-1252. Save it as UTF-8.")
+            notify(f"{path} has text that is not UTF-8, and was read as Windows-1252. Check it.")
     if isinstance(result, str):
         raise Error(f"{path} is not valid TOML: {result}{_advice(text, result)}")
     return result

@@ -70,6 +70,12 @@ def test_text_in_another_encoding_is_not_garbled(here, code):
         assert load(here, 'title = "Größe"\nmodel = "allee"'.encode("cp1252")).title == "Größe"
 
 
+def test_a_stray_byte_does_not_garble_the_rest(here):
+    with pytest.warns(rd.Notice, match="not UTF-8"):
+        file = load(here, 'title = "Größe"\nmodel = "allee" # caf'.encode() + b"\xe9")
+    assert file.title == "Größe"
+
+
 def test_markdown_loses_no_setting_and_keeps_the_line_numbers(here):
     for text in (f"```\n{CLEAN}```\nseed = 3", f"```\n{CLEAN}", f"```\n{CLEAN}```\n" * 2):
         with pytest.raises(rd.Error, match="Markdown code fences"):
