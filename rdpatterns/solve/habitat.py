@@ -76,7 +76,10 @@ def _mask(model: Model, box: Box, known: Mapping[str, Any]) -> np.ndarray | None
         return None
     with located("mask"):
         if is_grid(box.mask):
-            values = cell_values(box.mask, "mask", box)
+            array = loaded(box.mask, "mask")
+            if array is not box.mask and isinstance(array, np.ndarray):
+                array = array.clip(0, 1)  # so that a cell is inside if half its pixels are
+            values = cell_values(box.mask, "mask", box, array)
         else:
             lengths = box.lengths()
             tree = model.parse(box.mask, "", lengths)

@@ -147,7 +147,7 @@ def on_grid(array: Any, box: Box, timed: bool = False) -> np.ndarray:
         array = array.isel({time: 0}, drop=True)
     try:
         if np.ma.isMaskedArray(array):
-            array = array.astype(float).filled(np.nan)
+            array = np.ma.filled(array.astype(float), np.nan)
         values = _labelled(array, box) if getattr(array, "dims", ()) else np.array(array, float)
     except (TypeError, ValueError):
         raise Error("Expected a number, a formula or a rectangular array of numbers.") from None

@@ -141,6 +141,11 @@ def test_a_geotiff_gives_its_values_and_nodata_is_outside(here, dtype, nodata, c
     assert found.inside(found.fields["K"]).tolist() == [2, 4, 6, 8, 100]
 
 
+def test_a_cell_is_inside_a_raster_mask_if_half_its_pixels_are(here):
+    tifffile.imwrite("m.tif", np.uint8([[255, 0, 0], [255, 255, 0]]), extratags=PLACED)
+    assert habitat(1, rd.Box((3, 2), (1, 2), mask="m.tif")).mask.tolist() == [[True], [False]]
+
+
 def test_the_direction_of_a_geotiff_counts(here):
     matrix = np.diag([30.0, 30, 0, 1])
     tifffile.imwrite("k.tif", FIELD, extratags=[(34264, "d", 16, matrix.ravel().tolist())])
