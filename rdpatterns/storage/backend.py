@@ -56,7 +56,7 @@ class ClassicFile(AbstractDataStore):
     """The frames that the file had when it was opened."""
 
     def __init__(self, path: Path) -> None:
-        self.manager = CachingFileManager(open, str(path.absolute()), mode="rb")
+        self.manager: Any = CachingFileManager(open, str(path.absolute()), mode="rb")
         self.lock = SerializableLock()
         with self.manager.acquire_context() as file:
             self.header = read_header(file)

@@ -49,6 +49,14 @@ def is_consolidated(path: Path) -> bool:
     return require("zarr").open_group(path, mode="r").metadata.consolidated_metadata is not None
 
 
+def fills_with_zero(path: Path) -> bool:
+    """Whether a result was made version 2 with Zarr's own fill value, which xarray reads as NaN."""
+    group = _group(path)
+    if group.metadata.zarr_format != 2 or "run_file" not in group.attrs:
+        return False
+    return any(array.dtype.kind == "f" and array.fill_value == 0 for _, array in group.arrays())
+
+
 def own_frames(path: Path) -> int | None:
     """The number of whole frames in a store as a run left it, or None if another tool wrote to it.
 

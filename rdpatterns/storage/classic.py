@@ -100,9 +100,11 @@ class ClassicStore:
         head += b"".join(attribute(k, v) for k, v in attrs.items() if k not in CHANGING)
         head += integers(11, len(order))
         offset = len(head) + sum(len(self._entry(name, 0)) for name in order)
+        offsets = {}
         for name in order:
-            head += self._entry(name, offset)
-            offset += self._sizes[name]
+            offsets[name], offset = offset, offset + self._sizes[name]
+        # In the record's order: ParaView shows the first field that it finds, and its like.
+        head += b"".join(self._entry(name, offsets[name]) for name in self.template.variables)
         with replacing(self.path) as temporary, temporary.open("wb") as file:
             file.write(head)
             for name in order[: -len(self.streamed)]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import Error
-from .chunked import is_consolidated, own_frames, require
+from .chunked import fills_with_zero, is_consolidated, own_frames, require
 from .classic import is_own_file
 from .paths import PathLike, replacing
 from .record import FORMAT_VERSION
@@ -36,12 +36,16 @@ def _open_zarr(path: Path, **options: Any) -> xr.Dataset:
     import xarray as xr
 
     require("zarr")
-    if (count := own_frames(path)) is None:
+    count, zeros = own_frames(path), fills_with_zero(path)
+    if count is None and not zeros:
         dataset = xr.open_dataset(path, engine="zarr", consolidated=False, **options)
     else:
-        # The arrays may differ in length, so each is cut before they meet in a Dataset.
         store = xr.backends.ZarrStore.open_group(str(path.absolute()), mode="r", consolidated=False)
         variables, attrs = store.load()
+        for variable in variables.values():
+            if zeros and variable.attrs.get("_FillValue") == 0:
+                del variable.attrs["_FillValue"]
+        # The arrays may differ in length, so each is cut before they meet in a Dataset.
         whole = {k: v[:count] if v.dims[:1] == ("time",) else v for k, v in variables.items()}
         dataset = xr.decode_cf(xr.Dataset(whole, attrs=attrs), **options)
         dataset.set_close(store.close)

@@ -67,6 +67,16 @@ def test_a_store_that_was_cut_or_joined_keeps_its_frames(here, frames, version):
     xr.testing.assert_equal(run(2, "b.zarr", force=True), run(2))
 
 
+def test_zeros_stay_zeros_in_a_copy_of_version_2(here):
+    saved = run(3, "a.zarr", start=0)
+    old = zarr.open_group("a.zarr")
+    new = zarr.create_group("b.zarr", zarr_format=2, attributes=dict(old.attrs))
+    for name, array in old.arrays():
+        attrs = {**array.attrs, "_ARRAY_DIMENSIONS": array.metadata.dimension_names}
+        new.create_array(name, data=array[...], fill_value=0, attributes=attrs)
+    opens_untouched(here, "b.zarr", saved)
+
+
 @pytest.mark.parametrize("consolidated", [False, True])
 @pytest.mark.parametrize("frames", [5, 7])
 def test_a_store_that_was_appended_to_keeps_its_frames(here, frames, consolidated):
@@ -160,6 +170,12 @@ def test_time_is_marked_for_paraview_and_stays_a_number(here, out):
     stored = plain(out)
     assert (stored["time"].attrs["axis"], stored["time"].dtype) == ("T", float)
     assert not {"axis"} & {*stored["x"].attrs, *stored["y"].attrs}  # which would mean a globe
+
+
+def test_the_species_come_before_the_mask_since_paraview_shows_the_first_field(here):
+    box, options = rd.Box((3, 2), (3, 2), mask="x > 1"), {"stepper": "euler", "dt": 1}
+    rd.simulate(rd.Model({"u": 0}), box, 1, initial={"u": 1}, out="a.nc", **options)
+    assert list(plain("a.nc").data_vars) == ["u", "mask"]
 
 
 @pytest.mark.parametrize("out", ["a.nc", "a.zarr"])
