@@ -14,20 +14,22 @@ import math
 import os
 import pickle
 import platform
+import re
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
+import platformdirs
 from jax.experimental import serialize_executable
 
 from ..errors import Error
 from ..storage.paths import replacing
 from .loop import advance
-from .machine import cores
+from .machine import visible_cores
 from .scheme import Scheme
 from .steppers import STEPPERS
 from .system import ModalSystem
@@ -37,6 +39,10 @@ _KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
 _SMALL = 60_000  # cells × species
 _lock = threading.Lock()
 _loops: OrderedDict[tuple[Scheme, Any], Callable[..., Any]] = OrderedDict()
+# The names are listed once, as JAX adds more whenever one of its optional modules is imported.
+_OPTIONS = sorted(
+    name for name in jax.config.values if not re.search("_log(ging)?_|explain|traceback", name)
+)
 
 
 def placement(scheme: Scheme, device: Any, arrays: Any) -> Any:
@@ -68,8 +74,14 @@ def _folder() -> Path | None:
     if setting.lower() == "off":
         return None
     try:
-        base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(setting) if setting else Path(base) / "rdpatterns"
+        if setting:
+            folder = Path(setting).expanduser()
+        elif base := os.environ.get("XDG_CACHE_HOME"):  # platformdirs reads it on some systems only
+            folder = Path(base) / "rdpatterns"
+        else:
+            folder = platformdirs.user_cache_path("rdpatterns", appauthor=False)
+        if not setting and folder.parts[0] == "~":  # there is no home folder
+            return None
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
     except (OSError, RuntimeError):
@@ -81,9 +93,34 @@ def _folder() -> Path | None:
     return folder if private else None
 
 
+@contextlib.contextmanager
+def _own_config() -> Iterator[None]:
+    """Set, for this thread, the options of JAX that would change a run's numbers or refuse it."""
+    with (
+        jax.enable_x64(True),
+        jax.threefry_partitionable(True),
+        jax.default_prng_impl("threefry2x32"),
+        jax.default_matmul_precision(None),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_key_reuse(False),
+        jax.disable_jit(False),
+        jax.debug_nans(False),  # the loop rejects a step that is not finite
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
+        yield
+
+
+def _config() -> str:
+    """The options of JAX in this thread. Any of them may change an executable."""
+    values = jax.config.values
+    return repr([(name, values[name]) for name in _OPTIONS])
+
+
 @functools.cache
 def _environment() -> str:
-    """All that an executable depends on besides its scheme and its device."""
+    """All that an executable depends on besides its scheme, its device and JAX's options."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     processor = [platform.machine(), platform.node()]
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
@@ -91,7 +128,7 @@ def _environment() -> str:
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
     code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     versions = jax.__version__, jaxlib.__version__, platform.python_version()
-    return repr((code, versions, processor, cores(), flags))
+    return repr((code, versions, processor, visible_cores(), flags))
 
 
 def _load(path: Path, device: Any) -> Callable[..., Any] | None:
@@ -143,9 +180,11 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
         return _compile(lowered, known if known != options else {})
 
 
-def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+def _build(
+    scheme: Scheme, device: Any, config: str, arguments: tuple[Any, ...]
+) -> Callable[..., Any]:
     where = device.client.platform_version, device.device_kind, device.id
-    key = hashlib.sha256(repr((scheme, where, _environment())).encode()).hexdigest()
+    key = hashlib.sha256(repr((scheme, where, config, _environment())).encode()).hexdigest()
     folder = _folder() if scheme.devices == 1 else None
     path = folder and folder / f"{key}.loop"
     if path and (stored := _load(path, device)):
@@ -169,12 +208,19 @@ def _build(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[
 
 def compiled_loop(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """The executable of `advance`, for arguments like these."""
-    with _lock:
-        loop = _loops.pop((scheme, device), None) or _build(scheme, device, arguments)
-        _loops[scheme, device] = loop
+    with _lock, _own_config():
+        config = _config()
+        key = scheme, (device, config)
+        loop = _loops.pop(key, None) or _build(scheme, device, config, arguments)
+        _loops[key] = loop
         while len(_loops) > _KEPT_IN_MEMORY:
             _loops.popitem(last=False)
-    return loop
+
+    def call(*values: Any) -> Any:
+        with _own_config():
+            return loop(*values)
+
+    return call
 
 
 def forget_loops() -> None:

@@ -22,7 +22,7 @@ from ..space.sampling import box_of
 from . import grid
 from .habitat import Habitat, Walls, averaged, read_habitat, read_walls
 from .initial import initial_fields, sources
-from .machine import check_memory, find_device
+from .machine import check_device_memory, check_memory, find_device, read_device
 from .scheme import Scheme
 from .selection import Probe, noise_step, select
 from .settings import DEFAULT_RTOL, Settings, read_settings
@@ -153,6 +153,8 @@ def _lay_out(
 
 
 def _check_devices(settings: Settings, device: str, box: Box) -> None:
+    if settings.devices == 1:
+        return
     available = len(jax.devices(find_device(device).platform))
     if settings.devices > available:
         raise Error(
@@ -173,11 +175,12 @@ def pose(
     title: str = "",
     device: str = "auto",
     in_memory: bool = True,
+    runs_here: bool = True,
     **options: Any,
 ) -> Problem:
     """Check the arguments of a run, and fill in what was left out."""
     model, settings = as_model(model, uniform=False), read_settings(**options)
-    find_device(device)
+    (find_device if runs_here else read_device)(device)
     given, notes, habitat = sources(model, initial), [], None
 
     def tell(note: str, category: type[Notice] = Notice) -> None:
@@ -217,12 +220,15 @@ def pose(
         * len(model.species)
         * np.dtype(settings.precision).itemsize
     )
-    check_memory(WORKING_COPIES * frame_bytes, f"The grid of {box}", "Use fewer cells.")
+    copies, what = WORKING_COPIES if runs_here else 1, f"The grid of {box}"
+    if runs_here:
+        check_device_memory(copies * frame_bytes / settings.devices, what, find_device(device))
+    check_memory(copies * frame_bytes, what, "Use fewer cells.")
     settings = settings.with_default_frames(frame_bytes)
     if in_memory:
         count = len(settings.times())
         fix = "Increase save_every, or give out, to write them to a file as they come."
-        check_memory((WORKING_COPIES + count) * frame_bytes, f"{count:,} frames", fix)
+        check_memory((copies + count) * frame_bytes, f"{count:,} frames", fix)
     habitat = read_habitat(model, box)
     walls = read_walls(model, box, lambda: equilibrium().state)
     fields = initial_fields(model, box, habitat, given, lambda: equilibrium().state, settings)
