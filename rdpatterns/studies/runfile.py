@@ -77,8 +77,6 @@ class RunFile:
         from .sweep import sweep
 
         options = _merged({"box": self.box, "title": self.title, **self.options}, changes)
-        if options.get("devices") == 1:
-            del options["devices"]
         return sweep(self.model, vary=vary, **options)
 
     def with_settings(self, assignments: Iterable[str]) -> RunFile:

@@ -8,6 +8,7 @@ import itertools
 import math
 import os
 import re
+import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -19,7 +20,10 @@ import numpy as np
 from ..analysis.equilibria import Nearest
 from ..errors import Error, Notice, ResolutionWarning, no_more_keywords, notify, whole_number
 from ..model.model import Model, as_model
+from ..model.parameters import is_grid
 from ..model.parser import constant
+from ..solve.habitat import cell_values
+from ..solve.initial import sources
 from ..solve.machine import check_memory
 from ..solve.problem import Problem, pose
 from ..solve.progress import progress_bar
@@ -27,7 +31,7 @@ from ..solve.simulate import simulate
 from ..space.boundary import AXES
 from ..space.box import Box, as_box
 from ..storage import chunked
-from ..storage.grids import read_columns
+from ..storage.grids import read_columns, read_grid
 from ..storage.members import Members, require_same
 from ..storage.paths import PathLike, check_output, locked
 from ..storage.record import Record, Variable, describe
@@ -53,6 +57,7 @@ _OPTIONS = (
     "precision",
     "stop",
     "device",
+    "devices",
     "title",
 )
 
@@ -113,6 +118,31 @@ def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
     )
 
 
+def _in_memory(source: Any, name: str, box: Box) -> Any:
+    """The values of a file, or of an array that may be backed by one. A formula stays as it is."""
+    if not is_grid(source):
+        return source
+    array = read_grid(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
+    if "time" in getattr(array, "dims", ()):
+        return array.compute()
+    return cell_values(source, name, box, array)
+
+
+def _job(problem: Problem, options: Mapping[str, Any]) -> Job:
+    """With every file read, so that workers need no disk, and all members see the same values."""
+    model, box, settings = problem.model, problem.box, problem.settings
+    grids, initial = (
+        {name: _in_memory(source, name, box) for name, source in given.items()}
+        for given in (model.grids, sources(model, options.get("initial")))
+    )
+    shared = {**options, "initial": initial, "end": settings.end, "seed": settings.seed}
+    shared["save_every"] = settings.save_every
+    if (at := options.get("at")) is not None:  # it moves with the parameters
+        shared["at"] = Nearest(getattr(at, "state", at))
+    box = Box(box.size, box.cells, box.boundary, _in_memory(box.mask, "mask", box))
+    return Job(model.with_parameters(**grids), box, problem.times, settings.precision, shared)
+
+
 def _assembled(
     job: Job, record: Record, dims: dict[str, int], read: Any, lazily: bool
 ) -> xr.Dataset:
@@ -139,13 +169,16 @@ def _assembled(
 
 
 def _save(dataset: xr.Dataset, path: Path) -> None:
-    if path.suffix.lower() == ".nc":
-        save_netcdf(dataset, path)
-        return
-    words = {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"}
-    here = chunked.require("dask").config.set(scheduler="synchronous")  # where the members are
-    with here, chunked.replacing_store(path) as fresh:
-        dataset.assign(words).to_zarr(fresh, mode="w", consolidated=False)
+    # The members are here. With a default Dask client, xarray would write through the cluster, and
+    # ask it for a lock.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        if path.suffix.lower() == ".nc":
+            save_netcdf(dataset, path)
+            return
+        words = {k: v.astype(object) for k, v in dataset.items() if v.dtype.kind == "U"}
+        with chunked.replacing_store(path) as fresh:
+            dataset.assign(words).to_zarr(fresh, mode="w", consolidated=False)
 
 
 def _tell_notes(notes: list[str]) -> None:
@@ -185,7 +218,8 @@ def sweep(
         force: Whether to replace `out`, and to discard the members of an interrupted sweep.
         resume: Whether to return `out` if it is finished already.
         workers: How many members run at once. By default two for each core, if memory allows.
-        client: A Dask client, or the address of a scheduler, to run the members on.
+        client: A Dask client, or the address of a scheduler, to run the members on. Files are
+            read and written here, and only the workers need the `device`.
 
     Returns:
         Each species with a dimension for each name in `vary`, then time and space. Per member:
@@ -195,6 +229,12 @@ def sweep(
     """
     if unknown := {key: value for key, value in options.items() if key not in _OPTIONS}:
         no_more_keywords(unknown, simulate)
+    if (devices := whole_number(options.get("devices", 1), "devices", 1)) > 1:
+        raise Error(
+            f"devices = {devices} splits the grid of one run, and a sweep runs each member on one "
+            "device. Set devices = 1. To run members side by side, use workers (--workers) or a "
+            "Dask client (--scheduler)."
+        )
     if isinstance(vary, str | os.PathLike):
         vary = Rows(read_columns(Path(vary)))
     workers = None if workers is None else whole_number(workers, "workers", 1)
@@ -206,14 +246,11 @@ def sweep(
     )
     count = math.prod(dims.values())
     with warnings.catch_warnings(action="ignore", category=Notice):  # the members tell their own
-        problem = pose(model, box, end=end, **options)
+        problem = pose(model, box, end=end, runs_here=client is None, **options)
+        job = _job(problem, options)
     if box is None or not as_box(box).cells:
         notify(f"All members use the box {problem.box}, chosen for the model's own parameters.")
-    settings, size = problem.settings, count * len(problem.times) * problem.frame_bytes
-    shared = {**options, "end": end, "save_every": settings.save_every, "seed": settings.seed}
-    if (at := options.get("at")) is not None:  # it moves with the parameters
-        shared["at"] = Nearest(getattr(at, "state", at))
-    job = Job(model, problem.box, problem.times, settings.precision, shared)
+    size = count * len(problem.times) * problem.frame_bytes
     path = None if out is None else check_output(out, SUFFIXES, size=2 * size)
     if not (lazily := path is not None and path.suffix.lower() == ".zarr"):
         check_memory(
@@ -229,7 +266,7 @@ def sweep(
             "title": problem.title or None,
             "run_file": problem.run_file(),
             "sweep": description,
-            "at": None if at is None else problem.at,
+            "at": None if options.get("at") is None else problem.at,
         }
     )
     for name, values in {**axes, "time": problem.times, **problem.box.centres()}.items():

@@ -8,12 +8,17 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
+import pickle
 import threading
+import uuid
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
 from ..errors import Error, SimulationError
@@ -37,8 +42,13 @@ SUMMARY = {
     "wavelength": math.nan,
     "amplitude": math.nan,
 }
+_KILLED = (
+    "failed: Its worker died, and again when it had one to itself. It may need more memory than "
+    "a worker has: see the workers' logs."
+)
 # Setting up is thousands of short NumPy calls. Two threads in it would trade Python's lock at each.
 _setting_up = threading.Lock()
+_alone = threading.Lock()  # held by a member that must have its worker to itself
 
 
 @dataclass(frozen=True)
@@ -54,8 +64,13 @@ class Job:
     def threads(self) -> int:
         """Two for each core, so that one can step while the other waits for Python's lock."""
         values = len(self.model.species) * math.prod(self.box.shape)
-        needed = (WORKING_COPIES + 2 * len(self.times)) * values * np.dtype(self.precision).itemsize
-        return int(max(1, min(2 * machine.cores(), machine.memory() / 2 / needed)))
+        frame = values * np.dtype(self.precision).itemsize
+        device = machine.find_device(self.options.get("device", "auto"))
+        room = min(
+            machine.memory() / (WORKING_COPIES + 2 * len(self.times)),
+            machine.device_memory(device) / WORKING_COPIES,
+        )
+        return int(max(1, min(2 * machine.cores(), room / 2 / frame)))
 
     def __call__(
         self, values: Mapping[str, float], cancelled: threading.Event | None = None
@@ -77,8 +92,18 @@ class Job:
         except Error as error:
             kept = error.run if isinstance(error, SimulationError) else None
             return self._member(kept, f"failed: {error}" if kept is None else kept.attrs["status"])
+        except (MemoryError, jax.errors.JaxRuntimeError) as error:
+            if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            return self._member(
+                None, "failed: It ran out of memory. Use fewer cells, or fewer members at once."
+            )
         reason = run.attrs["stop_reason"]
         return self._member(run, "complete" if reason == "end" else f"stopped: {reason}")
+
+    def killed(self) -> Member:
+        """What stands for a member that takes its worker down."""
+        return self._member(None, _KILLED)
 
     def _member(self, run: xr.Dataset | None, status: str) -> Member:
         shape = (len(self.times), *self.box.shape)
@@ -97,6 +122,85 @@ class Job:
             member |= {"pattern": found.kind, "wavelength": found.wavelength}
             member |= {"amplitude": found.amplitude}
         return member
+
+
+@dataclass(frozen=True)
+class _Watched:
+    """A job whose members are marked at the scheduler for as long as they run.
+
+    Dask starts the tasks of a dead worker again, several times, and then blames them all. A mark
+    that is still there tells that a member was running then, before it takes another worker down.
+    """
+
+    job: Job
+
+    def __call__(self, values: Mapping[str, float], name: str, alone: bool) -> Member | None:
+        mark = chunked.require("distributed").Event(name)
+        with _alone if alone else contextlib.nullcontext():
+            if mark.is_set():
+                return None
+            mark.set()
+            try:
+                return self.job(values)
+            finally:
+                mark.clear()
+
+
+def _on_cluster(
+    job: Job, waiting: Mapping[int, dict[str, float]], client: Any
+) -> Iterator[tuple[int, Member]]:
+    """Members that lose their worker run again at the end, with a worker to themselves."""
+    distributed = chunked.require("distributed")
+    content = chunked.require("cloudpickle").dumps(_Watched(job))
+    tasks: dict[Any, int] = {}
+
+    def send() -> Any:
+        # As a task, the job is sent once, and the scheduler keeps it. Scattered data would be lost
+        # with the workers that hold it.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(pickle.loads, content, key=f"job-{uuid.uuid4().hex}")
+
+    shared, left, alone = send(), set(waiting), False
+    try:
+        while before := len(left):
+            shared = send() if shared.status == "error" else shared
+            for index in sorted(left):
+                key = f"member-{uuid.uuid4().hex}"
+                call = operator.call, shared, waiting[index], f"running {key}", alone
+                tasks[client.submit(*call, key=key)] = index
+            for task in distributed.as_completed(list(tasks), loop=client.loop):
+                try:
+                    member = task.result()
+                except distributed.KilledWorker:
+                    member = None
+                task.release()
+                index = tasks.pop(task)
+                if member is None:
+                    mark = distributed.Event(f"running {task.key}", client)
+                    member = job.killed() if alone and mark.is_set() else None
+                    mark.clear()
+                if member is not None:
+                    left.remove(index)
+                    yield index, member
+            if alone and len(left) == before:
+                raise Error(
+                    "The workers die before a member starts. See their logs: they may need more "
+                    "memory. With out, the same call goes on with the missing members."
+                )
+            alone = True
+    except ImportError as error:
+        raise Error(
+            f"A worker cannot load the sweep: {error}. Install this version of rdpatterns there."
+        ) from None
+    except CancelledError:
+        raise Error(
+            "The cluster dropped the sweep: it was closed, restarted or cut off. With out, the "
+            "same call goes on with the missing members."
+        ) from None
+    finally:
+        if client.status == "running":
+            client.cancel([*tasks, shared])
 
 
 def finished(
@@ -119,9 +223,9 @@ def finished(
                 client = stack.enter_context(distributed.Client(client, set_as_default=False))
             except (OSError, ValueError) as error:
                 raise Error(f"Cannot reach a Dask scheduler at {client}: {error}") from None
-        # The job travels with each task, so the loss of a worker loses nothing that another needs.
-        tasks = {client.submit(job, values, pure=False): index for index, values in waiting.items()}
-        stack.callback(client.cancel, list(tasks))
-        for task in distributed.as_completed(list(tasks), loop=client.loop):
-            yield tasks.pop(task), task.result()
-            task.release()
+        elif not hasattr(client, "submit"):
+            raise Error(
+                "client must be a Dask client, as from cluster.get_client(), or the address of a "
+                f"scheduler. It is {client!r:.60}."
+            )
+        yield from _on_cluster(job, waiting, client)

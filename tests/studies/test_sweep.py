@@ -1,6 +1,8 @@
+import contextlib
 import json
 import os
 import signal
+import sys
 import threading
 import time
 
@@ -10,7 +12,7 @@ import xarray as xr
 
 import rdpatterns as rd
 from rdpatterns.cli import execute
-from rdpatterns.solve import compiled
+from rdpatterns.solve import compiled, machine, problem
 from rdpatterns.studies import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
@@ -131,6 +133,139 @@ def test_a_cluster_that_loses_a_worker(here):
     xr.testing.assert_equal(result.compute(), rd.sweep("allee", BOX, vary, 2000))
 
 
+@contextlib.contextmanager
+def one_worker(threads, **scheduler):
+    """The default client of a cluster."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": threads}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", **scheduler}
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+DECAY = rd.Model({"u": "-a*u"}, {"u": 1}, {"a": 1})
+EULER = {"end": 1, "save_every": 1, "stepper": "euler", "dt": 0.25}
+
+
+class TestOnACluster:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def client():
+        """Its worker starts in another folder than the tests, and so does not see their files."""
+        with one_worker(2) as client:
+            yield client
+
+    @pytest.mark.parametrize("out", ["s.nc", "s.zarr"])
+    @pytest.mark.parametrize("remote", [True, False])
+    def test_a_default_client_and_an_output(self, here, client, out, remote):
+        options = {"out": out, "initial": {"u": 1}, "client": client if remote else None}
+        rd.sweep(DECAY, rd.Box(8, 4), {"a": [1, 2]}, **EULER, **options)
+        np.testing.assert_allclose(rd.open_result(out)["u"][:, -1, 0], [0.75**4, 0.5**4])
+
+    @pytest.mark.parametrize("kind", ["files", "an earlier run", "open datasets"])
+    def test_workers_need_no_files(self, here, client, kind):
+        np.save("k.npy", [0.0, 0.5, 1.0])
+        (here / "mask.csv").write_text("1,1,1,0\n")
+        x = {"x": [1.0, 3, 5, 7]}
+        rain = xr.DataArray(np.arange(8.0).reshape(2, 4), {"time": [0, 1], **x}, name="r")
+        rain.to_netcdf("rain.nc", engine="scipy")
+        xr.Dataset({"w": ("x", [1, 1, 1, 0])}, x).to_netcdf("wet.nc", engine="scipy")
+        rd.simulate(DECAY, rd.Box(8, 4), initial={"u": "x"}, out="first.nc", **EULER)
+        with xr.open_dataarray("rain.nc") as r, xr.open_dataarray("wet.nc") as wet:
+            r, mask, initial = {
+                "files": ("rain.nc", "mask.csv", {"u": "k.npy"}),
+                "an earlier run": ("rain.nc", "x < 4*a", "first.nc"),
+                "open datasets": (r, wet, rd.open_result("first.nc")),
+            }[kind]
+            given = {"a": 1, "r": r, "k": {"file": "k.npy", "range": [1, 2]}}
+            model, box = rd.Model({"u": "r - a*k*u"}, {"u": 1}, given), rd.Box(8, 4, mask=mask)
+            single = rd.simulate(model.with_parameters(a=1.5), box, initial=initial, **EULER)
+            submit = client.submit
+
+            def without_files(*call, **options):
+                for path in here.iterdir():
+                    path.unlink()
+                return submit(*call, **options)
+
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(client, "submit", without_files)
+                options = {"initial": initial, "client": client, **EULER}
+                result = rd.sweep(model, box, {"a": [1, 1.5]}, **options)
+        assert list(result["status"].values) == ["complete"] * 2
+        np.testing.assert_array_equal(result["u"].sel(a=1.5), single["u"])
+
+    def test_only_workers_need_the_device_and_the_memory(self, client, monkeypatch):
+        monkeypatch.setattr(problem, "find_device", lambda _: pytest.fail("a device was sought"))
+        monkeypatch.setattr(machine, "memory", lambda: 10 * 4 * 8)  # ten frames
+        arguments, options = (DECAY, rd.Box(8, 4), {"a": [1]}), {"initial": {"u": 1}, **EULER}
+        assert rd.sweep(*arguments, client=client, **options)["status"].item() == "complete"
+        absent = rd.sweep(*arguments, client=client, device="cpu:99", **options)
+        assert absent["status"].item().startswith("failed: There is no device cpu:99")
+        with pytest.raises(rd.Error, match="Unknown device 'gup'"):
+            rd.sweep(*arguments, client=client, device="gup", **options)
+        with pytest.raises(rd.Error, match="GB of memory"):
+            rd.sweep(DECAY, rd.Box(1, 10**12), {"a": [1]}, client=client, **options)
+
+    def test_arrays_are_sent_once(self, client, monkeypatch):
+        sizes, send = [], client._send_to_scheduler
+        dumps = pytest.importorskip("distributed.protocol").dumps
+
+        def measured(message):
+            sizes.append(sum(memoryview(frame).nbytes for frame in dumps(message)))
+            send(message)
+
+        monkeypatch.setattr(client, "_send_to_scheduler", measured)
+        u = np.random.default_rng(0).random(20_000)
+        options = {"initial": {"u": u}, "client": client, **EULER}
+        rd.sweep(DECAY, rd.Box(40_000, 20_000), {"seed": range(6)}, **options)
+        assert 0.9 * u.nbytes < sum(sizes) < 1.5 * u.nbytes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("allowed_failures", [0, 3])
+def test_a_member_that_kills_its_worker_harms_no_other(here, monkeypatch, allowed_failures):
+    class Deadly(workers.Job):
+        def __call__(self, values):
+            if values["a"] == 2:
+                (here / f"{os.getpid()}.died").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().__call__(values)
+
+    monkeypatch.setattr(sys.modules[rd.sweep.__module__], "Job", Deadly)
+    with one_worker(3, allowed_failures=allowed_failures) as client:
+        options = {"initial": {"u": 1}, "client": client, "out": "s.nc", **EULER}
+        result = rd.sweep(DECAY, rd.Box(8, 4), {"a": [1, 2, 3]}, **options)
+    first, deadly, last = result["status"].values
+    assert first == last == "complete"
+    assert len(list(here.glob("*.died"))) <= 2
+    assert deadly.startswith("failed: Its worker died")
+    np.testing.assert_allclose(result["u"][:, -1, 0], [0.75**4, np.nan, 0.25**4])
+
+
+def test_a_member_that_runs_out_of_memory_harms_no_other(monkeypatch):
+    def greedy(model, *arguments, **options):
+        if model.parameters["a"] == 2:
+            raise MemoryError
+        return problem.pose(model, *arguments, **options)
+
+    monkeypatch.setattr(workers, "pose", greedy)
+    result = rd.sweep(DECAY, rd.Box(8, 4), {"a": [1, 2]}, initial={"u": 1}, **EULER)
+    assert result["status"][0] == "complete"
+    assert "ran out of memory" in result["status"][1].item()
+
+
+def test_each_member_takes_one_device():
+    arguments, options = (DECAY, rd.Box(8, 4), {"a": [1]}), {"initial": {"u": 1}, **EULER}
+    assert rd.sweep(*arguments, devices=1, **options)["status"].item() == "complete"
+    with pytest.raises(rd.Error, match=r"each member on one device.*devices = 1"):
+        rd.sweep(*arguments, devices=2, **options)
+    with pytest.raises(rd.Error, match="client must be a Dask client"):
+        rd.sweep(*arguments, client=4, **options)
+
+
 def test_a_stored_sweep_is_repeated(here, capsys):
     first = rd.sweep("allee", BOX, {"seed": [0, 1], "s": np.array(2.5)}, 3, out="a.nc")
     xr.testing.assert_equal(rd.rerun("a.nc"), first)
@@ -155,6 +290,7 @@ def test_names_that_the_sweep_uses_too():
         (["s=2,3", "s=4"], "given twice"),
         (["s=1:2:1e9"], "the limit is 1,000,000"),
         (["s=2", "--workers", "0"], "workers"),
+        (["s=2", "--set", "devices=2"], "each member on one device"),
     ],
 )
 def test_mistakes_on_the_command_line_leave_nothing_behind(here, capsys, arguments, message):
