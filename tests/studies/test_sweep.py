@@ -139,7 +139,9 @@ def one_worker(threads, **scheduler):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": threads}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", **scheduler}
+    patient = {"distributed.deploy.lost-worker-timeout": "10 minutes"}  # for a slow restart
     with (
+        pytest.importorskip("dask").config.set(patient),
         distributed.LocalCluster(n_workers=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
