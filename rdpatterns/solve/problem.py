@@ -18,7 +18,7 @@ from ..model.model import Model, as_model
 from ..model.parameters import is_grid
 from ..model.tomlfile import dump_toml
 from ..space.box import Box, as_box
-from ..space.sampling import box_of
+from ..space.sampling import box_of, cells_of
 from . import grid
 from .habitat import Habitat, Walls, averaged, read_habitat, read_walls
 from .initial import initial_fields, sources
@@ -208,8 +208,8 @@ def pose(
     if arrays and box is None:
         raise Error("An array needs a box, which gives it a size. Pass rd.Box(size, cells).")
     if box is not None and not box.cells:
-        shapes = [np.shape(a) for a in (*arrays, box.mask) if getattr(a, "ndim", 0) == box.ndim]
-        box = box.with_cells(shapes[0][::-1]) if shapes else box
+        cells = next(filter(None, (cells_of(a, box) for a in (*arrays, box.mask))), None)
+        box = box.with_cells(cells) if cells else box
     if box is None or not box.cells:
         box, remark = grid.choose_box(relation(), box, settings.method)
         tell(remark)
