@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.expression import evaluate
+from ..formulas.expression import evaluate
 from ..model.model import Model, as_model
-from .balance import ROUND_OFF
+from .roots.balance import ROUND_OFF
 
 
 def _ever_grows(model: Model, species: int, densities: np.ndarray) -> bool:

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.derivative import gradients
+from ..formulas.derivative import gradients
+from ..formulas.parser import interval
+from ..formulas.tape import taped
 from ..model.model import Model
-from ..model.parser import interval
-from ..model.tape import taped
-from .curves import Curve, Path, follow, passes_through
+from ..numerics.continuation import Curve, Path, follow, passes_through
 from .equilibria import require_isolated
-from .family import Family
-from .growth import pair_sums, pairs, pencil_roots, spectrum
-from .search import solve_from
-from .stability import linearise
+from .linear.growth import pair_sums, pairs, pencil_roots, spectrum
+from .linear.stability import linearise
+from .roots.family import Family
+from .roots.search import solve_from
 
 _MOST_BRANCHES = 200
 _LARGEST = 1e14  # of a species, in units of its floor
@@ -112,7 +112,7 @@ class Continuation:
         self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
         variables = [*model.species, self.parameter]
         self._tape = taped((*self.kinetics.reactions, *slopes), variables, self._fixed)
-        self._sizes = taped(self.kinetics.slope_magnitudes, variables, self._fixed)
+        self._sizes = taped(self.kinetics.jacobian_magnitudes, variables, self._fixed)
         self.notes: list[str] = []
         self._spread = taped(self.model.diffusion_trees, variables, self._fixed)
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from ..display import Block, Printable, Table, show
 from ..errors import Error
+from ..formulas.parser import constant, positive
+from ..formulas.tokens import valid_name
 from ..model.model import Model, as_model
-from ..model.parser import constant, positive
-from ..model.tokens import valid_name
 from ..storage.record import Record, describe
-from . import stability
 from .allee import allee_regime
-from .balance import backward_error, descend, polish
-from .residual import confirm
-from .search import MOST_ROOTS, Root, locate, search
+from .linear import stability
+from .roots.balance import backward_error, descend, polish
+from .roots.residual import confirm
+from .roots.search import MOST_ROOTS, Root, locate, search
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -157,8 +157,8 @@ def listed(model: Model, roots: Iterable[Root], complete: bool, method: str) -> 
 @functools.lru_cache(maxsize=256)
 def all_roots(model: Model, time_limit: float = TIME_LIMIT) -> tuple[tuple[Root, ...], bool, str]:
     """The roots, whether they are proved to be all, and how they were found."""
-    from .algebra import Intractable, is_rational, within
-    from .exact import exact_roots
+    from .roots.algebra import Intractable, is_rational, within
+    from .roots.exact import exact_roots
 
     reason = "the kinetics are not rational"
     if is_rational(model.kinetics, model.parameters):

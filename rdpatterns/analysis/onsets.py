@@ -13,7 +13,7 @@ from ..display import Block, Printable, Table, show
 from ..model.model import Model, as_model
 from ..storage.record import Record, describe
 from .branches import Branch, Continuation, double_root_test
-from .growth import Growth, pair_sums, spectrum
+from .linear.growth import Growth, pair_sums, spectrum
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -34,7 +34,7 @@ def _map(
 ) -> None:
     import numpy as np
 
-    from ..analysis.regime_map import regime_map
+    from ..analysis.linear.regime_map import regime_map
 
     regimes = regime_map(file.model, read_ranges(ranges), points, file.options.get("at"))
     names, counts = np.unique(regimes["verdict"], return_counts=True)

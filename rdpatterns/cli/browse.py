@@ -36,8 +36,8 @@ def models(
     json: Json = False,
 ) -> None:
     """List the models of the catalogue, the presets and the claims, or describe one model."""
+    from ..claims.files import claim_files
     from ..model import catalogue
-    from ..studies.claims.files import claim_files
     from ..studies.runfile import load_run, presets
 
     if name:

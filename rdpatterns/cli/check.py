@@ -23,8 +23,8 @@ def check(
     json: Json = False,
 ) -> None:
     """Check the claims in a file, and search for counterexamples."""
-    from ..studies.claims.check import check_claim
-    from ..studies.claims.files import load_claims
+    from ..claims.check import check_claim
+    from ..claims.files import load_claims
 
     claims = load_claims(source, assignments or (), point, samples=samples, seed=seed)
     results = (check_claim(claim, simulate=simulate) for claim in claims)

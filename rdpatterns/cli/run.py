@@ -29,7 +29,7 @@ def _default_name(stem: str, fresh: bool, latest: bool) -> Path:
 
 
 def _verdict(problem: Problem, quiet: bool) -> Any:
-    from ..analysis.dispersion import dispersion
+    from ..analysis.linear.dispersion import dispersion
     from ..solve.habitat import averaged
 
     try:

@@ -32,7 +32,7 @@ def _values(name: str, text: str) -> Any:
     import numpy as np
 
     from ..errors import whole_number
-    from ..model.parser import constant
+    from ..formulas.parser import constant
     from ..studies.sweep import check_count
 
     if text.count(":") != 2:

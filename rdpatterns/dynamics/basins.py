@@ -10,9 +10,9 @@ from scipy.linalg import solve_continuous_lyapunov
 from scipy.spatial import KDTree
 
 from ..analysis.equilibria import Equilibrium
-from .cycles import Cycle
 from .ensemble import flow as advance
 from .orbits import Flow
+from .periodic.cycles import Cycle
 
 UNDECIDED, ESCAPES = -1, -2
 _MOST_ROUNDS = 14  # of 300 steps each

@@ -17,12 +17,12 @@ import mpmath
 import numpy as np
 import sympy
 
-from ..analysis.algebra import is_rational
 from ..analysis.equilibria import Equilibrium, all_roots, equilibrium_at
+from ..analysis.roots.algebra import is_rational
 from ..display import Block, Printable, Table, show
 from ..errors import Error
+from ..formulas.symbolic import rational, to_sympy
 from ..model.model import Model, as_model
-from ..model.symbolic import rational, to_sympy
 from .polynomials import DIGITS, Polynomial, collect, combine, compose, real_roots, sign_at
 
 _DEEPEST = 12

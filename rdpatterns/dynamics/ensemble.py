@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.balance import subset
+from ..analysis.roots.balance import subset
 from ..model.kinetics import Kinetics, Values
 
 

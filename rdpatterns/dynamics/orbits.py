@@ -14,9 +14,9 @@ from scipy.optimize import brentq
 
 from ..analysis.equilibria import Equilibrium, read_state
 from ..errors import Error, SimulationError, whole_number
+from ..formulas.parser import constant, positive
+from ..formulas.tape import taped
 from ..model.model import Model, as_model
-from ..model.parser import constant, positive
-from ..model.tape import taped
 from ..storage.record import Record, describe
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ class Flow:
 
     @functools.cached_property
     def _slopes(self) -> Callable[[Sequence[float]], list[float]]:
-        return taped(self.model.kinetics.slopes, self.model.species, self.model.parameters)
+        return taped(
+            self.model.kinetics.jacobian_entries, self.model.species, self.model.parameters
+        )
 
     @functools.cached_property
     def multiplicative(self) -> np.ndarray:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.forms import eigenvectors, form
-from ..analysis.growth import spectrum
-from ..analysis.stability import linearise
+from ..analysis.linear.growth import spectrum
+from ..analysis.linear.stability import linearise
+from ..analysis.nonlinear.forms import eigenvectors, form
 from ..model.kinetics import Kinetics, Values
 
 #: The labels of the field's figures.

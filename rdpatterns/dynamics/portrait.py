@@ -13,17 +13,17 @@ import numpy as np
 from ..analysis.equilibria import Equilibria, equilibria, read_state
 from ..display import Block, Drawable, Table, show
 from ..errors import Error
+from ..formulas.parser import interval, positive
+from ..formulas.tokens import valid_name
 from ..model.model import Model, as_model
-from ..model.parser import interval, positive
-from ..model.tokens import valid_name
-from ..model.tomlfile import table
 from ..storage.record import Record, describe
+from ..tomlfile import table
 from . import basins as attraction
+from .bifurcations.diagram import add_curves
 from .blowup import BlowUp, InfinitePoint, blow_up, equilibria_at_infinity
-from .cycles import Cycle, Cycles, search_cycles
-from .diagram import add_curves
 from .manifolds import Manifold, manifolds
 from .orbits import Flow, Orbit, scales
+from .periodic.cycles import Cycle, Cycles, search_cycles
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import Error
-from .tokens import canonical
-from .tomlfile import table
+from ..formulas.tokens import canonical
+from ..tomlfile import table
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .derivative import gradients, magnitude
-from .expression import Expr, evaluate, guard_roots
+from ..formulas.derivative import gradients, magnitude
+from ..formulas.expression import Expr, evaluate, guard_roots
 
 Values = Mapping[str, Any]
 
@@ -33,7 +33,7 @@ class Kinetics:
         return tuple(guard_roots(reaction, self.nonnegative) for reaction in self.reactions)
 
     @functools.cached_property
-    def slopes(self) -> tuple[Expr, ...]:
+    def jacobian_entries(self) -> tuple[Expr, ...]:
         """The entries of the Jacobian, row by row."""
         return gradients(self.reactions, self.species)
 
@@ -43,8 +43,8 @@ class Kinetics:
         return tuple(map(magnitude, self.guarded))
 
     @functools.cached_property
-    def slope_magnitudes(self) -> tuple[Expr, ...]:
-        return tuple(map(magnitude, self.slopes))
+    def jacobian_magnitudes(self) -> tuple[Expr, ...]:
+        return tuple(map(magnitude, self.jacobian_entries))
 
     def bind(self, state: Any, values: Values) -> dict[str, Any]:
         state = np.asarray(state)
@@ -65,7 +65,7 @@ class Kinetics:
 
     def jacobian(self, state: Any, values: Values) -> np.ndarray:
         """J[..., i, j] = ∂f_i/∂u_j."""
-        return self.square(self.at(self.slopes, state, values))
+        return self.square(self.at(self.jacobian_entries, state, values))
 
     def square(self, entries: np.ndarray) -> np.ndarray:
         count = len(self.species)

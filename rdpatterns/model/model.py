@@ -13,13 +13,13 @@ import numpy as np
 
 from ..display import show
 from ..errors import Error, located, no_more_keywords, notify, suggest
-from .expression import ZERO, Expr, evaluate, substitute
+from ..formulas.expression import ZERO, Expr, evaluate, substitute
+from ..formulas.parser import interval, parse
+from ..formulas.tokens import valid_name
+from ..tomlfile import dump_toml, table
 from .info import Info
 from .kinetics import Kinetics, Values
 from .parameters import COORDINATES, read_parameters
-from .parser import interval, parse
-from .tokens import valid_name
-from .tomlfile import dump_toml, table
 from .transport import Transport, plain, read_transport
 
 MAX_SPECIES = 100
@@ -70,7 +70,7 @@ class Model:
     #: The parameters that are formulas, expanded down to species and free parameters.
     definitions: Mapping[str, Expr]
     #: The parameters that are arrays or files.
-    grids: Mapping[str, Any]
+    arrays: Mapping[str, Any]
     kinetics: Kinetics
     transport: Transport
     name: str
@@ -165,6 +165,11 @@ class Model:
         return substitute(tree, self.definitions)
 
     @property
+    def grids(self) -> Mapping[str, Any]:
+        """Another name for `arrays`."""
+        return self.arrays
+
+    @property
     def nonnegative(self) -> tuple[str, ...]:
         return self.kinetics.nonnegative
 
@@ -177,7 +182,7 @@ class Model:
     @property
     def uniform(self) -> bool:
         """Whether it is the same everywhere and at all times."""
-        return not (self.coordinates or self.grids)
+        return not (self.coordinates or self.arrays)
 
     @property
     def diffusivities(self) -> np.ndarray:
@@ -299,8 +304,8 @@ class Model:
         return dump_toml(self.to_dict())
 
     def _key(self) -> tuple[Any, ...]:
-        grids = frozenset((name, id(source)) for name, source in self.grids.items())
-        return self.kinetics, self.transport, frozenset(self.parameters.items()), grids
+        arrays = frozenset((name, id(source)) for name, source in self.arrays.items())
+        return self.kinetics, self.transport, frozenset(self.parameters.items()), arrays
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -331,13 +336,13 @@ class Model:
                 if entry is not None:
                     lines.append(f"    {title}: {show(entry)}")
         if self.given:
-            arrays = {name: "an array" for name, source in self.grids.items() if np.ndim(source)}
+            arrays = {name: "an array" for name, source in self.arrays.items() if np.ndim(source)}
             lines.append("  " + show({**self.given, **arrays}))
         return "\n".join(lines)
 
     def latex(self) -> str:
         """The equations as a LaTeX `aligned` block."""
-        from .symbolic import model_latex
+        from ..formulas.symbolic import model_latex
 
         return model_latex(self)
 
@@ -358,7 +363,7 @@ def as_model(model: object, uniform: bool = True) -> Model:
     if uniform and not model.uniform:
         raise Error(
             "This needs a model that is the same everywhere and at all times, and this one "
-            f"depends on {', '.join(sorted({*model.coordinates, *model.grids}))}. Give those one "
+            f"depends on {', '.join(sorted({*model.coordinates, *model.arrays}))}. Give those one "
             "value each, as parameters."
         )
     return model

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, located
-from .expression import Expr, evaluate, substitute
-from .parser import MAX_DEPTH, parse
-from .tomlfile import table
+from ..formulas.expression import Expr, evaluate, substitute
+from ..formulas.parser import MAX_DEPTH, parse
+from ..tomlfile import table
 
 COORDINATES = ("x", "y", "z", "t")
-_GRID_FILE = re.compile(r".\.(nc4?|zarr|npy|csv|tsv|txt|png|jpe?g|tiff?|bmp|gif)$", re.IGNORECASE)
+_ARRAY_FILE = re.compile(r".\.(nc4?|zarr|npy|csv|tsv|txt|png|jpe?g|tiff?|bmp|gif)$", re.IGNORECASE)
 
 
-def is_grid(source: Any) -> bool:
+def is_array(source: Any) -> bool:
     """Whether a value is an array, or names a file that holds one."""
     if isinstance(source, str):
-        return bool(_GRID_FILE.search(source.strip()))
+        return bool(_ARRAY_FILE.search(source.strip()))
     return isinstance(source, os.PathLike | Mapping | list | tuple) or bool(
         getattr(source, "ndim", 0)
     )
@@ -60,16 +60,16 @@ class Parameters:
     given: dict[str, Any]
     definitions: dict[str, Expr]
     parameters: dict[str, float]
-    grids: dict[str, Any]
+    arrays: dict[str, Any]
 
 
 def read_parameters(sources: Mapping[str, Any], species: tuple[str, ...]) -> Parameters:
     if both := [name for name in sources if name in species]:
         raise Error(f"'{both[0]}' is both a species and a parameter. Rename one of them.")
-    given, trees, grids = dict(sources), {}, {}
+    given, trees, arrays = dict(sources), {}, {}
     for name, source in sources.items():
-        if is_grid(source):  # copied, since the model must not change with the user's array
-            grids[name] = given[name] = source.copy() if isinstance(source, np.ndarray) else source
+        if is_array(source):  # copied, since the model must not change with the user's array
+            arrays[name] = given[name] = source.copy() if isinstance(source, np.ndarray) else source
             continue
         with located(f"parameters.{name}"):
             trees[name] = parse(source, [*species, *sources], COORDINATES)
@@ -81,4 +81,4 @@ def read_parameters(sources: Mapping[str, Any], species: tuple[str, ...]) -> Par
             values[name] = float(evaluate([tree], values)[0])
             if not math.isfinite(values[name]):
                 raise Error(f"parameters.{name}: '{sources[name]}' has no finite value.")
-    return Parameters(given, definitions, {n: values[n] for n in sources if n in values}, grids)
+    return Parameters(given, definitions, {n: values[n] for n in sources if n in values}, arrays)

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import Error, suggest
-from . import expression as ex
-from .expression import ZERO, Expr
-from .tokens import valid_name
-from .tomlfile import table
+from ..formulas import expression as ex
+from ..formulas.expression import ZERO, Expr
+from ..formulas.tokens import valid_name
+from ..tomlfile import table
 
 #: One tree for all axes, or one for each: x, y, z.
 PerAxis = tuple[Expr, ...]
@@ -33,7 +33,7 @@ class Transport:
 
     diffusion: tuple[tuple[PerAxis, ...], ...]  # the matrix D
     advection: tuple[PerAxis, ...]  # empty where there is none
-    climbing: tuple[tuple[tuple[Expr, Expr], ...], ...]  # pairs of χ and K
+    taxis: tuple[tuple[tuple[Expr, Expr], ...], ...]  # pairs of χ and K
     noise: tuple[Expr, ...]
 
     def matrix(self, axis: int = 0) -> tuple[Expr, ...]:
@@ -56,7 +56,7 @@ class Transport:
 
     @property
     def drifts(self) -> bool:
-        return any(self.advection) or any(self.climbing)
+        return any(self.advection) or any(self.taxis)
 
     @property
     def noisy(self) -> bool:
@@ -66,7 +66,7 @@ class Transport:
         for axis in range(self.axes):
             yield from self.matrix(axis)
         yield from (tree for velocity in self.advection for tree in velocity)
-        yield from (tree for pairs in self.climbing for pair in pairs for tree in pair)
+        yield from (tree for pairs in self.taxis for pair in pairs for tree in pair)
         yield from self.noise
 
 
@@ -97,7 +97,7 @@ def read_transport(
     tables: Mapping[str, Mapping[str, Any]],
 ) -> Transport:
     """From the tables diffusion, taxis, advection and noise, each keyed by species."""
-    rows, climbing = [], []
+    rows, taxis = [], []
     for name in species:
         source = tables["diffusion"].get(name, 0)
         row: dict[str, PerAxis] = dict.fromkeys(species, (ZERO,))
@@ -120,13 +120,13 @@ def read_transport(
                     f"{suggest(target, [*species, *parameters])}"
                 )
         rows.append(tuple(row.values()))
-        climbing.append(tuple(pairs))
+        taxis.append(tuple(pairs))
     if len({len(entry) for row in rows for entry in row} - {1}) > 1:
         raise Error("The lists in diffusion differ in length. Give each one entry per axis.")
     moving = tables["advection"]
     return Transport(
         tuple(rows),
         tuple(_per_axis(read, moving[s], f"advection.{s}") if s in moving else () for s in species),
-        tuple(climbing),
+        tuple(taxis),
         tuple(read(tables["noise"].get(name, 0), f"noise.{name}") for name in species),
     )

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..dynamics.diagram import Diagram
-from ..dynamics.loci import Loci
+from ..dynamics.bifurcations.diagram import Diagram
+from ..dynamics.bifurcations.loci import Loci
 from ..dynamics.points import LABELS
 from ..storage.paths import PathLike
 from .style import BLUE, GREEN, ORANGE, RED, finish, new_figure, plain, side_legend, symbol

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.dispersion import Dispersion
+from ..analysis.linear.dispersion import Dispersion
 from ..display import show
 from ..storage.paths import PathLike
 from .style import BLUE, ORANGE, RED, finish, new_figure, plain

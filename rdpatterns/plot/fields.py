@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from ..errors import Error, pick_species
-from ..model.parser import constant
-from ..model.tomlfile import table
+from ..formulas.parser import constant
 from ..space.boundary import AXES
 from ..storage.paths import PathLike
+from ..tomlfile import table
 from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import Error
-from ..model.parser import positive
+from ..formulas.parser import positive
 from ..storage.paths import MOVIE_SUFFIXES, PathLike, check_output, replacing
 from .fields import Scene, Species, chosen_fields, scene, value_range
 

@@ -21,8 +21,8 @@ from PIL import Image
 
 from ..display import Table, show
 from ..errors import Error
+from ..formulas.symbolic import equation_sides
 from ..model.model import Model
-from ..model.symbolic import equation_sides
 from ..storage.paths import PathLike, check_output, replacing
 from ..storage.results import SUFFIXES, open_result
 from ..studies.findings import Findings, gather
@@ -67,7 +67,7 @@ def _paragraphs(texts: Iterable[str]) -> str:
 
 
 def _model(model: Model) -> str:
-    info, values = model.info, {**model.given, **dict.fromkeys(model.grids, "an array")}
+    info, values = model.info, {**model.given, **dict.fromkeys(model.arrays, "an array")}
     rows = [
         [name, show(values.get(name)), info.meanings.get(name)]
         for name in (*model.species, *values)

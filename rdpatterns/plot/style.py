@@ -13,7 +13,7 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from ..errors import Error, suggest
-from ..model.tokens import GREEK_LETTERS
+from ..formulas.tokens import GREEK_LETTERS
 from ..storage.paths import IMAGE_SUFFIXES, PathLike, check_output, replacing
 
 #: Okabe and Ito's colours, which stay apart under colour blindness.

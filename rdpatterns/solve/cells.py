@@ -5,7 +5,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 import numpy as np
 
-from ..model.expression import ZERO, Expr
+from ..formulas.expression import ZERO, Expr
 from ..model.transport import on_axis
 from ..space.boundary import AXES, Condition
 from ..space.stencil import Faces, laplacian
@@ -45,7 +45,7 @@ class CellSystem(System):
             parts.append(
                 faces.mean(*self.pointwise([on_axis(transport.advection[i], axis)], state, t))
             )
-        for pair in transport.climbing[i]:
+        for pair in transport.taxis[i]:
             sensitivity, field = self.pointwise(pair, state, t)
             parts.append(faces.mean(sensitivity) * faces.gradient(field))
         return total(parts) if parts else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.expression import evaluate
+from ..formulas.expression import evaluate
 from .scheme import Scheme
 from .system import Fields, Numbers, spread_evenly
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..analysis.dispersion import Dispersion
+from ..analysis.linear.dispersion import Dispersion
 from ..display import show
 from ..space.box import Box
 from ..space.transform import Basis

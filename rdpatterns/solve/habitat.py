@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, located
-from ..model import expression as ex
-from ..model.expression import Expr, evaluate
+from ..formulas import expression as ex
+from ..formulas.expression import Expr, evaluate
 from ..model.model import Model
-from ..model.parameters import is_grid
+from ..model.parameters import is_array
 from ..space.axes import time_dim
 from ..space.boundary import Condition
 from ..space.box import Box
-from ..space.sampling import on_grid, stretched
-from ..storage.calendars import model_times
-from ..storage.grids import read_grid
+from ..space.sampling import on_cells, stretched
+from ..storage.maps.arrays import read_array
+from ..storage.maps.calendars import model_times
 
 #: Per species and per axis, x first, the conditions at 0 and at L, with their values as trees.
 Walls = tuple[tuple[tuple[Condition, Condition], ...], ...]
@@ -27,14 +27,14 @@ Walls = tuple[tuple[tuple[Condition, Condition], ...], ...]
 
 def loaded(source: Any, name: str) -> Any:
     """The array in a file, or the array itself."""
-    return read_grid(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
+    return read_array(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
 
 
 def cell_values(source: Any, name: str, box: Box, array: Any = None) -> np.ndarray:
     """An array, or the one in a file, at the cells. A file without coordinates covers the box."""
     array = loaded(source, name) if array is None else array
     from_file = array is not source and isinstance(array, np.ndarray)
-    return stretched(array, box) if from_file else on_grid(array, box)
+    return stretched(array, box) if from_file else on_cells(array, box)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _mask(model: Model, box: Box, known: Mapping[str, Any]) -> np.ndarray | None
     if box.mask is None:
         return None
     with located("mask"):
-        if is_grid(box.mask):
+        if is_array(box.mask):
             array = loaded(box.mask, "mask")
             if array is not box.mask and isinstance(array, np.ndarray):
                 array = array.clip(0, 1)  # so that a cell is inside if half its pixels are
@@ -88,7 +88,7 @@ def _mask(model: Model, box: Box, known: Mapping[str, Any]) -> np.ndarray | None
                     f"It may use the box's coordinates and the parameters, and not '{unknown[0]}'."
                 )
             values = evaluate([tree], {**known, **lengths, **model.parameters})[0]
-        mask = np.broadcast_to(values >= 0.5 if is_grid(box.mask) else values > 0, box.shape)
+        mask = np.broadcast_to(values >= 0.5 if is_array(box.mask) else values > 0, box.shape)
         if not mask.any():
             raise Error("No cell is inside. The habitat is where it is true, 1 or white.")
     return mask
@@ -101,7 +101,7 @@ def read_habitat(model: Model, box: Box) -> Habitat:
         )
     fields = {axis: c for axis, c in box.mesh().items() if axis not in model.given}
     series = {}
-    for name, source in model.grids.items():
+    for name, source in model.arrays.items():
         with located(f"parameters.{name}"):
             array = loaded(source, name)
             if (time := time_dim(array)) is not None:
@@ -109,11 +109,11 @@ def read_habitat(model: Model, box: Box) -> Habitat:
                     raise Error("Give it a time coordinate, in the model's unit of time.")
                 times = model_times(array[time], from_file=array is not source)
                 order = np.argsort(times, kind="stable")
-                series[name] = times[order], on_grid(array, box, timed=True)[order]
+                series[name] = times[order], on_cells(array, box, timed=True)[order]
             else:
                 fields[name] = cell_values(source, name, box, array)
     habitat = Habitat(fields, series, _mask(model, box, fields))
-    for name in model.grids:
+    for name in model.arrays:
         with located(f"parameters.{name}"):
             if name in series:
                 series[name] = (
@@ -132,7 +132,7 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
     if box is None or habitat is None:
         raise Error("A model that varies in space or time needs a box with a size and cells.")
     middle = {"t": 0.0, **{axis: side / 2 for axis, side in zip(box.axes, box.size, strict=True)}}
-    values = {name: float(habitat.inside(habitat.at_start()[name]).mean()) for name in model.grids}
+    values = {name: float(habitat.inside(habitat.at_start()[name]).mean()) for name in model.arrays}
     return model.replace(
         parameters={**model.given, **values, **{k: middle[k] for k in model.coordinates}}
     )

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, located
-from ..model.expression import evaluate
+from ..formulas.expression import evaluate
+from ..formulas.tokens import valid_name
 from ..model.model import Model
-from ..model.parameters import is_grid
-from ..model.tokens import valid_name
+from ..model.parameters import is_array
 from ..space.axes import time_dim
 from ..space.box import Box
 from ..storage.results import open_result
@@ -88,7 +88,7 @@ def initial_fields(
             fields.append(abs(field) if name in model.nonnegative else field)
             continue
         with located(f"initial.{name}"):
-            if is_grid(source):
+            if is_array(source):
                 field = cell_values(source, name, box, _last_frame(loaded(source, name)))
             else:
                 known = {**box.lengths(), "noise": noise, **habitat.at_start()}

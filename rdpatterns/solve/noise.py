@@ -10,7 +10,7 @@ from __future__ import annotations
 import jax
 import jax.numpy as jnp
 
-from ..model.expression import ZERO, guard_roots
+from ..formulas.expression import ZERO, guard_roots
 from ..space.transform import Array
 from .system import State, System
 

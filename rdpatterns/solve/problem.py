@@ -10,15 +10,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..analysis.dispersion import choose, relation_at
 from ..analysis.equilibria import Equilibrium
+from ..analysis.linear.dispersion import choose, relation_at
 from ..errors import Error, Notice, ResolutionWarning, notify
-from ..model import expression as ex
+from ..formulas import expression as ex
 from ..model.model import Model, as_model
-from ..model.parameters import is_grid
-from ..model.tomlfile import dump_toml
+from ..model.parameters import is_array
 from ..space.box import Box, as_box
 from ..space.sampling import box_of, cells_of
+from ..tomlfile import dump_toml
 from . import grid
 from .habitat import Habitat, Walls, averaged, read_habitat, read_walls
 from .initial import initial_fields, sources
@@ -59,15 +59,15 @@ class Problem:
     def run_file(self) -> str:
         """The run as TOML. "array" stands for an array that the result holds."""
         model, box = self.model.to_dict(), self.box.to_dict()
-        model["parameters"] |= dict.fromkeys(self.model.grids, "array")
-        box |= {"mask": "array"} if is_grid(self.box.mask) else {}
+        model["parameters"] |= dict.fromkeys(self.model.arrays, "array")
+        box |= {"mask": "array"} if is_array(self.box.mask) else {}
         run = {**self.settings.to_dict(), "at": self.at}
         tables = {**model, "box": box, "initial": self.initial, "run": run}
         return dump_toml({"title": self.title or None, **tables})
 
 
 def _check_names(model: Model, box: Box) -> None:
-    for name in (*model.species, *model.grids):
+    for name in (*model.species, *model.arrays):
         if name in (*box.axes, "time") or (name == "mask" and box.mask is not None):
             raise Error(
                 f"'{name}' has the name of a coordinate of the result, which is ambiguous in "
@@ -203,7 +203,7 @@ def pose(
     def relation() -> Any:
         return relation_at(averaged(model, box, habitat), equilibrium())
 
-    arrays = [value for value in (*given.values(), *model.grids.values()) if is_grid(value)]
+    arrays = [value for value in (*given.values(), *model.arrays.values()) if is_array(value)]
     box = next(filter(None, map(box_of, arrays)), None) if box is None else as_box(box)
     if arrays and box is None:
         raise Error("An array needs a box, which gives it a size. Pass rd.Box(size, cells).")
@@ -249,7 +249,7 @@ def pose(
         settings = replace(settings, dt=noise_step(probe, settings))
         tell(f"Noise takes fixed steps. Chose dt = {settings.dt:g}.")
     formulas = {
-        k: "array" if is_grid(v) else v if isinstance(v, str) else float(v)
+        k: "array" if is_array(v) else v if isinstance(v, str) else float(v)
         for k, v in given.items()
     }
     state = equilibrium().state if used else None

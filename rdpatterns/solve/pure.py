@@ -87,9 +87,9 @@ def solver(
         for name, value in parameters.items():
             if name not in free:
                 raise Error(f"'{name}' is not a free parameter. {suggest(name, free)}")
-            if name not in model.grids and jnp.ndim(value):
+            if name not in model.arrays and jnp.ndim(value):
                 raise Error(f"'{name}' is a number in the model. Give it an array there too.")
-            numbers["fields" if name in model.grids else "parameters"][name] = jnp.asarray(
+            numbers["fields" if name in model.arrays else "parameters"][name] = jnp.asarray(
                 value, real
             )
         if set(initial) != set(species):

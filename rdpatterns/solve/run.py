@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import Error, Notice, ResolutionWarning, SimulationError, notify
-from ..model.expression import ZERO
+from ..formulas.expression import ZERO
 from ..model.model import Model
 from ..space.box import Box
 from ..storage.paths import PathLike, check_output, locked

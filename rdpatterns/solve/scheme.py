@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..model.expression import ZERO, Expr
+from ..formulas.expression import ZERO, Expr
 from ..model.kinetics import Kinetics
 from ..model.transport import Transport
 from .habitat import Walls

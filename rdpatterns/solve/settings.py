@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, choice, whole_number
-from ..model.parser import constant, positive
+from ..formulas.parser import constant, positive
 from .steppers import STEPPERS
 from .stopping import read_stop
 

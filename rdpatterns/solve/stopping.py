@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error
-from ..model.parser import positive
-from ..model.tomlfile import table
+from ..formulas.parser import positive
+from ..tomlfile import table
 
 _DEFAULTS = {"steady": 1e-3, "extinction": 1e-6, "wall_time": None}
 _CHECKS_PER_DOUBLING = 8

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..model import expression as ex
-from ..model.expression import Expr, evaluate
+from ..formulas import expression as ex
+from ..formulas.expression import Expr, evaluate
 from ..space.transform import Array, Basis, along
 from .scheme import Scheme
 
@@ -123,7 +123,7 @@ class System:
         self, fields: Fields, t: Array, pick: Callable[[Array], Array] | None = None
     ) -> Array:
         """The kinetic Jacobian, shaped (species, species, *cells), with 0 where it has none."""
-        entries = self.xp.stack(self.pointwise(self.kinetics.slopes, fields, t, pick))
+        entries = self.xp.stack(self.pointwise(self.kinetics.jacobian_entries, fields, t, pick))
         entries = self.xp.where(self.xp.isfinite(entries), entries, 0)
         return entries.reshape(len(fields), len(fields), *fields[0].shape)
 

@@ -40,7 +40,7 @@ def empty_result(problem: Problem, integrator: Integrator) -> Record:
         record.add(
             name, ("time", *box.dims), np.empty((0, *box.shape), settings.precision), **meaning
         )
-    for name in model.grids:
+    for name in model.arrays:
         if name in habitat.series:
             record.add(f"{name}_time", (f"{name}_time",), habitat.series[name][0])
             record.add(name, (f"{name}_time", *box.dims), habitat.series[name][1])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import Error, choice, suggest
-from ..model.tokens import canonical
-from ..model.tomlfile import table
+from ..formulas.tokens import canonical
 from ..model.transport import plain
+from ..tomlfile import table
 
 AXES = ("x", "y", "z")
 KINDS = ("neumann", "periodic", "dirichlet", "flux", "robin", "outflow")

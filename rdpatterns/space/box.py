@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error, no_more_keywords, whole_number
-from ..model.parser import positive
+from ..formulas.parser import positive
 from ..model.transport import plain
 from .boundary import AXES, Condition, Rule, condition_on, read_rules
 

@@ -134,7 +134,7 @@ def _labelled(array: Any, box: Box) -> np.ndarray:
     return _averaged(values, edges, box.shape)
 
 
-def on_grid(array: Any, box: Box, timed: bool = False) -> np.ndarray:
+def on_cells(array: Any, box: Box, timed: bool = False) -> np.ndarray:
     """The values of an array at the cells. A plain array must have the axes (z, y, x).
 
     A DataArray that is `timed` gives one field for each of its times.

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import Error
 from .chunked import fills_with_zero, is_consolidated, own_frames, require
-from .classic import is_own_file
+from .netcdf.classic import is_own_file
+from .netcdf.sealed import is_sealed
 from .paths import PathLike, replacing
 from .record import FORMAT_VERSION
-from .sealed import is_sealed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +22,7 @@ SUFFIXES = (".nc", ".zarr")
 def _open_netcdf(path: Path, **options: Any) -> xr.Dataset:
     import xarray as xr
 
-    from .backend import ClassicFile
+    from .netcdf.backend import ClassicFile
 
     with path.open("rb") as file:
         if file.read(3) != b"CDF":

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .chunked import ZarrStore
-from .classic import ClassicStore
+from .netcdf.classic import ClassicStore
+from .netcdf.sealed import SealedStore
 from .paths import replacing
 from .record import Record, Variable
 from .results import open_result
-from .sealed import SealedStore
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis.dispersion import dispersion
 from ..analysis.equilibria import Nearest
-from ..analysis.prediction import predict_pattern
-from ..analysis.regime_map import regime_map
+from ..analysis.linear.dispersion import dispersion
+from ..analysis.linear.regime_map import regime_map
+from ..analysis.nonlinear.prediction import predict_pattern
 from ..errors import Error, Notice
 from ..model.catalogue import from_document
 from ..model.model import Model
-from .measure import measure_pattern
+from ..patterns.measure import measure_pattern
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.conditions import turing_conditions
-from ..analysis.dispersion import dispersion
 from ..analysis.equilibria import equilibria
-from ..analysis.prediction import predict_pattern
+from ..analysis.linear.conditions import turing_conditions
+from ..analysis.linear.dispersion import dispersion
+from ..analysis.nonlinear.prediction import predict_pattern
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
+from ..patterns.measure import measure_pattern
 from ..solve.habitat import averaged, read_habitat
-from .measure import measure_pattern
 from .runfile import RunFile
 
 if TYPE_CHECKING:

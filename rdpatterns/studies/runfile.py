@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import Error, choice, located, suggest
+from ..formulas.tokens import canonical, unquote
 from ..model import catalogue
 from ..model.model import Model
-from ..model.tokens import canonical, unquote
-from ..model.tomlfile import read_toml, table
 from ..space.box import Box
 from ..storage.paths import PathLike
 from ..storage.results import SUFFIXES, open_result
+from ..tomlfile import read_toml, table
 
 if TYPE_CHECKING:
     import xarray as xr

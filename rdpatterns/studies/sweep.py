@@ -19,9 +19,9 @@ import numpy as np
 
 from ..analysis.equilibria import Nearest
 from ..errors import Error, Notice, ResolutionWarning, no_more_keywords, notify, whole_number
+from ..formulas.parser import constant
 from ..model.model import Model, as_model
-from ..model.parameters import is_grid
-from ..model.parser import constant
+from ..model.parameters import is_array
 from ..solve.habitat import cell_values
 from ..solve.initial import sources
 from ..solve.machine import check_memory
@@ -31,7 +31,7 @@ from ..solve.simulate import simulate
 from ..space.boundary import AXES
 from ..space.box import Box, as_box
 from ..storage import chunked
-from ..storage.grids import read_columns, read_grid
+from ..storage.maps.arrays import read_array, read_columns
 from ..storage.members import Members, require_same
 from ..storage.paths import PathLike, check_output, locked
 from ..storage.record import Record, Variable, describe
@@ -120,9 +120,9 @@ def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
 
 def _in_memory(source: Any, name: str, box: Box) -> Any:
     """The values of a file, or of an array that may be backed by one. A formula stays as it is."""
-    if not is_grid(source):
+    if not is_array(source):
         return source
-    array = read_grid(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
+    array = read_array(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
     if "time" in getattr(array, "dims", ()):
         return array.compute()
     return cell_values(source, name, box, array)
@@ -131,16 +131,16 @@ def _in_memory(source: Any, name: str, box: Box) -> Any:
 def _job(problem: Problem, options: Mapping[str, Any]) -> Job:
     """With every file read, so that workers need no disk, and all members see the same values."""
     model, box, settings = problem.model, problem.box, problem.settings
-    grids, initial = (
+    arrays, initial = (
         {name: _in_memory(source, name, box) for name, source in given.items()}
-        for given in (model.grids, sources(model, options.get("initial")))
+        for given in (model.arrays, sources(model, options.get("initial")))
     )
     shared = {**options, "initial": initial, "end": settings.end, "seed": settings.seed}
     shared["save_every"] = settings.save_every
     if (at := options.get("at")) is not None:  # it moves with the parameters
         shared["at"] = Nearest(getattr(at, "state", at))
     box = Box(box.size, box.cells, box.boundary, _in_memory(box.mask, "mask", box))
-    return Job(model.with_parameters(**grids), box, problem.times, settings.precision, shared)
+    return Job(model.with_parameters(**arrays), box, problem.times, settings.precision, shared)
 
 
 def _assembled(

@@ -23,13 +23,13 @@ import numpy as np
 
 from ..errors import Error, SimulationError
 from ..model.model import Model
+from ..patterns.measure import measure_pattern
 from ..solve import machine
 from ..solve.problem import WORKING_COPIES, pose
 from ..solve.run import Run
 from ..space.box import Box
 from ..storage import chunked
 from ..storage.members import Member
-from .measure import measure_pattern
 
 if TYPE_CHECKING:
     import xarray as xr

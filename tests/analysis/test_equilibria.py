@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rdpatterns as rd
 from rdpatterns.analysis.equilibria import searched
-from rdpatterns.analysis.family import Family
+from rdpatterns.analysis.roots.family import Family
 
 HOLLING = [
     ((3.5, 3.6, 0.08, 0.1, 0.1), {0.10136304: "saddle", 0.45640051: "stable node"}),

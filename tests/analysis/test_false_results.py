@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import brentq
 
 import rdpatterns as rd
-from rdpatterns.analysis import branches, curves
+from rdpatterns.analysis import branches
 from rdpatterns.cli import execute
+from rdpatterns.numerics import continuation as curves
 
 FACTORED = "Da*(1 - p)*exp(q)"
 EXPANDED = "Da*exp(q) - Da*p*exp(q)"
@@ -62,7 +63,7 @@ def test_the_reactor_in_every_analysis():
 
 
 def test_huge_rates_do_not_overflow_the_band():
-    from rdpatterns.analysis.growth import two_species_band
+    from rdpatterns.analysis.linear.growth import two_species_band
 
     jacobian, diffusion = np.array([[3.0, -4], [4, -4]]), np.diag([1.0, 8])
     expected = 1e200 * np.sort(np.roots([8, -20, 4]))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import rdpatterns as rd
-from rdpatterns.analysis.regimes import VERDICTS, regimes
+from rdpatterns.analysis.linear.regimes import VERDICTS, regimes
 
 WAVE = rd.Model(
     {"u": "p*u - v - 2*w", "v": "3*u - 0.5*v", "w": "2*u - 3*w"},

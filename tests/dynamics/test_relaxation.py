@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import rdpatterns as rd
 from rdpatterns.display import jsonable
-from rdpatterns.dynamics import collocation, cycles, returns
+from rdpatterns.dynamics.periodic import collocation, cycles, returns
 
 
 def brusselator(a, b):

@@ -15,7 +15,8 @@ import xarray as xr
 
 import rdpatterns as rd
 from rdpatterns.solve.integrator import Integrator
-from rdpatterns.storage import classic, writer
+from rdpatterns.storage import writer
+from rdpatterns.storage.netcdf import classic
 from rdpatterns.storage.paths import locked
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")

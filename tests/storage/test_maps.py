@@ -12,7 +12,7 @@ from PIL import Image
 import rdpatterns as rd
 from rdpatterns.solve.habitat import cell_values, read_habitat
 from rdpatterns.space.sampling import box_of, cells_of
-from rdpatterns.storage import rasters
+from rdpatterns.storage.maps import rasters
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 #: As a result holds it: the first row is the south.

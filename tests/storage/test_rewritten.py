@@ -16,7 +16,8 @@ import zarr
 
 import rdpatterns as rd
 from rdpatterns.solve.integrator import Integrator
-from rdpatterns.storage import chunked, classic
+from rdpatterns.storage import chunked
+from rdpatterns.storage.netcdf import classic
 from rdpatterns.storage.paths import locked
 from rdpatterns.storage.record import COORDINATE_ATTRS, Record
 

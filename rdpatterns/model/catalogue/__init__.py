@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import Error, choice, located
+from ...formulas.tokens import canonical
+from ...tomlfile import read_toml, table
 from ..info import Info
 from ..model import MOVEMENT, Model
-from ..parameters import file_table, is_grid
-from ..tokens import canonical
-from ..tomlfile import read_toml, table
+from ..parameters import file_table, is_array
 
 FOLDER = Path(__file__).parent
 #: The top-level keys that describe a model, and those that other kinds of file add.
@@ -51,7 +51,7 @@ def located_in(folder: Path, source: Any) -> Any:
         return {**options, "file": str(folder / Path(str(options.get("file", ""))).expanduser())}
     return (
         str(folder / Path(source).expanduser())
-        if isinstance(source, str) and is_grid(source)
+        if isinstance(source, str) and is_array(source)
         else source
     )
 

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ...model.expression import determinant
+from ...formulas.expression import determinant
 from ...space.transform import Array
 from ..system import Fields, ModalSystem, State, spread_evenly, stored, total
 from .base import Gauge, Stepper, Trial

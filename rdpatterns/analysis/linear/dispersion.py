@@ -1,0 +1,295 @@
+"""Whether, and at which wavenumbers, a uniform equilibrium is unstable."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...display import Block, Drawable, Table, show
+from ...errors import Error, notify
+from ...model.model import Model, as_model
+from ...space.box import Box, as_box
+from ...space.modes import NO_MODES, mode_series, modes_below
+from ...storage.record import Record, describe
+from ..equilibria import Equilibrium, equilibrium_at, examine, searched
+from .growth import Band, Growth, spectrum
+from .regimes import UNDECIDED, VERDICTS, precedence
+from .stability import entry_errors
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MEANINGS = {
+    "stable": "no mode grows",
+    "turing": "stable without diffusion, and unstable to stationary patterns with it",
+    "wave": "stable without diffusion, and unstable to oscillating patterns with it",
+    "hopf": "uniform oscillations grow, with or without diffusion",
+    "turing-hopf": "both uniform oscillations and stationary patterns grow",
+    "unstable": "uniform perturbations grow, with or without diffusion",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Dispersion(Drawable):
+    """The linear stability of an equilibrium to the modes of wavenumber k.
+
+    Attributes:
+        verdict: "stable", "turing", "wave", "hopf", "turing-hopf" or "unstable".
+        bands: The intervals (k1², k2²) in which modes grow. k2² is infinite if all short waves
+            do, which takes a species that does not diffuse.
+        turing_bands: The parts of those in which det(k² D - J) < 0.
+        fastest_k2, max_growth: The k² of the largest growth rate, and that rate.
+    """
+
+    drawn_by = "plot_dispersion"
+
+    model: Model
+    equilibrium: Equilibrium
+    verdict: str
+    bands: list[Band]
+    turing_bands: list[Band]
+    fastest_k2: float
+    max_growth: float
+    growth: Growth
+    box: Box | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    def growth_rate(self, k2: Any) -> Any:
+        """The largest real part of the eigenvalues of J - k² D, for a number or an array."""
+        return self.growth.leading(k2).real[()]
+
+    def frequency(self, k2: Any) -> Any:
+        """The angular frequency of the mode that grows fastest at this k²."""
+        return self.growth.leading(k2).imag[()]
+
+    @property
+    def wavelength(self) -> float:
+        """2π/k of the fastest mode."""
+        return 2 * math.pi / math.sqrt(self.fastest_k2) if self.fastest_k2 else math.inf
+
+    @property
+    def smallest_box(self) -> float | None:
+        """The length that a zero-flux box's longest side must pass to admit a pattern: π/k2.
+
+        A somewhat longer side may again admit none, if the band is narrow. None with no band.
+        """
+        tops = [high for low, high in (*self.bands, *self.turing_bands) if low > 0]
+        return math.pi / math.sqrt(max(tops)) if tops else None
+
+    @functools.cached_property
+    def _admitted(self) -> tuple[np.ndarray, ...]:
+        """The numbers, the k² and the growth rates of the box's unstable modes."""
+        assert self.box is not None
+        model, state = self.model, self.equilibrium.vector
+        matrices = np.array(
+            [model.diffusion_matrix(state, model.parameters, a) for a in range(self.box.ndim)]
+        )
+        along_axes = (
+            Growth(self.growth.jacobian, d, self.growth.noise).bands()
+            for d in matrices[: model.transport.axes]
+        )
+        top = max((high for bands in along_axes for _, high in bands), default=0.0)
+        numbers, parts = modes_below(self.box, model.species, top)
+        rates = spectrum(self.growth.jacobian - np.tensordot(parts, matrices, 1)).real.max(-1)
+        order = np.argsort(-rates, kind="stable")[: (rates > self.growth.noise).sum()]
+        return numbers[order], parts[order].sum(axis=1), rates[order]
+
+    @property
+    def modes(self) -> list[tuple[int, ...]] | None:
+        """The unstable modes (j, n) of the box, fastest first, or None with no box.
+
+        Along an axis of length L, mode j has k = jπ/L between two zero-flux or two Dirichlet sides,
+        (j + ½)π/L between one of each, and 2jπ/L if it is periodic.
+        """
+        return None if self.box is None else list(map(tuple, self._admitted[0].tolist()))
+
+    @property
+    def mode_k2(self) -> np.ndarray:
+        """The k² of each of `modes`."""
+        return np.empty(0) if self.box is None else self._admitted[1]
+
+    def curve(self, points: int = 400) -> np.ndarray:
+        """Values of k² that show the features of the growth rate."""
+        edges = [edge for band in self.bands for edge in band if 0 < edge < math.inf]
+        if edges:
+            top = max(edges) * (1.35 if self.bands[-1][1] < math.inf else 6)
+        else:
+            top = 3 * self.fastest_k2 if 0 < self.fastest_k2 < math.inf else self.growth.span()[1]
+        return top * np.linspace(0, 1, points) ** 2
+
+    def _about_modes(self) -> str:
+        assert self.box is not None
+        try:
+            numbers = self._admitted[0]
+        except Error as error:
+            return str(error)
+        if not len(numbers):
+            larger = ": the band holds none of its modes, so no pattern forms. Enlarge it"
+            return f"The box {self.box} admits no unstable mode{larger if self.bands else ''}."
+        first = ", ".join(f"({show(mode)})" for mode in numbers[:5])
+        count = f"{len(numbers):,} unstable mode{'s' * (len(numbers) > 1)}"
+        lost = int((numbers >= self.box.cells).any(axis=1).sum()) if self.box.cells else 0
+        beyond = f" Its cells are too few for {lost:,} of them." if lost else ""
+        return f"The box {self.box} admits {count}; fastest first: {first}.{beyond}"
+
+    def blocks(self) -> list[Block]:
+        rows: list[list[Any]] = [["equilibrium", repr(self.equilibrium)]]
+        rows += [["band", f"{show(low)} < k² < {show(high)}"] for low, high in self.bands]
+        rows += [["fastest k²", self.fastest_k2], ["its growth rate", self.max_growth]]
+        if 0 < self.fastest_k2 < math.inf:
+            rows.append(["its wavelength", self.wavelength])
+        if self.fastest_k2 < math.inf and (frequency := self.frequency(self.fastest_k2)):
+            rows.append(["its angular frequency", frequency])
+        if self.smallest_box:
+            rows.append(["smallest box with a pattern", self.smallest_box])
+        modes = [self._about_modes()] if self.box else []
+        verdict = f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})"
+        return [verdict, Table([], rows), *modes, *self.notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth", "smallest_box")
+        return {key: getattr(self, key) for key in (*keys, "modes", "notes")}
+
+    def to_dataset(self) -> xr.Dataset:
+        summary = {key: getattr(self, key) for key in ("verdict", "fastest_k2", "max_growth")}
+        record, k2 = Record({**describe(self.model), **summary}), self.curve()
+        record.add("k2", ("k2",), k2, long_name="squared wavenumber")
+        record.add("growth_rate", ("k2",), self.growth_rate(k2))
+        record.add("frequency", ("k2",), self.frequency(k2))
+        record.add("bands", ("band", "edge"), np.reshape(self.bands, (-1, 2)))
+        record.add("species", ("species",), self.model.species)
+        record.add("equilibrium", ("species",), self.equilibrium.vector)
+        if self.box is not None:
+            record.add("axis", ("axis",), self.box.axes)
+            record.add("mode_number", ("mode", "axis"), self._admitted[0])
+            record.add("mode_k2", ("mode",), self.mode_k2)
+            record.add("mode_growth_rate", ("mode",), self._admitted[2])
+        return record.to_dataset()
+
+
+def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
+    if equilibrium.jacobian is None:
+        raise Error(
+            f"There is no Jacobian at {show(equilibrium.state)} ({equilibrium.note}), "
+            "and so no dispersion relation. Pick another equilibrium with 'at'."
+        )
+    errors = entry_errors(model.kinetics, equilibrium.vector, model.parameters)
+    noise = 4 * float(abs(np.linalg.eigvals(errors)).max())
+    matrices = [
+        model.diffusion_matrix(equilibrium.vector, model.parameters, a)
+        for a in range(model.transport.axes)
+    ]
+    if (
+        not np.isfinite(matrices).all()
+        or np.linalg.eigvals(matrices).real.min() < -1e-12 * abs(np.array(matrices)).max()
+    ):
+        raise Error(
+            f"The diffusion matrix at {show(equilibrium.state)} is undefined or has a negative "
+            "eigenvalue, so short waves grow without limit. Check the cross-diffusion terms."
+        )
+    options = [Growth(equilibrium.jacobian, matrix, noise) for matrix in matrices]
+    growth = max(options, key=lambda g: g.fastest(g.bands())[1]) if options[1:] else options[0]
+    bands, stationary = growth.bands(), growth.stationary_bands()
+    fastest_k2, max_growth = growth.fastest(bands)
+    uniform, notes = equilibrium.eigenvalues, []
+    if uniform[0].real > 0:
+        patterned = any(low > 0 for low, _ in stationary)
+        verdict = ("turing-hopf" if patterned else "hopf") if uniform[0].imag else "unstable"
+    elif bands:
+        probe = min(fastest_k2, 1e3 * max(growth.span()[1], bands[-1][0]))
+        verdict = "wave" if growth.leading(probe).imag else "turing"
+    else:
+        verdict = "stable"
+    if options[1:]:
+        axis = "xyz"[[option is growth for option in options].index(True)]
+        notes.append(
+            f"Diffusion differs by axis. The band is for waves along {axis}, the least stable."
+        )
+    if model.advection:
+        notes.append("Advection is left out. If it differs by species, it can add an instability.")
+    if not equilibrium.isolated:
+        notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
+    elif uniform[0].real == 0:
+        notes.append("Uniform perturbations neither grow nor decay: nonlinear terms decide.")
+    if bands and bands[-1][1] == math.inf:
+        notes.append("Waves of any shortness grow, so the grid will set the pattern's scale.")
+    results = (verdict, bands, stationary, fastest_k2, max_growth)
+    return Dispersion(model, equilibrium, *results, growth, notes=tuple(notes))
+
+
+@functools.lru_cache(maxsize=256)
+def preferred(model: Model) -> tuple[Equilibrium, str]:
+    """The equilibrium to use when none is named, and a remark if the choice matters."""
+    found = [examine(model, root) for root in searched(model)]
+    if not found:
+        raise Error(
+            "No equilibrium of the model was found. "
+            "Check its signs, or give the initial state of every species and a box."
+        )
+
+    def rank(item: Equilibrium) -> int:
+        try:
+            return VERDICTS.index(relation_at(model, item).verdict)
+        except Error:
+            return UNDECIDED
+
+    # Of very many, as periodic kinetics have, the search lists those nearest to 1 first.
+    positive, others = ([e for e in found if e.positive == wanted][:12] for wanted in (True, False))
+    candidates = positive if positive and model.nonnegative else [*positive, *others]
+    best = candidates[0]
+    if candidates[1:]:
+        states = np.array([item.vector for item in candidates])
+        keys = precedence(np.array([*map(rank, candidates)]), states, not model.nonnegative)
+        best = candidates[np.lexsort(keys)[0]]
+    rivals = [e for e in found if e is not best and (e.positive or e.stable)]
+    if model.nonnegative and best.positive:
+        rivals = [e for e in rivals if e.positive]
+    if best.stable:  # nothing settles at a saddle, so it is no rival
+        rivals = [e for e in rivals if e.kind != "saddle"]
+    if best.isolated and not rivals and (best.positive or not model.nonnegative):
+        return best, ""
+    listed = "; ".join(f"{e.kind} at {show(e.state, 6)}" for e in rivals[:5])
+    remark = f"Using the equilibrium {show(best.state, 6)} ({best.kind})."
+    remark += " The model has no positive one." if model.nonnegative and not best.positive else ""
+    remark += f" Others: {listed}." if listed else ""
+    example = show([*rivals, best][0].state, 4).replace(" ", "")
+    return best, f"{remark} Pick another with 'at', as in --set at={example}."
+
+
+def choose(model: Model, at: Equilibrium | Mapping[str, Any] | None) -> tuple[Equilibrium, str]:
+    return preferred(model) if at is None else (equilibrium_at(model, at), "")
+
+
+def dispersion(
+    model: Model | str, at: Equilibrium | Mapping[str, Any] | None = None, box: Box | None = None
+) -> Dispersion:
+    """The dispersion relation at an equilibrium.
+
+    Args:
+        model: The model.
+        at: The equilibrium, or a dict of its values. By default a positive one is taken, one that
+            forms a pattern if there is any; if that choice matters, a `Notice` says so.
+        box: A box, to list the unstable modes that it admits.
+    """
+    model = as_model(model)
+    equilibrium, remark = choose(model, at)
+    result = relation_at(model, equilibrium)
+    if remark:
+        notify(remark)
+    notes = (*result.notes, remark) if remark else result.notes
+    box = None if box is None else as_box(box)
+    if box and mode_series(box, model.species) is None:
+        box, notes = None, (*notes, NO_MODES)
+    return replace(result, box=box, notes=notes)
+
+
+def smallest_box(
+    model: Model | str, at: Equilibrium | Mapping[str, Any] | None = None
+) -> float | None:
+    """The side above which a zero-flux box first admits a pattern, or None if none does."""
+    return dispersion(model, at).smallest_box

@@ -1,0 +1,1 @@
+"""Weakly nonlinear theory near an onset."""

@@ -1,0 +1,1 @@
+"""Finding the states at which the reactions vanish."""

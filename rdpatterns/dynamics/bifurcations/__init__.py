@@ -1,0 +1,1 @@
+"""Bifurcations along one or two parameters."""

@@ -1,0 +1,1 @@
+"""Text to trees, their derivatives, SymPy and LaTeX. Knows no model."""

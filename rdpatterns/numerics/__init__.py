@@ -1,0 +1,1 @@
+"""Newton's method, continuation, and linear and eigenvalue solvers. Knows no model or domain."""

@@ -1,0 +1,1 @@
+"""Patterns as objects: their kind, wavelength and behaviour in time."""

@@ -1,0 +1,79 @@
+"""Growth rates of single modes, measured by simulating the full nonlinear model."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..analysis.linear.dispersion import Dispersion
+from ..display import Block, Printable, Table, show
+from ..space.box import Box
+
+_AMPLITUDE = 1e-7
+
+
+@dataclass(frozen=True, repr=False)
+class MeasuredGrowth(Printable):
+    """For each k²: whether it lies in a band, and its predicted and its measured growth rate."""
+
+    k2: list[float]
+    inside: list[bool]
+    predicted: list[float]
+    measured: list[float]
+
+    def blocks(self) -> list[Block]:
+        columns = zip(self.k2, self.inside, self.predicted, self.measured, strict=True)
+        rows = [[show(k2, 6), inside, show(a, 7), show(b, 7)] for k2, inside, a, b in columns]
+        return [
+            "Growth rates by simulation:",
+            Table(["k²", "in a band", "predicted", "measured"], rows),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def _measure(relation: Dispersion, k2: float) -> float:
+    """Disturb each species in turn by the mode. The responses form the matrix exp(t (J - k² D))."""
+    from ..solve.simulate import simulate
+
+    model, rest = relation.model, relation.equilibrium.vector
+    # A few cosine modes are exact. Finite differences are off by (π/cells)²/12 of k².
+    spectral = np.isfinite(model.diffusivities).all() and not (
+        model.transport.crossed or model.transport.drifts
+    )
+    box = Box(math.pi / math.sqrt(k2), 8 if spectral else 128)
+    scale = np.where(rest == 0, abs(rest).max() or 1, abs(rest))
+    shape = np.cos(math.sqrt(k2) * box.centres()["x"])
+    rates = abs(relation.growth.leading(np.array([0, k2])))
+    end, responses = 2 / (max(*rates, relation.max_growth) or 1), []
+    for push in _AMPLITUDE * np.diag(scale):
+        # An absent species cannot dip below zero, so its wave rides on an offset.
+        fields = (rest + push * (rest == 0))[:, None] + np.outer(push, shape)
+        initial = dict(zip(model.species, fields, strict=True))
+        run = simulate(model, box, end, save_every=end, initial=initial, rtol=1e-7)
+        responses.append([2 * np.mean(run[name].values[-1] * shape) for name in model.species])
+    multipliers = np.linalg.eigvals(np.array(responses) / (_AMPLITUDE * scale))
+    return float(np.log(abs(multipliers).max()) / end)
+
+
+def measure_growth(relation: Dispersion) -> MeasuredGrowth:
+    """Measure modes below, inside and above each band, or across the spectrum if there is none."""
+    probes: list[float] = []
+    for low, high in relation.bands:
+        top = high if high < math.inf else 10 * (low or relation.growth.span()[1])
+        probes += [0.7 * low, 0.8 * low + 0.2 * top, 0.3 * low + 0.7 * top, 1.3 * top]
+    centre = (
+        relation.fastest_k2
+        if 0 < relation.fastest_k2 < math.inf
+        else math.sqrt(math.prod(relation.growth.span()))
+    )
+    k2 = sorted({k2 for k2 in probes or [centre / 3, 3 * centre] if k2 > 0} | {centre})
+    inside = [any(low < value < high for low, high in relation.bands) for value in k2]
+    with warnings.catch_warnings(action="ignore"):
+        measured = [_measure(relation, value) for value in k2]
+    return MeasuredGrowth(k2, inside, relation.growth_rate(k2).tolist(), measured)

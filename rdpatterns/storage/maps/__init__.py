@@ -1,0 +1,1 @@
+"""Arrays over space and time, from files."""

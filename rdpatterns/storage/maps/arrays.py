@@ -1,0 +1,185 @@
+"""Arrays from files: NetCDF, .npy, a CSV grid, a GeoTIFF or a greyscale image.
+
+An image or a CSV grid is read as a map: its first row is the top, where y is largest. A .npy array
+has the axes (z, y, x), each rising, as results have. NetCDF is placed by its coordinates.
+"""
+
+from __future__ import annotations
+
+import csv
+import re
+import struct
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import Error, located, suggest
+from ...formulas.parser import constant
+from ...model.parameters import file_table
+from ...tomlfile import read_text
+from ..results import open_stored
+from .rasters import read_picture, read_tiff
+
+MAX_CSV_BYTES = 500_000_000
+_MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
+_SPACING = re.compile(r"(?<=\d)\s(?=\d{3}(?!\d))|(?<=[-+−])\s+")  # as in - 12 000
+_COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[^\s,;]+[!?]))")  # but not a spreadsheet's #DIV/0!
+
+
+def _number(cell: str, decimal_comma: bool) -> float | None:
+    text = _SPACING.sub("", cell.strip()).replace("−", "-")
+    if text.lower() in _MISSING:
+        return np.nan
+    text = text.replace(",", ".") if decimal_comma else text
+    return float(text) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+
+def _one_column(lines: list[str], named: bool) -> bool:
+    """Whether lines such as 1,5 are single numbers, and not pairs of whole ones."""
+    body = [line.strip() for line in lines if line.strip()]
+    numeric = [bool(re.fullmatch(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?", line)) for line in body]
+    if True not in numeric or not all(numeric[(first := numeric.index(True)) :]):
+        return False
+    one_name = named and first > 0 and "," not in body[first - 1]
+    return one_name or any(re.search(r",0\d", line) for line in body[first:])
+
+
+def csv_rows(path: Path, named: bool = False) -> tuple[list[tuple[int, list[str]]], bool]:
+    """The rows that hold anything, with their line numbers, and whether a comma marks decimals."""
+    lines = read_text(path, MAX_CSV_BYTES).split("\n")
+    lines = ["" if _COMMENT.match(line) else line for line in lines]
+    body = [line for line in lines if line.strip()][-200:]
+    body = body[len(body) > 1 :]  # a title line says nothing about the separator
+    counts = {mark: sum(mark in re.sub('"[^"]*"', "", line) for line in body) for mark in ";\t|,"}
+    separator = next((mark for mark, count in counts.items() if 2 * count > len(body)), " ")
+    separator = ";" if separator == "," and _one_column(lines, named) else separator
+    cleaned = (" ".join(line.split()) if separator == " " else line for line in lines)
+    try:
+        reader = csv.reader(cleaned, delimiter=separator, skipinitialspace=True)
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise Error(f"It cannot be read as CSV: {error}.") from None
+    rows = [(line, row) for line, row in rows if any(row)]
+    cells = [cell for _, row in rows for cell in row if _number(cell, True) is not None]
+    commas = [cell for cell in cells if "," in cell]
+    if commas and (
+        any("." in cell for cell in cells)
+        or all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", c) for c in commas)
+    ):
+        raise Error(
+            f"The comma in '{commas[0]}' may mark decimals or thousands. "
+            "Save the file with decimal points, and without thousands separators."
+        )
+    return rows, bool(commas)
+
+
+def _heading_rows(rows: list[list[str]], decimal_comma: bool) -> int:
+    """How many rows stand above the numbers: a title, names, units."""
+    count = 0
+    for index, row in enumerate(rows):
+        found = [_number(cell, decimal_comma) for cell in row if cell]
+        if 2 * found.count(None) < len(found) or any(cell[:1] == "#" != cell for cell in row):
+            break
+        # With a number in it and as many cells as the data, it is a row of data with a mistake.
+        if found.count(None) == len(found) or len(found) != sum(map(bool, rows[-1])):
+            count = index + 1
+    return count
+
+
+def read_table(path: Path, named: bool = False) -> tuple[list[str], np.ndarray]:
+    """The last line of text above a CSV file's numbers, and the numbers.
+
+    An empty cell is NaN, unless the columns are `named` values, which must all be there.
+    """
+    with located(str(path)):
+        rows, decimal_comma = csv_rows(path, named)
+        count, header = _heading_rows([row for _, row in rows], decimal_comma), list[str]()
+        for _, row in rows[:count]:
+            units = all(re.fullmatch(r"-*|[\[(].*[\])]", cell) for cell in row)
+            header = header if units else row
+        rows = rows[count:]
+        if not rows:
+            raise Error("It holds no numbers.")
+        # Spreadsheets pad with empty columns on either side.
+        used = [i for _, row in rows for i, cell in enumerate(row) if cell]
+        used += [i for i, name in enumerate(header) if name and named]
+        first, last, values = min(used), max(used), []
+        for line, row in rows:
+            if len(row) <= last:
+                raise Error(
+                    f"Line {line} has {len(row)} values, and another has {last + 1}. Fill it up."
+                )
+            values.append([_number(cell, decimal_comma) for cell in row[first : last + 1]])
+            if None in values[-1]:
+                cell = row[first + values[-1].index(None)]
+                raise Error(
+                    f"Line {line}: '{cell[:40]}' is not a number. Keep only numbers below the "
+                    "title."
+                )
+            if named and np.isnan(np.array(values[-1])).any():
+                raise Error(f"Line {line} has an empty cell. Give every member all its values.")
+    return header[first : last + 1], np.array(values, float)
+
+
+def read_columns(path: Path) -> dict[str, np.ndarray]:
+    """The columns of a CSV file, by the names above them."""
+    header, rows = read_table(path, named=True)
+    if len(set(header) - {""}) != rows.shape[1]:
+        raise Error(f"{path} needs a row above its numbers with a different name for each column.")
+    return dict(zip(header, rows.T, strict=True))
+
+
+def _variable(path: Path, name: str | None, fallback: str | None) -> Any:
+    with open_stored(path, dates=False) as dataset:
+        # Neither a projection nor the bounds of a coordinate is a map.
+        bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
+        names = [str(k) for k, v in dataset.data_vars.items() if v.ndim and k not in bounds]
+        name = name or (names[0] if len(names) == 1 else fallback)
+        if name not in names:
+            raise Error(
+                f'Name one variable of {path}, as in {{file = "...", variable = "K"}}. '
+                f"{suggest(name, names)}"
+            )
+        return dataset[name].load()
+
+
+def read_array(source: Any, name: str | None = None) -> Any:
+    """The array in a file: a path, or a table with file, and optionally variable and range.
+
+    `range` gives the values that 0 and 1, or black and white, stand for.
+    """
+    options = file_table(source) if isinstance(source, Mapping) else {"file": source}
+    path = Path(str(options.get("file", "")).strip()).expanduser()
+    if not (path.is_file() or (path.is_dir() and path.suffix.lower() == ".zarr")):
+        raise Error(f"There is no file '{path}'. Check the path.")
+    suffix = path.suffix.lower()
+    try:
+        if suffix in (".nc", ".nc4", ".zarr"):
+            values = _variable(path, options.get("variable"), name)
+        elif suffix == ".npy":
+            values = np.load(path, allow_pickle=False).astype(float, casting="same_kind")
+        elif suffix in (".csv", ".tsv", ".txt"):
+            values = np.flipud(read_table(path)[1])
+        else:
+            values = np.flipud((read_tiff if suffix in (".tif", ".tiff") else read_picture)(path))
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        EOFError,
+        LookupError,
+        RuntimeError,
+        struct.error,
+        zlib.error,
+    ):
+        raise Error(
+            f"{path} cannot be read as a {suffix} file of numbers. Save it again."
+        ) from None
+    ends = options.get("range", (0, 1))
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise Error("range needs two values: those of black and of white, as in [0.5, 2].")
+    low, high = (constant(end, "range") for end in ends)
+    return low + (high - low) * values

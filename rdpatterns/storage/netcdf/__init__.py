@@ -1,0 +1,1 @@
+"""NetCDF files that grow frame by frame."""
