@@ -58,6 +58,9 @@ def run(
     device: Annotated[
         str | None, Parameter(help="cpu or gpu. By default a GPU if JAX has one.")
     ] = None,
+    verify: Annotated[
+        bool, Parameter(help="Repeat it more finely, and report its errors in time and space.")
+    ] = False,
     force: Force = False,
     resume: Annotated[
         bool, Parameter(help="Go on with the run in the output, or extend it.")
@@ -78,6 +81,7 @@ def run(
     if file.vary:
         raise Error(f"{source} is a sweep. Repeat it with: rdpatterns sweep {source}")
     options = {**file.options, "title": file.title, **({"device": device} if device else {})}
+    options |= {"verify": True} if verify else {}
     itself = Path(source) if resume and Path(source).suffix in SUFFIXES else None
     named = out or options.get("out") or itself
     options["out"] = out = Path(named or _default_name(file.name, not (force or resume), resume))

@@ -77,14 +77,17 @@ def gradients(expressions: Sequence[Expr], variables: Sequence[str]) -> tuple[Ex
 
 
 @functools.lru_cache(maxsize=4096)
-def magnitude(expression: Expr) -> Expr:
+def magnitude(expression: Expr, variables: frozenset[str] | None = None) -> Expr:
     """The size of the terms that make up a value, so that its round-off is about eps times this.
 
     It is the yardstick for "zero" that needs no absolute tolerance: u - v has magnitude |u| + |v|.
+    With `variables`, the parts that hold none of them count as exact.
     """
 
     def rule(node: Expr, sizes: list[Expr]) -> Expr:
         own = call("abs", node)
+        if variables and variables.isdisjoint(node.names):
+            return own
         if node.op in ("add", "neg"):
             return add(*sizes)
         if node.op == "mul":

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.derivative import gradients, magnitude
-from ..formulas.expression import Expr, evaluate, guard_roots
+from ..formulas.derivative import STEPS, gradients, magnitude
+from ..formulas.expression import Expr, evaluate, guard_roots, walk
 
 Values = Mapping[str, Any]
 
@@ -45,6 +45,12 @@ class Kinetics:
     @functools.cached_property
     def jacobian_magnitudes(self) -> tuple[Expr, ...]:
         return tuple(map(magnitude, self.jacobian_entries))
+
+    @functools.cached_property
+    def jumps(self) -> bool:
+        """Whether a reaction is discontinuous in some species."""
+        steps = (node for node in walk(self.reactions) if node.op in (*STEPS, "mod"))
+        return any(not node.names.isdisjoint(self.species) for node in steps)
 
     def bind(self, state: Any, values: Values) -> dict[str, Any]:
         state = np.asarray(state)

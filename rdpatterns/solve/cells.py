@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
+import itertools
+
 import jax.numpy as jnp
 import numpy as np
 
+from ..formulas.derivative import gradients
 from ..formulas.expression import ZERO, Expr
 from ..model.transport import on_axis
 from ..space.boundary import AXES, Condition
 from ..space.stencil import Faces, laplacian
 from ..space.transform import Array
 from .scheme import Scheme
-from .system import Fields, ModalSystem, Numbers, State, System, total
+from .system import ALL_TIMES, Fields, ModalSystem, Numbers, State, System, Window, total
+
+_HELD = ("dirichlet", "robin")  # the walls that draw a species towards a value
+
+
+def _may_vanish_twice(diffusivity: Expr, species: tuple[str, ...]) -> bool:
+    """Whether it may be zero in two cells and not between them, as u(1 - u) is."""
+    return any(tree.names & set(species) for tree in gradients([diffusivity], species))
 
 
 class CellSystem(System):
     """y' = ∇·(D ∇y - a y) + f(y), for the cell values y."""
 
-    def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
-        super().__init__(scheme, numbers)
+    def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
+        super().__init__(scheme, numbers, window)
         self.mask, ndim = numbers["mask"], len(scheme.shape)
         rows = enumerate(zip(numbers["spacing"], scheme.axis_kinds, strict=True))
         self.faces = [
@@ -61,11 +71,52 @@ class CellSystem(System):
                 # A harmonic mean would shut the face where D vanishes with the species.
                 given = i == j and tree.names.isdisjoint(self.kinetics.species)
                 d = faces.harmonic_mean(d) if given else faces.mean(d)
+                if i == j and not given and _may_vanish_twice(tree, self.kinetics.species):
+                    (between,) = self.pointwise([tree], tuple(map(faces.mean, state)), t)
+                    d = jnp.where(d == 0, between, d)
             part = -d * faces.gradient(state[j])
             flux += faces.limited(part, state[i]) if positive and i != j else part
         if (velocity := self._velocity(i, axis, state, t)) is not None:
             flux += velocity * faces.upwind(state[i], velocity, positive)
         return flux
+
+    def _on_wall(self, tree: Expr, axis: int, side: int, state: State, t: Array) -> Array:
+        length = self.faces[axis].h * self.scheme.shape[-1 - axis]
+        place = {AXES[axis]: length * side} if AXES[axis] in self.scheme.varying else {}
+        return self.pointwise([tree], state, t, None, **place)[0]
+
+    def _across(self, tree: Expr, axis: int, side: int, state: State, t: Array) -> Array:
+        """A diffusivity's mean over the states between a wall and the cell next to it.
+
+        Its value at the cell alone would keep the wall shut for ever, if it starts as zero there.
+        """
+        if tree.names.isdisjoint(self.kinetics.species):
+            return self._on_wall(tree, axis, side, state, t)
+        outer = self._wall_state(axis, side, state, t)
+        middle = tuple((a + b) / 2 for a, b in zip(state, outer, strict=True))
+        a, b, c = (self._on_wall(tree, axis, side, at, t) for at in (state, middle, outer))
+        return (a + 4 * b + c) / 6
+
+    def _wall_state(self, axis: int, side: int, state: State, t: Array) -> State:
+        """The species on a wall. At a Robin wall it is an estimate, good to first order."""
+        walls, half = [row[axis][side] for row in self.scheme.walls], self.faces[axis].h / 2
+        outer = tuple(
+            self._on_wall(wall.value, axis, side, state, t) if wall.kind in _HELD else u
+            for wall, u in zip(walls, state, strict=True)
+        )
+        estimate = outer
+        for _ in range(2 * any(wall.kind == "robin" for wall in walls)):
+            middle, values = tuple((a + b) / 2 for a, b in zip(state, estimate, strict=True)), []
+            for wall, tree, u, g in zip(
+                walls, self.scheme.transport.own(axis), state, outer, strict=True
+            ):
+                if wall.kind == "robin":
+                    rate = self._on_wall(wall.rate, axis, side, state, t) * half
+                    series = self._on_wall(tree, axis, side, middle, t) + rate
+                    g = u + (g - u) * rate / jnp.where(series == 0, 1, series)
+                values.append(g)
+            estimate = tuple(values)
+        return estimate
 
     def _inflow(self, i: int, axis: int, side: int, state: State, t: Array) -> Array | None:
         """The flux into the box through one wall, or None where it is closed."""
@@ -73,18 +124,13 @@ class CellSystem(System):
         wall: Condition = self.scheme.walls[i][axis][side]
         if wall.kind in ("neumann", "periodic"):
             return None
-        place = (
-            {AXES[axis]: 2 * half * self.scheme.shape[-1 - axis] * side}
-            if AXES[axis] in self.scheme.varying
-            else {}
-        )
 
         def on_wall(tree: Expr) -> Array:
-            return self.pointwise([tree], state, t, None, **place)[0]
+            return self._on_wall(tree, axis, side, state, t)
 
         if wall.kind == "flux":
             return on_wall(wall.value)
-        row = [on_wall(on_axis(entry, axis)) for entry in transport.diffusion[i]]
+        row = [self._across(on_axis(d, axis), axis, side, state, t) for d in transport.diffusion[i]]
         if wall.kind == "robin":  # the wall and the half cell next to it resist in series
             rate = on_wall(wall.rate)
             series = row[i] + rate * half
@@ -131,6 +177,11 @@ class CellSystem(System):
         result = jnp.zeros((count, count, *self.scheme.shape), self.dtype)
         for axis, faces in enumerate(self.faces):
             d = jnp.stack(self.pointwise(transport.matrix(axis), state, t)).reshape(result.shape)
+            for i, side in itertools.product(range(count), (0, 1)):
+                own = transport.own(axis)[i]
+                if self.scheme.walls[i][axis][side].kind in _HELD and not self.scheme.constant(own):
+                    across = faces.on_wall(self._across(own, axis, side, state, t), side)
+                    d = d.at[i, i].max(across)
             result += (np.pi**2 / 3 if self.modal else 2) * d / faces.h**2
             for i in range(count):
                 if (velocity := self._velocity(i, axis, state, t)) is not None:

@@ -7,6 +7,10 @@ on a uniform state is followed as closely as a grown pattern. For each species:
 - the error of the mean is held against that plus the recent motion of the mean, or its size
   if that is less.
 
+The errors of the steps add up where nothing damps them, as in the position of a front or the phase
+of a wave. So the tolerance falls as 1/n over n steps, and their sum grows only as log n. That needs
+no knowledge of the run's end, which may be moved later.
+
 The only floor is round-off. Nothing depends on the units of the species or of time.
 """
 
@@ -17,11 +21,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from ..formulas.derivative import magnitude
 from ..space.transform import Array
 from .system import State, System
 
 _TARGET = 0.4  # the error ratio that the controller steers for
 _MOTION_MEMORY = 0.8  # per step, so that a turning point of the mean does not stall the run
+ALLOWANCE, _MOST_TIGHTENING = 5.0, 1000
 _ROUND_OFF = 8  # in units of eps
 
 
@@ -57,11 +63,23 @@ def tolerances(
     """The error allowed in each species' mean, and in its varying part."""
     norm, limits = jnp.maximum(old.norm, new.norm) + system.offsets(), np.finfo(system.dtype)
     typical = tuple(norm.astype(system.dtype))
-    terms = jnp.stack(system.pointwise(system.kinetics.magnitudes, typical, t, _one_cell))
+    trees = [magnitude(f, frozenset(system.kinetics.species)) for f in system.kinetics.guarded]
+    terms = jnp.stack(system.pointwise(trees, typical, t, _one_cell))
     floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
     underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
     varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow
     return varying + rtol * jnp.minimum(new.motion, norm), varying
+
+
+def step_tolerance(rtol: Array, spent: Array, allowance: Array) -> Array:
+    """rtol for one step, after steps whose errors sum to `spent` times their own tolerances."""
+    return rtol / jnp.minimum(1 + spent / allowance, _MOST_TIGHTENING)
+
+
+def ratios(mean: Array, spread: Array, share: Array) -> Array:
+    """A step's error against its tolerance, from those of its estimate's two parts."""
+    # No diffusion damps an error of the mean, so it is never discounted by much.
+    return jnp.maximum(mean * jnp.maximum(share, 0.1), spread * share)
 
 
 def growth(ratio: Array, previous: Array, power: Array) -> Array:

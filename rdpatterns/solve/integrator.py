@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from ..errors import SimulationError, notify
+from ..errors import SimulationError
 from ..storage.writer import Checkpoint
-from . import failures, forcing, loop
+from . import checkpoints, failures, loop
+from .breakpoints import Breakpoint, breakpoints
 from .compiled import compiled_loop, placement
-from .machine import find_device
+from .control import ALLOWANCE
+from .machine import agreed, find_device
 from .problem import Problem
-from .selection import FD, Probe
+from .scheme import Scheme
+from .selection import Probe
 from .settings import DEFAULT_RTOL, intervals_in
 from .steppers import STEPPERS
-from .system import Fields, ModalSystem
+from .supervision import Change, Findings, Origin, Supervisor
+from .system import ALL_TIMES, Fields, ModalSystem
 
 # The loop returns to Python about this often, for the progress bar, Ctrl-C and the wall clock.
 # On a large grid a call costs two steps more, to map its work space and to make the fields, so it
 # may last longer there.
 _SECONDS_PER_CALL, _MOST_SECONDS, _ENOUGH_STEPS = 0.5, 4.0, 32
-_FIRST_REVIEW = 1024  # after this many steps, and each doubling of it, stiffness is looked for
+Proceed = Callable[[float], bool]
+
+
+class Frame(NamedTuple):
+    clock: loop.Clock
+    fields: list[np.ndarray]
 
 
 class Integrator:
@@ -37,18 +48,19 @@ class Integrator:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.settings = problem, problem.settings
-        self.device = find_device(problem.device)
+        self.device, self.supervisor = find_device(problem.device), Supervisor(problem)
         self.rtol = self.settings.rtol or DEFAULT_RTOL
         rate = max(problem.rate, 1 / problem.times[1])
         self.first_step = self.settings.dt or 4 * self.rtol / rate
         self.budget = max(4, int(6e7 / (problem.fields[0].size + 5000)))
-        self.scheme, self.fields, self.target = problem.scheme, problem.fields, 0.0
-        zero = np.int64(0)
-        self.clock = loop.Clock(
-            np.float64(0), np.float64(self.first_step), np.float64(0.4), *[zero] * 5
-        )
-        self.anchor = self.clock, self.fields  # the last time that was asked for
-        self._place(loop.begin(self.scheme, problem.numbers, self.fields, self.clock))
+        self.window = ALL_TIMES
+        self.frame = Frame(loop.first_clock(self.first_step), problem.fields)  # the last one
+        self._begin(problem.scheme, *self.frame)
+
+    def _begin(self, scheme: Scheme, clock: loop.Clock, fields: Fields) -> None:
+        """Start a stepper, with no memory of any earlier step."""
+        self.scheme, self.clock, self.fields, self.target = scheme, clock, list(fields), 0.0
+        self._place(loop.begin(scheme, self.problem.numbers, fields, clock, self.window))
 
     def _place(self, carry: loop.Carry) -> None:
         arguments = self.problem.numbers, carry
@@ -57,91 +69,126 @@ class Integrator:
                 arguments, placement(self.scheme, self.device, arguments)
             )
 
-    def _switch(self, stepper: str, reason: str, clock: loop.Clock, fields: Fields) -> None:
-        self.scheme, self.fields = replace(self.scheme, stepper=stepper), list(fields)
+    def set_fields(self, fields: Fields) -> None:
+        """Go on from other fields, at the same time."""
+        fields = [np.ascontiguousarray(field, self.settings.precision) for field in fields]
+        self._begin(self.scheme, self.clock, fields)
+        self.frame = Frame(self.clock, self.fields)
+
+    def _switch(self, change: Change) -> None:
+        scheme, reason, origin = change
+        noticed, (clock, fields) = self.clock.t, self.frame
+        if origin is Origin.NOW:
+            clock, fields = self.clock, self.fields
+        else:
+            if origin is Origin.START:
+                clock, fields = self.clock._replace(t=np.float64(0)), self.problem.fields
+            self.supervisor.begin_again(float(clock.t))
         h = clock.h if self.settings.dt else np.float64(self.first_step)
-        self.clock, self.target = clock._replace(h=h, trouble=np.int64(0)), 0.0
-        self._place(loop.begin(self.scheme, self.problem.numbers, fields, self.clock))
-        self.problem.notes.append(
-            f"Changed to the stepper {stepper} at t = {clock.t:.6g}, because {reason}."
+        what = f"the method {scheme.method} with " * (scheme.method != self.scheme.method)
+        when = f"at t = {noticed if origin is Origin.START else clock.t:.6g}"
+        when += ", and went back to the start with it" * (origin is Origin.START)
+        self.problem.tell(
+            f"Changed to {what}the stepper {scheme.stepper} {when}, because {reason}."
         )
-        notify(self.problem.notes[-1])
+        self.window = ALL_TIMES
+        self._begin(scheme, clock._replace(h=h, trouble=np.int64(0), spent=np.float64(0)), fields)
 
-    def advance(self, until: float, proceed: Callable[[float], bool]) -> None:
+    def advance(self, until: float, proceed: Proceed = lambda t: True) -> None:
         """Step to a time. `proceed` is told the time now and then, and may end the leg early."""
-        may_fall_back = self.settings.stepper == "auto" and self.scheme.method == FD
-        may_fall_back &= (
-            bool(self.scheme.positive) and STEPPERS[self.scheme.stepper].system is ModalSystem
-        )
-        try:
-            self._run(until, proceed)
-            rows = zip(self.problem.model.species, self.fields, strict=True)
-            negative = may_fall_back and any(
-                s in self.scheme.positive and u.min() < 0 for s, u in rows
-            )
-        except SimulationError:
-            if not (negative := may_fall_back):
-                raise
-        if negative and (self.clock.t >= until or self.clock.trouble):
-            self._switch("rkc", "a species nears zero, and must stay non-negative", *self.anchor)
-            self._run(until, proceed)
-        if self.clock.t >= until:
-            self.anchor = self.clock, self.fields
 
-    def _run(self, until: float, proceed: Callable[[float], bool]) -> None:
-        stops = [until]
-        if self.scheme.adaptive and "t" in self.scheme.varying:
-            start, fields = self.anchor
-            stops[:0] = forcing.peaks(self.scheme, self.problem.numbers, fields, start.t, until)
-        for stop in (stop for stop in stops if stop > self.clock.t):
-            self._run_to(stop, proceed)
-            if self.clock.t < stop or (stop < until and not proceed(stop)):
+        def going_on(t: float) -> bool:
+            return proceed(t) or t < self.frame.clock.t  # a run that went back must catch up
+
+        while self.clock.t < until:
+            try:
+                change = self._run(until, going_on)
+            except SimulationError:
+                if not (change := self._rescue()):
+                    raise
+            if not change and self.clock.t < until:
                 return
+            rows = zip(self.problem.model.species, self.fields, strict=True)
+            if not change and any(s in self.scheme.positive and u.min() < 0 for s, u in rows):
+                change = self._rescue()
+            if change := change or self.supervisor.review(self.scheme, self.clock, self.fields):
+                self._switch(change)
+        self.frame = Frame(self.clock, self.fields)
 
-    def _run_to(self, until: float, proceed: Callable[[float], bool]) -> None:
+    def _rescue(self) -> Change | None:
+        return self.supervisor.rescue(self.scheme, self.frame.fields, float(self.frame.clock.t))
+
+    def _stops(self, until: float) -> Iterator[Breakpoint]:
+        if "t" in self.scheme.varying:
+            (clock, fields), numbers = self.frame, self.problem.numbers
+            start = float(clock.t) if self.clock.t >= clock.t else 0.0
+            for point in breakpoints(self.scheme, numbers, fields, start, until):
+                if point.jump or self.scheme.adaptive:
+                    yield point
+
+    def _run(self, until: float, proceed: Proceed) -> Change | None:
+        last = Breakpoint(-math.inf, False)
+        for stop in itertools.chain(self._stops(until), [end := Breakpoint(until, False)]):
+            if stop.time > self.clock.t:
+                # No stage may see a formula's value on the other side of a jump, or miss a peak.
+                margin = min(16 * np.spacing(stop.time), (stop.time - last.time) / 2)
+                self.window = (
+                    last.time + margin if last.jump else -math.inf,
+                    math.inf if stop is end else stop.time - margin * stop.jump,
+                )
+                if last.jump and last.time == self.clock.t:
+                    self._begin(self.scheme, self.clock, self.fields)
+                if change := self._run_to(stop.time, proceed):
+                    return change
+                if self.clock.t < stop.time or (stop.time < until and not proceed(stop.time)):
+                    break
+            last = stop
+        return None
+
+    def _run_to(self, until: float, proceed: Proceed) -> Change | None:
         if (dt := self.settings.dt) and until != self.target:
             span = until - self.clock.t
             step = np.float64(span / intervals_in(span, dt))
-            if reach := STEPPERS[self.scheme.stepper].reach:
-                failures.check_step(self.problem, self._probe(), step, reach)
+            if (reach := STEPPERS[self.scheme.stepper].reach) < math.inf:
+                probe = Probe(self.scheme, self.problem.numbers, self.fields, self.clock.t, until)
+                failures.check_step(self.problem, probe, step, reach)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
-        self.target = until
+        self.target, supervisor = until, self.supervisor
         while True:
-            before, started = self.clock, time.perf_counter()
-            tried = int(before.steps + before.rejected)
-            review = max(_FIRST_REVIEW, 1 << tried.bit_length())
-            budget = min(self.budget, review - tried) if self.scheme.adaptive else self.budget
+            before, tried = self.clock, int(self.clock.steps + self.clock.rejected)
+            due = tried >= supervisor.findings.due
+            if due and (change := supervisor.review(self.scheme, self.clock, self.fields)):
+                return change
+            budget, started = min(self.budget, supervisor.findings.due - tried), time.perf_counter()
             self._call(until, budget)
             failures.check_progress(self.problem, self.scheme, before, self.clock, self.fields)
-            if self.scheme.adaptive and self.clock.steps + self.clock.rejected == review:
-                self._review()
             if self.clock.t >= until or not proceed(float(self.clock.t)):
-                return
+                return None
             self._pace(budget, time.perf_counter() - started)
 
     def _pace(self, done: int, seconds: float) -> None:
         """Choose the steps of the next call, from the time that the last one took."""
         rate = done / seconds
         steps = max(rate * _SECONDS_PER_CALL, min(rate * _MOST_SECONDS, _ENOUGH_STEPS))
-        self.budget = max(2, int(min(steps, 8 * self.budget, 1e9)))
+        self.budget = agreed(max(2, int(min(steps, 8 * self.budget, 1e9))), self.scheme.devices)
 
-    def _probe(self) -> Probe:
-        return Probe(self.scheme, self.problem.numbers, self.fields, self.clock.t)
-
-    def _review(self) -> None:
-        left = self.settings.end - self.clock.t
-        free = self.settings.stepper == "auto" and self.scheme.stepper != "rosenbrock"
-        if free and left > 0 and (reason := self._probe().stiffness(left)):
-            self._switch("rosenbrock", reason, self.clock, self.fields)
+    def leg(self, until: float, budget: int) -> loop.Leg:
+        growth_step = self.supervisor.growth_step(self.scheme, self.rtol)
+        # A low order pays dearly for a falling tolerance. One that was asked for is spared that.
+        spared = self.settings.stepper != "auto" and STEPPERS[self.scheme.stepper].order < 3
+        return loop.Leg(
+            until=np.float64(until),
+            budget=np.int64(budget),
+            rtol=np.float64(self.rtol),
+            allowance=np.float64(math.inf if spared else ALLOWANCE),
+            first_step=np.float64(self.first_step),
+            longest_step=np.float64(min(self.problem.longest_step, growth_step)),
+            window=np.array(self.window),
+        )
 
     def _call(self, until: float, budget: int) -> None:
-        leg = loop.Leg(
-            np.float64(until),
-            np.int64(budget),
-            *map(np.float64, (self.rtol, self.first_step, self.problem.longest_step)),
-        )
         with jax.enable_x64(True):
-            arguments = self.numbers, self.carry, leg
+            arguments = self.numbers, self.carry, self.leg(until, budget)
             self.carry, fields = compiled_loop(self.scheme, self.device, arguments)(*arguments)
         self.clock = loop.Clock(*(np.array(value)[()] for value in self.carry.clock))
         self.fields = list(jax.device_get(fields))
@@ -149,27 +196,27 @@ class Integrator:
             # They may share the memory of the carry, which the next call overwrites.
             self.fields = [np.array(field) for field in self.fields]
 
+    def _state(self, carry: loop.Carry) -> dict[str, Any]:
+        own = {"target": self.target, "first_step": self.first_step}
+        return {**own, "carry": carry, "frame": self.frame, "found": vars(self.supervisor.findings)}
+
     def checkpoint(self) -> Checkpoint:
         """Everything that the run's future depends on."""
-        leaves = jax.tree.leaves((self.carry, self.anchor[0], list(self.anchor[1])))
-        own = {
-            "method": self.scheme.method,
-            "stepper": self.scheme.stepper,
-            "target": self.target,
-            "first_step": self.first_step,
-        }
-        return {
-            key: np.array(value)
-            for key, value in (*own.items(), *((f"leaf{i}", v) for i, v in enumerate(leaves)))
-        }
+        choice = {"method": self.scheme.method, "stepper": self.scheme.stepper}
+        return checkpoints.packed({**choice, **self._state(self.carry)})
 
     def restore(self, saved: Checkpoint) -> None:
+        checkpoints.check_version(saved)
         self.scheme = replace(
             self.scheme, method=str(saved["method"]), stepper=str(saved["stepper"])
         )
         like = loop.begin(self.scheme, self.problem.numbers, self.fields, self.clock)
-        shape: Any = jax.tree.structure((like, self.clock, list(self.fields)))
-        carry, *anchor = shape.unflatten(saved[f"leaf{i}"][()] for i in range(shape.num_leaves))
-        self.clock, self.anchor, self.fields = carry.clock, tuple(anchor), anchor[1]
-        self.target, self.first_step = float(saved["target"]), float(saved["first_step"])
-        self._place(carry)
+        saved = checkpoints.migrated(saved, like, len(self.fields))
+        state = checkpoints.unpacked(saved, self._state(like))
+        self.target, self.first_step = float(state["target"]), float(state["first_step"])
+        self.frame, self.supervisor.findings = state["frame"], Findings(**state["found"])
+        self.clock, self.fields = state["carry"].clock, self.frame.fields
+        if self.clock.t > self.frame.clock.t:  # it was stopped between two frames
+            system = loop.system_of(self.scheme, self.problem.numbers)
+            self.fields = list(system.decode(state["carry"].state))
+        self._place(state["carry"])

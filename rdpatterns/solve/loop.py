@@ -15,7 +15,7 @@ from .noise import kicked
 from .scheme import Scheme
 from .steppers import STEPPERS
 from .steppers.base import Trial, select
-from .system import Fields, Numbers, State, System, stored
+from .system import ALL_TIMES, Fields, Numbers, State, System, Window, stored
 
 #: A run has failed after this many troubled steps in a row.
 PATIENCE = {True: 100, False: 2}
@@ -34,6 +34,7 @@ class Clock(NamedTuple):
     evaluations: Array
     trouble: Array  # steps in a row that were too short to resolve, or unstable
     culprit: Array  # the species with the largest error
+    spent: Array  # the sum of the accepted errors, each relative to its tolerance
 
 
 class Carry(NamedTuple):
@@ -51,18 +52,27 @@ class Leg(NamedTuple):
     until: Array
     budget: Array
     rtol: Array
+    allowance: Array  # see control.step_tolerance
     first_step: Array
     longest_step: Array
+    window: Window
 
 
-def system_of(scheme: Scheme, numbers: Numbers) -> System:
-    return STEPPERS[scheme.stepper].system(scheme, numbers)
+def first_clock(step: float) -> Clock:
+    counts = dict.fromkeys(("steps", "rejected", "evaluations", "trouble", "culprit"), np.int64(0))
+    return Clock(np.float64(0), np.float64(step), np.float64(0.4), spent=np.float64(0), **counts)
 
 
-def begin(scheme: Scheme, numbers: Numbers, fields: Fields, clock: Clock) -> Carry:
+def system_of(scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> System:
+    return STEPPERS[scheme.stepper].system(scheme, numbers, window)
+
+
+def begin(
+    scheme: Scheme, numbers: Numbers, fields: Fields, clock: Clock, window: Window = ALL_TIMES
+) -> Carry:
     """The carry for fields at the clock's time. It is made on the host, which spares compiling."""
     with np.errstate(all="ignore"):
-        system = system_of(scheme, numbers)
+        system = system_of(scheme, numbers, window)
         state = system.encode(fields)
         memory = STEPPERS[scheme.stepper].start(system, state, clock.t)
         return Carry(state, memory, control.first_sizes(system, state), clock)
@@ -71,18 +81,22 @@ def begin(scheme: Scheme, numbers: Numbers, fields: Fields, clock: Clock) -> Car
 def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
     stepper, (state, memory, old, clock) = STEPPERS[system.scheme.stepper], carry
     # Equal steps up to the frame, so that no sliver is left before it.
-    count = jnp.ceil((leg.until - clock.t) / jnp.minimum(clock.h, leg.longest_step) * 0.97)
+    longest = stepper.limit(system, memory, jnp.minimum(clock.h, leg.longest_step) / 0.97)
+    count = jnp.ceil((leg.until - clock.t) / longest)
     h = (leg.until - clock.t) / count
     trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h))
     assert trial.error is not None
     new = control.next_sizes(system, trial.state, old)
-    for_mean, for_spread = control.tolerances(system, old, new, clock.t, h, leg.rtol)
+    rtol = control.step_tolerance(leg.rtol, clock.spent, leg.allowance)
+    for_mean, for_spread = control.tolerances(system, old, new, clock.t, h, rtol)
     # A species that is exactly zero has no scale yet. A short step is all that can be asked.
-    unborn = (old.norm == 0) & (h <= leg.first_step)
+    unborn = (old.norm == 0) & (
+        h <= jnp.minimum(leg.first_step, 4 * leg.rtol * (leg.until - clock.t))
+    )
 
     def ratios(error: State) -> Array:
         mean, spread = system.moments(error)
-        ratio = jnp.maximum(abs(mean) / for_mean, spread / for_spread) * stepper.error_share
+        ratio = control.ratios(abs(mean) / for_mean, spread / for_spread, trial.share)
         return jnp.where(jnp.isfinite(ratio + new.norm), jnp.where(unborn, 0, ratio), jnp.inf)
 
     each = ratios(trial.error)
@@ -101,6 +115,7 @@ def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
         evaluations=clock.evaluations + trial.evaluations,
         trouble=jnp.where(h <= 64 * shortest, clock.trouble + 1, 0),
         culprit=jnp.argmax(each),
+        spent=clock.spent + jnp.where(ratio <= 1, ratio, 0),
     )
     return Carry(state, memory, select(accepted, new, old), clock)
 
@@ -168,7 +183,7 @@ def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[C
 
     With fixed steps, `carry.clock.h` is the step, and must divide the leg.
     """
-    system, stepper = system_of(scheme, numbers), STEPPERS[scheme.stepper]
+    system, stepper = system_of(scheme, numbers, leg.window), STEPPERS[scheme.stepper]
     last = carry.clock.steps + carry.clock.rejected + leg.budget
 
     def going(carry: Carry) -> Array:

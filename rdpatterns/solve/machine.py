@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import jax
+import numpy as np
 
 from ..errors import Error, choice, whole_number
 from ..storage.paths import size_text
@@ -99,6 +100,16 @@ def check_device_memory(needed: float, what: str, device: Any) -> None:
             f'and JAX may use {size_text(limit)} there. Use fewer cells, precision = "float32", '
             'more devices, or device = "cpu".'
         )
+
+
+def agreed(value: int, devices: int) -> int:
+    """The first host's value, where several share a grid. They must all take the same turn."""
+    if devices == 1 or jax.process_count() == 1:
+        return value
+    from jax.experimental import multihost_utils
+
+    with jax.enable_x64(True):
+        return int(multihost_utils.broadcast_one_to_all(np.int64(value)))
 
 
 def read_device(name: str) -> tuple[str, int]:

@@ -56,12 +56,18 @@ class Problem:
     def frame_bytes(self) -> int:
         return sum(field.nbytes for field in self.fields)
 
+    def tell(self, note: str, category: type[Notice] = Notice) -> None:
+        """Add a note to the result, and warn of it, once."""
+        if note and note not in self.notes:
+            self.notes.append(note)
+            notify(note, category)
+
     def run_file(self) -> str:
         """The run as TOML. "array" stands for an array that the result holds."""
         model, box = self.model.to_dict(), self.box.to_dict()
         model["parameters"] |= dict.fromkeys(self.model.arrays, "array")
         box |= {"mask": "array"} if is_array(self.box.mask) else {}
-        run = {**self.settings.to_dict(), "at": self.at}
+        run = {**self.settings.to_dict(), "verify": None, "at": self.at}
         tables = {**model, "box": box, "initial": self.initial, "run": run}
         return dump_toml({"title": self.title or None, **tables})
 
@@ -239,12 +245,16 @@ def pose(
         tell(grid.band_warning(relation(), box, settings.method), ResolutionWarning)
     scheme, numbers = _lay_out(model, box, habitat, walls, settings)
     scheme = replace(scheme, positive=_positive(model, habitat, fields, tell))
-    probe = Probe(scheme, numbers, fields)
+    probe = Probe(scheme, numbers, fields, 0.0, settings.end)
     probe.check_diffusivities()
-    scheme, remark = select(scheme, settings, probe)
-    tell(remark)
-    if scheme.method == "spectral" and (risk := probe.invasion(settings.end)):
-        tell(f'{risk}. Check the result against method = "finite-difference".')
+    scheme, remarks = select(scheme, settings, probe)
+    for remark in remarks:
+        tell(remark)
+    if scheme.transport.noisy and settings.verify:
+        raise Error(
+            "verify cannot be used with noise, as other steps and cells draw other random numbers. "
+            "Verify the model without its noise, or compare statistics over seeds."
+        )
     if scheme.transport.noisy and settings.dt is None:
         settings = replace(settings, dt=noise_step(probe, settings))
         tell(f"Noise takes fixed steps. Chose dt = {settings.dt:g}.")
@@ -262,7 +272,7 @@ def pose(
         numbers,
         fields,
         probe.rate,
-        probe.longest_step(settings.rtol or DEFAULT_RTOL, scheme.stepper == "rkc"),
+        probe.longest_step(settings.rtol or DEFAULT_RTOL),
         formulas,
         state,
         notes,

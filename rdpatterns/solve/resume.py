@@ -27,6 +27,7 @@ class Stored:
     times: np.ndarray
     notes: list[str]
     stop_reason: str
+    verified: bool
 
     @classmethod
     def read(cls, path: Path) -> Stored:
@@ -43,6 +44,7 @@ class Stored:
                 times,
                 dataset.attrs["notes"].splitlines(),
                 dataset.attrs["stop_reason"],
+                bool(dataset.attrs.get("verification")),
             )
 
     def settled(self, stop: dict[str, float]) -> str:

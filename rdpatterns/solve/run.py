@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
-from ..errors import Error, Notice, ResolutionWarning, SimulationError, notify
+from ..errors import Error, ResolutionWarning, SimulationError
 from ..formulas.expression import ZERO
 from ..model.model import Model
 from ..space.box import Box
@@ -20,10 +22,13 @@ from ..storage.results import SUFFIXES
 from ..storage.writer import Checkpoint, InMemory, OnDisk, destination
 from .grid import resolution_warning
 from .integrator import Integrator
+from .machine import agreed
 from .problem import Problem, pose
 from .resume import Stored
+from .runaway import runaway
 from .stopping import Watch
 from .template import empty_result
+from .verification import verified
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,12 +79,16 @@ class _Progress:
         self.integrator.restore(saved)
         self.watch.memory |= {k[6:]: v for k, v in saved.items() if k.startswith("watch_")}
 
+    def out_of_time(self) -> bool:
+        timed = "wall_time" in self.watch.stop
+        return timed and bool(agreed(self.watch.out_of_time(), self.problem.settings.devices))
+
     def _leg(self, until: float, remark: str) -> str:
         """Go to the next frame. Returns the reason for stopping, if there is one."""
 
         def proceed(t: float) -> bool:
             self.report(t, remark)
-            return not self.watch.out_of_time()
+            return not self.out_of_time()
 
         while (t := self.integrator.clock.t) < until:
             check = self.watch.next_check(t)
@@ -87,7 +96,7 @@ class _Progress:
             t = self.integrator.clock.t
             if t == check and (reason := self.watch.reason(float(t), self.fields())):
                 return reason
-            if t < self.problem.settings.end and self.watch.out_of_time():
+            if t < self.problem.settings.end and self.out_of_time():
                 return "wall time"
         return ""
 
@@ -116,26 +125,39 @@ class _Progress:
         return "end"
 
     def judge(self) -> None:
-        problem, scheme = self.problem, self.integrator.scheme
-        warnings: list[tuple[str, type[Notice]]] = []
+        problem, integrator, scheme = self.problem, self.integrator, self.integrator.scheme
         if not (scheme.masked or scheme.transport.noisy) and len(self.judged) > 1:
             rows = enumerate(zip(problem.model.species, scheme.transport.own(), strict=True))
             frames = {
                 name: [frame[i] for frame in self.judged] for i, (name, d) in rows if d is not ZERO
             }
-            warnings.append(
-                (resolution_warning(frames, problem.box, scheme.method), ResolutionWarning)
-            )
+            problem.tell(resolution_warning(frames, problem.box, scheme.method), ResolutionWarning)
         for name, (low, high) in self.extremes.items():
             if high > 0 and (share := low / high) < -_UNDERSHOOT:
                 text = f"{name} undershoots: it falls to {share:.2g} times its largest value."
-                warnings.append(
-                    (f'{text} Use more cells, or method = "finite-difference".', ResolutionWarning)
+                problem.tell(
+                    f'{text} Use more cells, or method = "finite-difference".', ResolutionWarning
                 )
-        for text, category in warnings:
-            if text:
-                problem.notes.append(text)
-                notify(text, category)
+        history, t = integrator.supervisor.findings.sizes[:2], float(integrator.clock.t)
+        problem.tell(runaway(scheme, problem.numbers, history, integrator.fields, t))
+
+    def verify(self) -> str:
+        """The attribute `verification`. Whatever goes wrong here, the run itself stands."""
+        problem, integrator = self.problem, self.integrator
+        try:
+            found = verified(problem, integrator.scheme, self.fields(), float(integrator.clock.t))
+        except Error as error:
+            problem.tell(f"The run could not be verified, as a repeat of it failed: {error}")
+            return ""
+        for sentence in found.sentences():
+            problem.tell(sentence)
+        return json.dumps(asdict(found), ensure_ascii=False)
+
+
+def _record_verification(writer: InMemory | OnDisk, text: str) -> None:
+    # A NetCDF file that began without verify has no room for it. Its notes tell the same.
+    with contextlib.suppress(ValueError, Error):
+        writer.revise("verification", text)
 
 
 @dataclass
@@ -167,6 +189,8 @@ class Run:
                     if checkpoint := writer.last_checkpoint():
                         progress.restore(checkpoint)
                     writer.revise("run_file", template.attrs["run_file"])
+                if problem.settings.verify or (stored and stored.verified):
+                    _record_verification(writer, "")
                 return writer.dataset, self._finish(progress, writer, saved_until)
         except OSError as error:
             raise Error(
@@ -190,9 +214,14 @@ class Run:
             writer.finish(progress.changing("interrupted", "interrupt"), None)
             raise
         progress.judge()
-        final = progress.changing("complete" if reason == "end" else "stopped", reason)
+        status = "complete" if reason == "end" else "stopped"
         earlier = progress.last_regular if reason == "end" else None
+        final = progress.changing(status, reason)
         writer.finish(final, (lambda: earlier) if earlier else progress.checkpoint)
+        if self.problem.settings.verify and reason != "wall time":
+            _record_verification(writer, found := progress.verify())
+            writer.finish(final := progress.changing(status, reason), None)
+            return {**final, "verification": json.loads(found or "null")}
         return final
 
 
@@ -211,6 +240,11 @@ def prepare(
             raise Error("To resume, name the file of the earlier run, with out or -o.")
         yield Run(pose(model, box, **options), None, None)
         return
+    if jax.process_count() > 1 and options.get("devices", 1) != 1:
+        raise Error(
+            "out cannot be used on several hosts, as each would write the file. Leave it out, and "
+            "save the result in one of the processes."
+        )
     path = check_output(out, SUFFIXES)
     with locked(path):
         if path.exists() and not (force or resume):

@@ -5,25 +5,50 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import Error
 from ..space.transform import Basis
 from .cells import CellSystem
+from .plateaus import Instability, Plateaus
 from .scheme import Scheme
-from .settings import Settings
-from .steppers import STEPPERS
+from .settings import DEFAULT_RTOL, Settings
+from .steppers import STEPPERS, Stepper
 from .system import Fields, Numbers, spread_evenly
 
 FD = "finite-difference"
 _SAMPLES = 32
 
 
+class Needs(NamedTuple):
+    """What a problem asks of a stepper."""
+
+    adaptive: bool
+    on_cells: bool = False  # no transform
+    implicit: bool = False  # in the kinetics
+    tight: bool = False  # no leak
+    reach: float = 0.0  # the step times the decay rate of the shortest waves
+
+    def met_by(self, stepper: Stepper, method: str) -> bool:
+        return (
+            (stepper.adaptive if self.adaptive else stepper.fixed)
+            and (stepper.spectral or method == FD)
+            and (stepper.system is CellSystem or not self.on_cells)
+            and stepper.implicit == self.implicit
+            and not (self.tight and stepper.leak)
+            and self.reach <= 3 * stepper.reach
+        )
+
+
 class Probe:
     """The linearised problem at a few cells, on the host."""
 
-    def __init__(self, scheme: Scheme, numbers: Numbers, fields: Fields, t: float = 0.0) -> None:
+    def __init__(
+        self, scheme: Scheme, numbers: Numbers, fields: Fields, t: float, end: float
+    ) -> None:
+        self.duration = end - t
         self.system = CellSystem(replace(scheme, method=FD), numbers)
         self.fields, self.t, mask = fields, np.float64(t), numbers["mask"]
         self.cells = np.arange(fields[0].size) if mask is None else np.flatnonzero(mask)
@@ -69,54 +94,79 @@ class Probe:
                             "positive."
                         )
 
-    def stiffness(self, duration: float) -> str:
-        """Why explicit steps would be too short for this much more time.
-
-        Empty if they would not.
-        """
+    def stiffness(self) -> str:
+        """Why explicit steps would be too short for the time that is left. Else empty."""
+        if (duration := self.duration) <= 0:
+            return ""
         decay = float(-self.eigenvalues.real.min())
         speeds = np.sort(np.maximum(abs(self.eigenvalues), 1 / duration), axis=1)
         gap = (speeds[:, 1:] / speeds[:, :-1]).max(initial=1)
         stiff = decay * duration > (1e4 if gap > 300 else 2e5)
         return f"the kinetics are stiff, with a decay rate of {decay:.2g}" if stiff else ""
 
-    def empty_cells(self, species: int) -> np.ndarray:
-        field = abs(self.fields[species]).ravel()
-        return np.flatnonzero(field <= 1e-9 * field.max()) if field.max() else self.cells[:0]
+    def has_empty_cells(self, species: int) -> bool:
+        field = abs(self.fields[species])
+        return bool(field.min() <= 1e-9 * field.max() > 0)
+
+    def needs(self, adaptive: bool) -> Needs:
+        """What the rates ask of a stepper."""
+        step = 1 / max(self.rate, 30 / (self.duration or math.inf), 1e-300)
+        stiff = adaptive and bool(self.stiffness())
+        return Needs(adaptive, implicit=stiff, reach=float(step * self.stencil_rates().max()) / 2)
 
     @functools.cached_property
-    def invaders(self) -> dict[int, float]:
-        """The species that are absent from part of the box and could grow there, with that rate."""
-        empty = {i: self.empty_cells(i) for i in range(len(self.fields))}
-        wide = (i for i, cells in empty.items() if len(cells) > max(1, 0.02 * len(self.cells)))
-        return {i: rate for i in wide if (rate := float(self.at(empty[i])[:, i, i].max())) > 0}
+    def forecast(self) -> Instability:
+        plateaus = Plateaus(self.system.scheme, self.system.numbers)
+        return plateaus.forecast(self.fields, self.duration)
 
-    def invasion(self, duration: float) -> str:
-        """Whether a transform's error would seed a species where it is absent, and grow there."""
-        scheme = self.system.scheme
-        for i, growth in self.invaders.items():
-            field = self.fields[i] / abs(self.fields[i]).max()
-            spectra = Basis(scheme.shape, scheme.axis_kinds[::-1]).spectra(field)
-            tails = [math.sqrt(s[int(0.9 * len(s)) :].sum()) for s in spectra if len(s) > 2]
-            seed = max([float(np.finfo(field.dtype).eps), *tails])
-            if growth * duration > max(3, math.log(1e-4 / seed)):
-                name = scheme.kinetics.species[i]
-                return f"{name} invades empty space, where the round-off of a transform would grow"
-        return ""
-
-    def longest_step(self, rtol: float, second_order: bool) -> float:
+    def longest_step(self, rtol: float) -> float:
         """A limit for what step control cannot see.
 
-        The speed of an invasion is set at its leading edge, where the values are too small to
-        count as an error. And a step must not pass over a frame of an array over time.
+        A step must not pass over a frame of an array over time. And where a plateau's offset from
+        rest shrinks out of sight and then grows again, its decay sets the time of its return.
         """
-        gaps = [
-            np.diff(times).min()
-            for times, _ in self.system.numbers["series"].values()
-            if len(times) > 1
-        ]
-        edges = [5 * math.sqrt(rtol) / rate for rate in self.invaders.values()] * second_order
-        return float(min([math.inf, *(gap for gap in gaps if gap > 0), *edges]))
+        gaps = [np.diff(times) for times, _ in self.system.numbers["series"].values()]
+        limits = [gap[gap > 0].min(initial=math.inf) for gap in gaps]
+        if self.forecast.growth > 3 and self.forecast.decay:
+            limits.append(3 * rtol**0.25 / self.forecast.decay)
+        return float(min(limits, default=math.inf))
+
+
+def errors_are_local(scheme: Scheme) -> bool:
+    """Whether no transform is used, which would spread each error over the whole box."""
+    return scheme.method == FD and STEPPERS[scheme.stepper].system is CellSystem
+
+
+def harmless_growth(scheme: Scheme, settings: Settings, fields: Fields = ()) -> float:
+    """The logarithm of the factor by which a transform's errors may grow on a plateau.
+
+    Those are round-off, the stepper's leak, and the ringing of any jump in `fields`.
+    """
+    stirred = len(scheme.kinetics.species) > 1 or "t" in scheme.varying
+    leak = stirred * STEPPERS[scheme.stepper].leak * (settings.rtol or DEFAULT_RTOL)
+    seeds = [float(np.finfo(scheme.precision).eps), leak]
+    for field in fields:
+        spectra = Basis(scheme.shape, scheme.axis_kinds[::-1]).spectra(
+            field / (abs(field).max() or 1)
+        )
+        seeds += [math.sqrt(s[int(0.9 * len(s)) :].sum()) for s in spectra if len(s) > 2]
+    return max(3, math.log(1e-4 / max(seeds)))
+
+
+def plateau_reason(species: str, empty: bool = False) -> str:
+    what = "invades empty space" if empty else "has a flat stretch that is unstable"
+    return f"{species} {what}, where the errors of a transform grow"
+
+
+def plateau_advice(reason: str) -> str:
+    return f"{reason}. The result may be wrong. Leave out method and stepper, and compare."
+
+
+def suited(scheme: Scheme, needs: Needs) -> Scheme:
+    """The scheme with the first stepper that meets the needs."""
+    scheme = replace(scheme, method=FD) if needs.on_cells else scheme
+    name = next(name for name, stepper in STEPPERS.items() if needs.met_by(stepper, scheme.method))
+    return replace(scheme, stepper=name)
 
 
 def _check_request(scheme: Scheme, settings: Settings) -> None:
@@ -125,7 +175,7 @@ def _check_request(scheme: Scheme, settings: Settings) -> None:
         what = f"The stepper '{settings.stepper}'" if modal else "The spectral method"
         raise Error(
             f'{what} cannot handle {scheme.obstacle}. Leave it out, or use method = "{FD}" with '
-            'the stepper "rkc".'
+            'a stepper for it, such as "rock4".'
         )
     if scheme.transport.noisy and settings.rtol:
         raise Error(
@@ -133,37 +183,57 @@ def _check_request(scheme: Scheme, settings: Settings) -> None:
         )
 
 
-def select(scheme: Scheme, settings: Settings, probe: Probe) -> tuple[Scheme, str]:
-    """The scheme with its method and stepper, and the reason if those are not the usual ones."""
+def _plateau(scheme: Scheme, settings: Settings, probe: Probe) -> str:
+    """Where a transform's errors would grow too much, as seen from the start. Else empty."""
+    if errors_are_local(scheme):
+        return ""
+    found = probe.forecast
+    ringing = [probe.fields[found.species]] if found.growth > 3 else []
+    if found.growth < harmless_growth(scheme, settings, ringing):
+        return ""
+    return plateau_reason(scheme.kinetics.species[found.species], found.empty)
+
+
+def _automatic(scheme: Scheme, settings: Settings, probe: Probe) -> tuple[Scheme, list[str]]:
+    needs, reason = probe.needs(scheme.adaptive), ""
+    if scheme.obstacle:
+        reason = f"of {scheme.obstacle}"
+    elif reason := _plateau(suited(scheme, needs), settings, probe):
+        if settings.method == "spectral":
+            tight = suited(scheme, needs._replace(tight=True))
+            if not (scheme.adaptive and _plateau(tight, settings, probe)):
+                return tight, []
+    elif scheme.method == FD and scheme.devices > 1:
+        reason = "the grid is split over devices"
+    free = scheme.method == FD or (needs.implicit and settings.method == "auto")
+    for i, name in enumerate(scheme.kinetics.species if free else ()):
+        if name in scheme.positive and (probe.has_empty_cells(i) or scheme.transport.noisy):
+            reason = reason or f"{name} must stay non-negative"
+    stiffness = probe.stiffness() if needs.implicit else ""
+    return suited(scheme, needs._replace(on_cells=bool(reason))), [reason, stiffness]
+
+
+def select(scheme: Scheme, settings: Settings, probe: Probe) -> tuple[Scheme, list[str]]:
+    """The scheme with its method and stepper, and notes if those are not the usual ones."""
     _check_request(scheme, settings)
-    method, stepper, reason = settings.method, settings.stepper, ""
     adaptive = settings.dt is None and not scheme.transport.noisy
-    if stepper == "auto":
-        if method != "spectral":
-            reason = f"of {scheme.obstacle}" if scheme.obstacle else probe.invasion(settings.end)
-            reason = reason or (
-                "the grid is split over devices" if scheme.devices > 1 and method == FD else ""
-            )
-        for i, name in enumerate(scheme.kinetics.species if method == FD and not reason else ()):
-            if name in scheme.positive and (len(probe.empty_cells(i)) or scheme.transport.noisy):
-                reason = f"{name} must stay non-negative"
-        stepper = "rkc" if reason else "adams" if adaptive else "etdrk4"
-        method = FD if reason else method
-        if stiff := (probe.stiffness(settings.end) if adaptive else ""):
-            stepper, reason = "rosenbrock", " and ".join(filter(None, (reason, stiff)))
-    elif not (STEPPERS[stepper].adaptive if adaptive else STEPPERS[stepper].fixed):
+    named, notes = STEPPERS.get(settings.stepper), []
+    possible = not scheme.obstacle and (named is None or named.spectral)
+    method = settings.method if settings.method != "auto" else "spectral" if possible else FD
+    scheme = replace(scheme, method=method, adaptive=adaptive, stepper=settings.stepper)
+    if named is None:
+        scheme, reasons = _automatic(scheme, settings, probe)
+        if because := " and ".join(filter(None, reasons)):
+            solver = f"the method {scheme.method} with the stepper {scheme.stepper}"
+            notes.append(f"Using {solver}, because {because}.")
+    elif not (named.adaptive if adaptive else named.fixed):
         raise Error(
-            f"The stepper '{stepper}' cannot take the fixed steps that noise needs. Leave it out."
+            f"The stepper '{settings.stepper}' cannot take the fixed steps that noise needs. "
+            "Leave it out."
         )
-    if method == "auto":
-        method = "spectral" if STEPPERS[stepper].spectral and not scheme.obstacle else FD
-    chosen = replace(scheme, method=method, adaptive=adaptive, stepper=stepper)
-    return (
-        chosen,
-        f"Using the method {method} with the stepper {stepper}, because {reason}."
-        if reason
-        else "",
-    )
+    if (named or settings.method == "spectral") and (risk := _plateau(scheme, settings, probe)):
+        notes.append(plateau_advice(risk))
+    return scheme, notes
 
 
 def noise_step(probe: Probe, settings: Settings) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import Error, choice, whole_number
 from ..formulas.parser import constant, positive
+from .machine import agreed
 from .steppers import STEPPERS
 from .stopping import read_stop
 
@@ -44,6 +45,7 @@ class Settings:
     perturbation: float
     stop: dict[str, float] | None
     devices: int
+    verify: bool
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -107,6 +109,7 @@ def read_settings(
     perturbation: Any = 0.01,
     stop: Any = None,
     devices: Any = 1,
+    verify: Any = False,
 ) -> Settings:
     if end is None:
         raise Error("The run needs an end time. Add end = 100, say (under [run] in a run file).")
@@ -129,6 +132,7 @@ def read_settings(
     method = choice(method, ("auto", *METHODS), "method")
     stepper = _stepper(stepper, method, fixed=dt is not None)
     seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed")
+    seed = agreed(seed, devices := whole_number(devices, "devices", 1)) if seed < 2**63 else seed
     if seed >= 2**63:
         raise Error("The seed must be below 2^63.")
     if (perturbation := constant(perturbation, "perturbation")) < 0:
@@ -145,5 +149,6 @@ def read_settings(
         seed,
         perturbation,
         read_stop(stop) or None,
-        whole_number(devices, "devices", 1),
+        devices,
+        choice(verify, ("true", "false"), "value of verify") == "true",
     )

@@ -36,6 +36,7 @@ def simulate(
     stop: str | Sequence[str] | Mapping[str, float | bool] | None = None,
     device: str = "auto",
     devices: int = 1,
+    verify: bool = False,
     title: str = "",
     out: PathLike | None = None,
     force: bool = False,
@@ -59,8 +60,8 @@ def simulate(
         perturbation: The amplitude of the default noise, relative to the equilibrium.
         seed: The seed of the noise. With None, one is drawn and stored in the result.
         method: "spectral" or "finite-difference". "auto" takes the best that applies.
-        stepper: "adams", "etdrk4", "rkc", "rosenbrock" or "euler". "auto" takes the best that
-            applies.
+        stepper: "adams", "etdrk4", "rock4", "rkc", "rosenbrock" or "euler". "auto" takes the best
+            that applies.
         rtol: The error allowed per step, relative to the part of the state that varies.
             The default is 1e-4.
         dt: A fixed step, in place of `rtol`. It is shortened to divide the time between frames.
@@ -69,6 +70,8 @@ def simulate(
             their thresholds. The result's `stop_reason` says which applied.
         device: "cpu", "gpu", or "gpu:1" for one of several. "auto" takes a GPU if JAX has one.
         devices: How many devices to split the grid over.
+        verify: Whether to repeat the run with a tighter tolerance and on a finer grid, and report
+            its time error and space error, in a note and in the attribute `verification`.
         title: A heading for figures and movies.
         out: A .nc file or a .zarr store, to which the frames are written as they come.
         force: Whether `out` may replace a file that exists.

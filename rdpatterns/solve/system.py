@@ -25,6 +25,9 @@ Fields = Sequence[Array]
 #: What a stepper advances: one array for a `ModalSystem`, and `Fields` for a `CellSystem`.
 State = Any
 Numbers = dict[str, Any]
+#: The earliest and the latest time at which formulas are evaluated.
+Window = Any
+ALL_TIMES = (-np.inf, np.inf)
 
 
 def total(terms: Iterable[Array]) -> Array:
@@ -42,12 +45,10 @@ def stored(arrays: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def _landscape(scheme: Scheme, changing: frozenset[str]) -> dict[Expr, str]:
-    """The largest parts of the formulas that vary in space alone, each with a name."""
-    nodes = ex.walk(tuple(scheme.trees()))
-    steady = {
-        n for n in nodes if n.args and n.names & scheme.varying and n.names.isdisjoint(changing)
-    }
+def _parts(scheme: Scheme, names: frozenset[str]) -> dict[Expr, str]:
+    """The largest parts of the formulas that vary with some of these names alone, each named."""
+    nodes, others = ex.walk(tuple(scheme.trees())), {*scheme.varying, *scheme.kinetics.species}
+    steady = {n for n in nodes if n.args and n.names & names and not n.names & others - names}
     roots = {*scheme.trees(), *(arg for node in nodes if node not in steady for arg in node.args)}
     return {node: f"<part {i}>" for i, node in enumerate(nodes) if node in steady & roots}
 
@@ -55,8 +56,8 @@ def _landscape(scheme: Scheme, changing: frozenset[str]) -> dict[Expr, str]:
 class System:
     """What both representations share: formulas, cell by cell."""
 
-    def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
-        self.scheme, self.numbers = scheme, numbers
+    def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
+        self.scheme, self.numbers, self.window = scheme, numbers, window
         self.kinetics, self.dtype = scheme.kinetics, np.dtype(scheme.precision)
         self.xp = xp = numbers["spacing"].__array_namespace__()
         self._values = {
@@ -65,11 +66,12 @@ class System:
         }
         self._series = {k: (times, self.arrange(v)) for k, (times, v) in numbers["series"].items()}
         # These are worked out here, outside the stepping loop.
-        self._parts = _landscape(scheme, frozenset({"t", *self._series, *self.kinetics.species}))
+        self._parts = _parts(scheme, scheme.varying - {"t", *self._series})
         for name, value in zip(
             self._parts.values(), evaluate(self._parts, self._values, xp), strict=True
         ):
             self._values[name] = value if xp is np else stored(value)
+        self._timed = _parts(scheme, scheme.varying & {"t"})
 
     def arrange(self, array: Array) -> Array:
         """An array over the cells, in the order in which this system holds them."""
@@ -84,7 +86,12 @@ class System:
         """Every name but the species. Arrays over time are interpolated linearly."""
         values = dict(self._values)
         if "t" in self.scheme.varying:
-            values["t"] = self.xp.asarray(t, self.dtype)
+            shift = self.xp.clip(t, self.window[0], self.window[1]) - t
+            t = t + (shift if self.xp is np else jax.lax.stop_gradient(shift))
+            # In the precision of t, which may resolve a pulse that the fields' precision cannot.
+            timed = (t, *evaluate(self._timed, {**values, "t": t}, self.xp))
+            rows = zip(("t", *self._timed.values()), timed, strict=True)
+            values |= {name: self.xp.asarray(value, self.dtype) for name, value in rows}
         for name, (times, frames) in self._series.items():
             position = self.xp.interp(t, times, np.arange(len(times), dtype=float))
             below = self.xp.floor(position).astype(int)
@@ -108,7 +115,7 @@ class System:
         if pick:
             values = {k: pick(v) if np.ndim(v) else v for k, v in values.items()}
         values |= {**moved, **dict(zip(self.kinetics.species, fields, strict=True))}
-        parts = {} if moved else self._parts
+        parts = self._timed if moved else self._parts | self._timed
 
         def rule(node: Expr, args: list[Expr]) -> Expr:
             return ex.name(parts[node]) if node in parts else ex.rebuild(node, args)
@@ -127,14 +134,18 @@ class System:
         entries = self.xp.where(self.xp.isfinite(entries), entries, 0)
         return entries.reshape(len(fields), len(fields), *fields[0].shape)
 
-    def sampled_slopes(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
-        """The same at some cells, given by their flat indices."""
+    def picker(self, index: np.ndarray) -> Callable[[Array], Array]:
+        """A function from an array over the cells to its values at some flat indices."""
 
         def pick(array: Array) -> Array:
             flat = self.xp.broadcast_to(array, self.scheme.shape).reshape(-1)
             return flat[index] if self.xp is np else flat.at[index].get(mode="promise_in_bounds")
 
-        return self.slopes(tuple(map(pick, fields)), t, pick)
+        return pick
+
+    def sampled_slopes(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
+        """The same at some cells, given by their flat indices."""
+        return self.slopes(tuple(map(pick := self.picker(index), fields)), t, pick)
 
     def cells(self, state: State) -> Fields:
         """The fields, in this system's order of cells."""
@@ -169,9 +180,9 @@ class ModalSystem(System):
     The lift is the straight line between the Dirichlet values, and zero without those.
     """
 
-    def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
+    def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
         self.basis, ndim = Basis(scheme.shape, scheme.axis_kinds[::-1]), len(scheme.shape)
-        super().__init__(scheme, numbers)
+        super().__init__(scheme, numbers, window)
         symbols = self.basis.symbols(stencil=scheme.method == "finite-difference")
         self._decay = [
             along(self.constants(scheme.transport.own(axis)), -2 - ndim)

@@ -26,6 +26,8 @@ def empty_result(problem: Problem, integrator: Integrator) -> Record:
             "box": box.to_dict(),
             **solver,
             "rtol": None if settings.dt else integrator.rtol,
+            # Room for a text that is written at the end.
+            "verification": " " * (200 + 400 * len(model.species)) if settings.verify else None,
             "device": integrator.device.device_kind,
             "jax_version": jax.__version__,
             "numpy_version": np.__version__,

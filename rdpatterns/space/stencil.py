@@ -94,11 +94,15 @@ class Faces:
         donor, mean = jnp.where(flux > 0, field, self._shift(field, 1)), self.mean(field)
         return flux * jnp.clip(2 * donor / jnp.where(mean > 0, mean, 1), 0, 1)
 
+    def on_wall(self, field: Array, side: int) -> Array:
+        """The field in the cells next to a wall, and zero in the others."""
+        return jnp.where(_at_wall(field, self.axis, side), field, 0)
+
     def gain(self, flux: Array, inflows: Sequence[Array | None]) -> Array:
         """The rate of change from a flux along the axis, and from the inflow at each wall."""
         flux = jnp.where(self._open(flux), flux, 0)
         total = jnp.where(self._open(flux, -1), self._shift(flux, -1), 0) - flux
         for side, inflow in enumerate(inflows):
             if inflow is not None:
-                total += jnp.where(_at_wall(flux, self.axis, side), inflow, 0)
+                total += self.on_wall(inflow, side)
         return total * (1 / self.h)

@@ -49,6 +49,9 @@ class InMemory:
             data[self.count] = values
         self.count += 1
 
+    def revise(self, name: str, new: str) -> None:
+        self.template.attrs[name] = new
+
     def finish(
         self, changing: Mapping[str, Any], checkpoint: Callable[[], Checkpoint] | None
     ) -> None:

@@ -26,6 +26,7 @@ BOX_KEYS = ("size", "cells", "boundary", "mask")
 RUN_KEYS = (
     *("end", "save_every", "save_at", "at", "perturbation", "seed", "initial"),
     *("method", "stepper", "rtol", "dt", "precision", "device", "devices", "stop", "out"),
+    "verify",
 )
 CLAIM_KEYS = (
     "assume",

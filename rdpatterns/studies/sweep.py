@@ -59,6 +59,7 @@ _OPTIONS = (
     "device",
     "devices",
     "title",
+    "verify",
 )
 
 

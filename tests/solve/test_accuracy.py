@@ -83,7 +83,7 @@ def test_adams_has_one_order_more_than_it_has_nodes(nodes):
         history = np.multiply.outer(np.exp(-0.7 * past), mode)
         with jax.enable_x64(True):
             system = ModalSystem(problem.scheme, jax.tree.map(jnp.array, problem.numbers))
-            memory = jax.tree.map(jnp.array, Memory(history, np.arange(4), past, nodes, 0))
+            memory = jax.tree.map(jnp.array, Memory(history, np.arange(4), past, nodes, 0, 0.0))
             trial = ADAMS.attempt(system, jnp.array(mode), memory, 0.0, jnp.array(h), ())
             new = np.asarray(trial.settle(jnp.array(True), lambda _: jnp.zeros(()))[0])
         errors.append(abs(new - np.exp(0.7 * h) * mode).max())

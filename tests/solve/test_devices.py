@@ -1,12 +1,11 @@
 import re
 
 import jax
-import numpy as np
 import pytest
 import xarray as xr
 
 import rdpatterns as rd
-from rdpatterns.solve import compiled, loop
+from rdpatterns.solve import compiled
 from rdpatterns.solve.integrator import Integrator
 from rdpatterns.solve.problem import pose
 from rdpatterns.solve.steppers import STEPPERS
@@ -21,7 +20,7 @@ LOOPS += [(name, 0.01) for name, stepper in STEPPERS.items() if stepper.fixed]
 def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, precision):
     box = rd.Box(cells, cells)
     run = Integrator(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
-    leg = loop.Leg(np.float64(1), np.int64(9), np.float64(1e-4), np.float64(0.01), np.float64(1))
+    leg = run.leg(1, 9)
     with jax.enable_x64(True):
         export = jax.export.export(compiled.traced_loop(run.scheme), platforms=["cuda"])
         exported = export(run.numbers, run.carry, leg)

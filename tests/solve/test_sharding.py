@@ -62,6 +62,17 @@ import rdpatterns as rd
 box = rd.Box((12, 12), (24, 32))
 run = rd.simulate("allee", box, 20, method="finite-difference", devices=jax.device_count())
 run.to_netcdf(f"{rank}.nc")
+
+# Each host has its own clock and its own entropy. Here one of them is far slower.
+import itertools, types
+from rdpatterns.solve import integrator, stopping
+ticks = itertools.count(0, (1e-3, 10)[rank])
+integrator.time = stopping.time = types.SimpleNamespace(
+    perf_counter=ticks.__next__, monotonic=ticks.__next__
+)
+options = {"dt": 0.02, "method": "finite-difference", "devices": 2, "seed": None}
+run = rd.simulate("allee", box, 3, save_every=1, stop={"wall_time": 50}, **options)
+run.to_netcdf(f"fixed-{rank}.nc")
 """
 
 
@@ -86,9 +97,12 @@ def test_two_processes_share_a_grid(here):
     finally:
         for host in hosts:
             host.kill()
-    whole = rd.simulate("allee", rd.Box((12, 12), (24, 32)), 20, stepper="rkc")
+    whole = rd.simulate(
+        "allee", rd.Box((12, 12), (24, 32)), 20, stepper=xr.load_dataset("0.nc").stepper
+    )
     for rank in "01":
         np.testing.assert_allclose(xr.load_dataset(f"{rank}.nc")["u"], whole["u"], rtol=1e-9)
+    xr.testing.assert_identical(*(xr.load_dataset(f"fixed-{rank}.nc") for rank in "01"))
 
 
 def test_too_many_devices():

@@ -9,10 +9,16 @@ With θ = (s - t)/h, the exact step is y(t + h) = e^z y + h ∫ e^{z(1-θ)} N d�
    small system per mode, and makes the method implicit in the mean kinetics. The order does not
    depend on J, and the stable step grows by a factor of 2 to 3.
 4. Keep y = p + δ, and N(p) + J δ for N(y).
+
+β r is the error of the predictor. How much of it remains depends on how far the cells' own
+Jacobians depart from J: a hundredth on a weak pattern, and all of it at a front. The formula for
+that share was fitted to the accuracy suite.
 """
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -29,8 +35,7 @@ from .phi import phis
 DEPTH = 4  # past values of N
 _MOST_COUPLED = 4  # beyond this many species the Newton step costs more than it gains
 _SAMPLES = 256  # cells at which J is averaged
-# β r is the error of the predictor. The corrected step is more accurate than that.
-_ERROR_SHARE = 0.4
+_LEAST_SHARE = 0.01  # of β r that remains after the correction, where J is exact
 
 
 class Memory(NamedTuple):
@@ -39,6 +44,7 @@ class Memory(NamedTuple):
     elapsed: Array  # per slot, the time since it was written
     nodes: Array  # m, the number of slots in use
     streak: Array  # steps since m changed
+    departure: Array = np.float64(0)  # of the cells' Jacobians from J, renewed once round the ring
 
 
 def _start(system: ModalSystem, state: State, t: Array) -> Memory:
@@ -72,8 +78,20 @@ def _extrapolation(x: Array, used: Array) -> Array:
 
 
 def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
-    index = spread_evenly(fields[0].size, _SAMPLES)
-    return system.sampled_slopes(fields, t, index).mean(axis=-1)
+    return system.sampled_slopes(fields, t, spread_evenly(fields[0].size, _SAMPLES)).mean(axis=-1)
+
+
+def _rate(matrix: Array) -> Array:
+    """The size of a Jacobian, or of one in each cell, whatever the units of the species."""
+    pairs = itertools.combinations_with_replacement(range(len(matrix)), 2)
+    products = (abs(matrix[i][j] * matrix[j][i]) for i, j in pairs)
+    return jnp.sqrt(functools.reduce(jnp.maximum, products).max()).astype(float)
+
+
+def _departure(system: ModalSystem, fields: Fields, t: Array, jacobian: Array) -> Array:
+    """The largest rate by which a cell's own Jacobian differs from J."""
+    cells = jacobian.reshape(jacobian.shape + (1,) * fields[0].ndim)
+    return _rate(system.slopes(fields, t) - cells)
 
 
 def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:
@@ -104,7 +122,7 @@ def _newest_weight(weights: Array) -> Array:
 
 
 def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, _: object) -> Trial:
-    history, age, elapsed, nodes, streak = memory
+    history, age, elapsed, nodes, streak, _ = memory
     x, length = -elapsed / h, h.astype(system.dtype)
     polynomials = stored(_polynomials(x, age < nodes))
     basis = stored((h * polynomials).astype(system.dtype))
@@ -124,11 +142,14 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     forcing = stored(system.forcing(fields, t + h))
     beta = stored(length * (b0 - a * z) / (1 + z * (a * z - b)))
     error = correction(nodes)
+    jacobian = stored(_typical_jacobian(system, fields, t + h))
+    gap = lax.cond(
+        age[0] == 0, lambda: _departure(system, fields, t + h, jacobian), lambda: memory.departure
+    )
 
     def settle(accepted: Array, gauge: Gauge) -> tuple[State, Memory]:
         state, latest = predicted + error, forcing
         if len(y) <= _MOST_COUPLED:
-            jacobian = stored(_typical_jacobian(system, fields, t + h))
             delta = _newton_step(beta, jacobian, error)
             state, latest = (
                 base + total(system.by_species(matrix[:, j]) * d for j, d in enumerate(delta))
@@ -156,9 +177,14 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
             jnp.where(accepted, jnp.where(older == 0, 0.0, elapsed + h), elapsed),
             jnp.minimum(jnp.where(switch, rival, nodes), DEPTH - 1 + accepted),
             jnp.where(switch | ~accepted, accepted & (rival > nodes), streak + 1),
+            gap,
         )
 
-    return Trial(predicted, error, nodes + 1, 1, settle)
+    uneven = gap / (gap + (rate := _rate(jacobian)) + 1e-300)
+    share = _LEAST_SHARE + 2 * uneven * (h * gap + uneven)
+    # No Jacobian tells of a jump in the reactions, and with many species J is not used.
+    share += system.kinetics.jumps + (len(y) > _MOST_COUPLED) * h * rate
+    return Trial(predicted, error, nodes + 1, 1, settle, jnp.minimum(share, 4))
 
 
-ADAMS = Stepper(ModalSystem, _attempt, _start, fixed=False, spectral=True, error_share=_ERROR_SHARE)
+ADAMS = Stepper(ModalSystem, 4, _attempt, _start, fixed=False, spectral=True, leak=0.01)

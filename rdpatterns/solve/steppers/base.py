@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,7 @@ Gauge = Callable[[State], Array]
 class Trial:
     """A step that was tried.
 
-    `error` estimates the local error of `state`, and is proportional to h^`power`.
+    `error` is proportional to h^`power`, and `share` times it estimates the local error of `state`.
     `settle(accepted, gauge)` gives the state and the stepper's memory to go on from.
     """
 
@@ -29,6 +30,11 @@ class Trial:
     power: Array
     evaluations: Array
     settle: Callable[[Array, Gauge], tuple[State, Any]]
+    share: Array = 1.0
+
+
+def _as_proposed(system: System, memory: Any, h: Array) -> Array:
+    return h
 
 
 def _nothing(*_: Any) -> Any:
@@ -41,30 +47,36 @@ class Stepper:
 
     Attributes:
         system: The representation it steps.
+        order: Its order of accuracy.
         attempt: (system, state, memory, t, h, prepared) to a `Trial`.
         start: (system, state, t) to the first memory. Runs on the host, with NumPy arrays.
         prepare: (system, h) to whatever depends on the step size alone. With fixed steps it is
             computed outside the loop.
+        limit: (system, memory, h) to the step to take, if step control allows h.
         adaptive, fixed: Which kinds of step it can take.
         spectral: Whether it can work with the spectral Laplacian.
-        error_share: The part of its error estimate that counts against the tolerance.
+        implicit: Whether stiff kinetics leave its step free.
+        leak: The share of the tolerance that may reach a cell at rest from the rest of the box.
         paired: Whether the fixed-step loop takes two steps a turn, and checks neither. A stencil
             cannot update its field in place, but two buffers can take turns. A step must cost one
             evaluation, and one of length 0 must change nothing.
-        reach: For a method with no error estimate to show an instability: the largest -h λ at
-            which it is stable.
+        reach: The largest -h λ of the transport at which it is stable. A fixed step is checked
+            against it, if there is no error estimate to show an instability.
     """
 
     system: type[System]
+    order: int
     attempt: Callable[..., Trial]
     start: Callable[..., Any] = _nothing
     prepare: Callable[..., Any] = _nothing
+    limit: Callable[..., Array] = _as_proposed
     adaptive: bool = True
     fixed: bool = True
     spectral: bool = False
-    error_share: float = 1.0
+    implicit: bool = False
+    leak: float = 0.0
     paired: bool = False
-    reach: float | None = None
+    reach: float = math.inf
 
 
 def select(accepted: Array, new: Any, old: Any) -> Any:

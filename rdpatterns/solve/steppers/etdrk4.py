@@ -51,4 +51,4 @@ def _attempt(system: ModalSystem, y: State, n1: State, t: Array, h: Array, w: _W
     return Trial(new, error, 4, 4, lambda accepted, _: select(accepted, (new, n5), (y, n1)))
 
 
-ETDRK4 = Stepper(ModalSystem, _attempt, _forcing, _prepare, spectral=True)
+ETDRK4 = Stepper(ModalSystem, 4, _attempt, _forcing, _prepare, spectral=True)

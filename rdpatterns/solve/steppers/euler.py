@@ -13,4 +13,4 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
     return Trial(new, None, 2, 1, lambda *_: (new, memory))
 
 
-EULER = Stepper(CellSystem, _attempt, adaptive=False, paired=True, reach=2)
+EULER = Stepper(CellSystem, 1, _attempt, adaptive=False, paired=True, reach=2)

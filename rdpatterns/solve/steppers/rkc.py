@@ -72,4 +72,4 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
     )
 
 
-RKC = Stepper(CellSystem, _attempt)
+RKC = Stepper(CellSystem, 2, _attempt)

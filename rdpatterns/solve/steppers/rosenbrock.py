@@ -94,7 +94,9 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
     new, change = system.mended(tuple(start + size * (2 * ks[0] + ks[2] + ks[3])))
     # A solve that has not converged counts as an error, which shortens the step until it does.
     error = size * (ks[3] + 100 * leftover) + (0 if change is None else jnp.stack(change))
-    return Trial(new, tuple(error), 3, 5, lambda accepted, _: (select(accepted, new, y), memory))
+    return Trial(
+        new, tuple(error), 3, 5, lambda accepted, _: (select(accepted, new, y), memory), 0.2
+    )
 
 
-ROSENBROCK = Stepper(CellSystem, _attempt, spectral=True)
+ROSENBROCK = Stepper(CellSystem, 3, _attempt, spectral=True, implicit=True)

@@ -1,0 +1,68 @@
+"""Notice a solution that grows without bound, though it is still finite."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..analysis.linear.growth import spectrum
+from .scheme import Scheme
+from .system import Fields, Numbers, System
+
+_GROWN, _STILL_GROWING = 10, 1.15  # factors since the start, and over the last third or more
+
+
+def sizes(fields: Fields, mask: np.ndarray | None) -> np.ndarray:
+    """The mean absolute value of each species."""
+    return np.array([abs(u if mask is None else u[mask]).mean(dtype=float) for u in fields])
+
+
+def _unchecked(system: System, fields: Fields, growing: np.ndarray, t: float) -> np.ndarray:
+    """Which species the reactions would not hold back, however large the growing ones became."""
+    from ..dynamics.ensemble import flow
+
+    kinetics, mask = system.kinetics, system.numbers["mask"]
+
+    def typical(array: np.ndarray) -> float:
+        array = np.broadcast_to(array, system.scheme.shape)
+        return float((array if mask is None else array[mask]).mean())
+
+    values = {name: typical(value) for name, value in system.values_at(np.float64(t)).items()}
+    now = sizes(fields, mask) * [np.sign(typical(field)) or 1 for field in fields]
+    with np.errstate(all="ignore"):
+        # Either waves grow at any amplitude, as in a linear model, or a uniform state does.
+        larger = now * np.where(growing, np.geomspace(1, 1e30, 6)[:, None], 1)
+        jacobians = np.nan_to_num(kinetics.jacobian(larger, values), posinf=0, neginf=0)
+        spread = np.diag(kinetics.at(system.scheme.transport.own(), now, values))
+        k2 = (
+            abs(jacobians[0]).max()
+            / (spread.max() or 1)
+            * np.append(0, np.geomspace(1e-3, 1e4, 60))
+        )
+        rates = spectrum(jacobians - k2[:, None, None, None] * spread).real.max(axis=(0, 2))
+        if (rates * t > 0.1).all() and rates.max() < 10 * rates.min():
+            return growing
+        later = flow(kinetics, now[None], values, 100 * t, 1e-3, 300)[0]
+        last = flow(kinetics, later, values, 1000 * t, 1e-3, 300)[0]
+    fed = [any(w.kind == "flux" for pair in row for w in pair) for row in system.scheme.walls]
+    return ~(abs(last[0]) < 2 * np.maximum(abs(later[0]), abs(now))) | (fed & (last[0] == now))
+
+
+def runaway(scheme: Scheme, numbers: Numbers, history: np.ndarray, fields: Fields, t: float) -> str:
+    """A note if a species keeps growing, and nothing limits it. Else empty.
+
+    `history` holds the `sizes` at the start, and at two thirds of the time or before.
+    """
+    now, (first, earlier) = sizes(fields, numbers["mask"]), history
+    growing = (now > _GROWN * first) & (now > _STILL_GROWING * earlier)
+    if "t" in scheme.varying:  # the reactions of the future are not known, so more is asked
+        growing &= now > 1e3 * np.where(first > 0, first, np.inf)
+    if growing.any():
+        growing &= _unchecked(System(scheme, numbers), fields, growing, t)
+    if not growing.any():
+        return ""
+    index = int(growing.argmax())
+    return (
+        f"{scheme.kinetics.species[index]} probably grows without bound: its mean size has gone "
+        f"from {first[index]:.3g} to {now[index]:.3g}, it still grows, and its reaction does not "
+        "limit it."
+    )

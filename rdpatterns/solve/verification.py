@@ -1,0 +1,170 @@
+"""How far a run is from the true solution: repeat it with shorter steps, and on a finer grid."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..display import show
+from ..errors import Notice
+from ..model.parameters import is_array
+from ..space.box import Box
+from ..space.refinement import coarsened, refined
+from .integrator import Integrator
+from .problem import Problem, pose
+from .scheme import Scheme
+from .settings import DEFAULT_RTOL, Settings
+from .steppers import STEPPERS
+from .system import Fields
+
+_TIGHTER, _SHORTER = 100, 5  # on rtol, and on dt: a stencil's limit falls by 4 on the finer grid
+_SEGMENTS, _NUDGE = 16, 1e-4
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The errors of a run's last frame, per species, as a share of its variation in space.
+
+    `separation` is the rate at which nearby solutions part, in the second half of the run.
+    """
+
+    time: float
+    time_error: dict[str, float]
+    space_error: dict[str, float]
+    chaotic: bool
+    separation: float
+
+    def sentences(self) -> list[str]:
+        errors = (
+            f"Verified at t = {self.time:.6g}. Time error: {show(self.time_error, 2)}. "
+            f"Space error: {show(self.space_error, 2)}."
+        )
+        chaos = (
+            "The pattern is chaotic, or is still leaving an unstable state: nearby solutions part "
+            f"at a rate of {self.separation:.2g} or more. Smaller steps and cells only put off the "
+            "time at which the details go wrong, so rely on its statistics."
+        )
+        return [errors, chaos] if self.chaotic else [errors]
+
+
+def distance(field: np.ndarray, exact: np.ndarray) -> float:
+    """‖field - exact‖₂ / ‖exact - mean‖₂. In a nearly uniform field, means count by their size."""
+    gap, size = (field - exact).astype(float), math.sqrt(np.nanmean(exact.astype(float) ** 2))
+    spread = max(np.nanstd(exact, dtype=float), min(1e5 * np.finfo(exact.dtype).eps, 1e-3) * size)
+    for_mean = spread if spread > 1e-3 * size else size
+    return math.hypot(np.nanstd(gap) / spread, np.nanmean(gap) / for_mean) if size else 0.0
+
+
+def _masked(run: Integrator) -> list[np.ndarray]:
+    mask = run.problem.habitat.mask
+    return [field if mask is None else np.where(mask, field, np.nan) for field in run.fields]
+
+
+def _tighter(settings: Settings, method: str, end: float) -> Settings:
+    rtol = max((settings.rtol or DEFAULT_RTOL) / _TIGHTER, 1e-14)
+    steps: Any = {"dt": settings.dt / _SHORTER} if settings.dt else {"rtol": rtol}
+    return replace(
+        settings,
+        method=method,
+        end=end,
+        stop=None,
+        verify=False,
+        save_every=end,
+        save_at=None,
+        **steps,
+    )
+
+
+def _posed(problem: Problem, settings: Settings, finer: Callable[..., Any] | None) -> Integrator:
+    """The problem with other settings, and with `finer` on twice the cells."""
+    model, box, habitat = problem.model, problem.box, problem.habitat
+    initial: dict[str, Any] = dict(zip(model.species, problem.fields, strict=True))
+    arrays: dict[str, Any] = {name: habitat.fields.get(name) for name in model.arrays}
+    mask: Any = habitat.mask
+    if finer:
+        initial = {name: finer(field) for name, field in initial.items()}
+        for name, text in problem.initial.items():
+            if text != "array" and "noise" not in str(text):
+                initial[name] = text
+        for axis in range(box.ndim * (mask is not None)):
+            mask = mask.repeat(2, axis)
+        mask = box.mask if isinstance(box.mask, str) and not is_array(box.mask) else mask
+    for name in model.arrays:
+        if name in habitat.series:
+            import xarray as xr
+
+            times, frames = habitat.series[name]
+            frames = np.stack([finer(f, False) for f in frames]) if finer else frames
+            arrays[name] = xr.DataArray(frames, {"time": times}, ("time", *box.dims))
+        elif finer:
+            arrays[name] = finer(arrays[name], False)
+    box = Box(box.size, [n * (2 if finer else 1) for n in box.cells], box.boundary, mask)
+    options = {"at": problem.at, "device": problem.device, **settings.to_dict()}
+    return Integrator(pose(model.with_parameters(**arrays), box, initial, **options))
+
+
+def _nudge(problem: Problem, fields: Fields) -> list[np.ndarray]:
+    """A random change that leaves plateaus flat, and populations non-negative."""
+    rng, nudges = np.random.default_rng(0), []
+    for name, field in zip(problem.model.species, fields, strict=True):
+        size = sum(abs(field - np.roll(field, 1, axis)) for axis in range(field.ndim))
+        nudge = size * rng.uniform(-1, 1, field.shape) if np.ptp(field) else field
+        limit = abs(field) if name in problem.model.nonnegative else np.inf
+        nudges.append(np.clip(nudge, -limit, limit))
+    return nudges
+
+
+def _separations(run: Integrator, twin: Integrator, end: float) -> np.ndarray:
+    """Advance a run, and return the logarithm of a small change's growth at even times.
+
+    A twin carries the change, and is brought back near the run each time (Benettin's method).
+    """
+
+    def apart(fields: Fields) -> float:
+        return max(map(distance, fields, _masked(run)))
+
+    logarithms, change = [0.0], None
+    for until in np.linspace(0, end, _SEGMENTS + 1)[1:].tolist():
+        change = change or _nudge(run.problem, run.fields)
+        before = apart([u + d for u, d in zip(run.fields, change, strict=True)]) or _NUDGE
+        scale = min(_NUDGE / before, 1e3)
+        twin.set_fields([u + scale * d for u, d in zip(run.fields, change, strict=True)])
+        run.advance(until)
+        twin.advance(until)
+        after = apart(twin.fields)
+        logarithms.append(logarithms[-1] + math.log(max(after, 1e-3 * _NUDGE) / _NUDGE))
+        change = [a - b for a, b in zip(twin.fields, run.fields, strict=True)] if after else None
+    return np.array(logarithms)
+
+
+def verified(problem: Problem, scheme: Scheme, fields: Fields, end: float) -> Verification:
+    """Judge the `fields` that a run has at `end`, where `scheme` is the one that it ended with."""
+    settings, kinds = _tighter(problem.settings, scheme.method, end), scheme.axis_kinds[::-1]
+    spectral = scheme.method == "spectral"
+
+    def finer(field: np.ndarray, smooth: bool = spectral) -> np.ndarray:
+        return refined(field.astype(float), kinds, smooth and field.min() != 0)
+
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        fine = _posed(problem, settings, finer)
+        tight, twin = (_posed(problem, settings, None) for _ in range(2))
+        growth = _separations(tight, twin, end)
+        fine.advance(end)
+    # Each comparison is with a run that has a known share of the error itself.
+    in_time = 1 / (1 - _SHORTER ** -STEPPERS[scheme.stepper].order) if settings.dt else 1
+    in_space, quarter = 1 if spectral else 4 / 3, _SEGMENTS // 4
+    rows = list(zip(problem.model.species, fields, _masked(tight), _masked(fine), strict=True))
+    # The size of a change swings along a cycle, so whole quarters of the run are compared.
+    chaotic = growth[-quarter:].min() > growth[: 2 * quarter + 1][quarter:].max() + 1.5
+    return Verification(
+        end,
+        {name: in_time * distance(u, better) for name, u, better, _ in rows},
+        {name: in_space * distance(u, coarsened(v, kinds, spectral)) for name, _, u, v in rows},
+        bool(chaotic and growth[-1] > growth[-1 - quarter] + 0.5),
+        float(growth[-1] - growth[2 * quarter]) / (end / 2),
+    )
