@@ -149,6 +149,15 @@ def table(value: object, what: str, keys: Iterable[str] | None = None) -> dict[s
     return result
 
 
+def plain(source: Any) -> Any:
+    """What a user gave, in the types of a TOML file."""
+    if isinstance(source, Mapping):
+        return {key: plain(item) for key, item in source.items()}
+    if isinstance(source, list | tuple) or getattr(source, "shape", ()) != ():
+        return [plain(item) for item in source]
+    return source if isinstance(source, str) else float(source)
+
+
 def _key(key: str) -> str:
     return key if re.fullmatch("[A-Za-z0-9_-]+", key) else _literal(key)
 

@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mpmath
 import sympy
 
-from ..model.parameters import COORDINATES
-from .expression import COMPARISONS, ZERO, Expr, apply, evaluate, fold, name
-from .parser import parse
-
-if TYPE_CHECKING:
-    from ..model.model import Model
+from .expression import COMPARISONS, Expr, apply, evaluate, fold
 
 
 class _Namespace:
@@ -129,46 +124,3 @@ def latex(expression: Expr) -> str:
                 return rf"\mathrm{{{op.removesuffix('imum')}}}\left({', '.join(texts)}\right)"
 
     return fold([expression], rule)[0]
-
-
-def equation_sides(model: Model) -> list[tuple[str, str]]:
-    """The left and right side of each equation in LaTeX, with derived parameters by name."""
-
-    def read(source: object) -> Expr:
-        return parse(source, [*model.species, *model.given], COORDINATES)
-
-    def factor(source: Any) -> str:
-        if isinstance(source, list):
-            return rf"\left({', '.join(latex(read(item)) for item in source)}\right)"
-        text = latex(tree := read(source))
-        return (
-            rf"\left({text}\right)\,"
-            if tree.op in ("add", "neg") or text[0] == "-"
-            else rf"{text}\," * (text != "1")
-        )
-
-    sides = []
-    for species in model.species:
-        own = latex(name(species))
-        right = latex(read(model.reactions[species]))
-        row = model.diffusion.get(species, {})
-        for other, d in (row if isinstance(row, Mapping) else {species: row}).items():
-            target = latex(read(other))
-            if not isinstance(d, list) and model.parse(d, "").names <= model.parameters.keys():
-                right += rf" + {factor(d)}\Delta {target}" * (read(d) is not ZERO)
-            else:
-                matrix = r"\mathrm{diag}" * isinstance(d, list)
-                right += rf" + \nabla\cdot\left({matrix}{factor(d)}\nabla {target}\right)"
-        for other, chi in model.taxis.get(species, {}).items():
-            right += rf" - \nabla\cdot\left({factor(chi)}{own}\,\nabla {latex(read(other))}\right)"
-        if species in model.advection:
-            right += rf" - \nabla\cdot\left({factor(model.advection[species])}{own}\right)"
-        if species in model.noise:
-            right += rf" + {factor(model.noise[species])}\xi_{{{own}}}"
-        sides.append((rf"\partial_t {own}", right))
-    return sides
-
-
-def model_latex(model: Model) -> str:
-    rows = r" \\ ".join(f"{left} &= {right}" for left, right in equation_sides(model))
-    return rf"\begin{{aligned}} {rows} \end{{aligned}}"

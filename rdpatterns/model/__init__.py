@@ -1,1 +1,1 @@
-"""Text to expressions, the `Model`, and the catalogue. Knows no grid."""
+"""`Model` and the catalogue. Knows no grid."""

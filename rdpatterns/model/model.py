@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -16,14 +17,14 @@ from ..errors import Error, located, no_more_keywords, notify, suggest
 from ..formulas.expression import ZERO, Expr, evaluate, substitute
 from ..formulas.parser import interval, parse
 from ..formulas.tokens import valid_name
-from ..tomlfile import dump_toml, table
+from ..tomlfile import dump_toml, plain, table
+from .files import catalogue_file, file_arguments
 from .info import Info
 from .kinetics import Kinetics, Values
-from .parameters import COORDINATES, read_parameters
-from .transport import Transport, plain, read_transport
+from .parameters import COORDINATES, known_parameter, read_parameters
+from .transport import MOVEMENT, Transport, read_transport
 
 MAX_SPECIES = 100
-MOVEMENT = ("diffusion", "advection", "taxis", "noise")
 
 Formula = str | float
 
@@ -153,10 +154,7 @@ class Model:
 
     def parameter_name(self, name: str) -> str:
         """The canonical spelling of one of this model's parameters."""
-        key = valid_name(name, "parameter")
-        if key not in self.given:
-            raise Error(f"The model has no parameter '{name}'. {suggest(key, self.given)}")
-        return key
+        return known_parameter(name, self.given)
 
     def parse(self, source: object, where: str, extra: Iterable[str] = ()) -> Expr:
         """Read a formula in this model's names, with derived parameters written out."""
@@ -258,8 +256,6 @@ class Model:
     @classmethod
     def named(cls, name: str, /, **parameters: Any) -> Model:
         """A model of the catalogue, with any of its parameters changed."""
-        from .catalogue import load
-
         model = load(name).with_parameters(**parameters)
         if unmet := model.out_of_range():
             notify(
@@ -270,9 +266,9 @@ class Model:
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Model:
         """The model of a model file or a run file."""
-        from .catalogue import from_file
-
-        return from_file(path)
+        arguments = file_arguments(path)
+        with located(str(path)):
+            return Model(**arguments)
 
     def with_parameters(self, /, **changes: Any) -> Model:
         """A copy with other parameter values. Compiled solvers are reused."""
@@ -342,7 +338,7 @@ class Model:
 
     def latex(self) -> str:
         """The equations as a LaTeX `aligned` block."""
-        from ..formulas.symbolic import model_latex
+        from .latex import model_latex  # which imports SymPy
 
         return model_latex(self)
 
@@ -352,6 +348,16 @@ class Model:
 
 def _restore(arguments: dict[str, Any], info: Info) -> Model:
     return Model(**arguments, info=info)
+
+
+@functools.cache
+def _entry(path: Path) -> Model:
+    return Model.from_file(path)
+
+
+def load(name: str) -> Model:
+    """A model of the catalogue."""
+    return _entry(catalogue_file(name))
 
 
 def as_model(model: object, uniform: bool = True) -> Model:

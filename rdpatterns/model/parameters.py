@@ -6,15 +6,16 @@ import graphlib
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..errors import Error, located
+from ..errors import Error, located, suggest
 from ..formulas.expression import Expr, evaluate, substitute
 from ..formulas.parser import MAX_DEPTH, parse
+from ..formulas.tokens import valid_name
 from ..tomlfile import table
 
 COORDINATES = ("x", "y", "z", "t")
@@ -33,6 +34,14 @@ def is_array(source: Any) -> bool:
 def file_table(source: Mapping[str, Any]) -> dict[str, Any]:
     """A table that names a file, checked for its keys."""
     return table(source, "a file's table", ("file", "variable", "range"))
+
+
+def known_parameter(name: str, known: Collection[str]) -> str:
+    """The canonical spelling of a name, which must be among the `known`."""
+    key = valid_name(name, "parameter")
+    if key not in known:
+        raise Error(f"The model has no parameter '{name}'. {suggest(key, known)}")
+    return key
 
 
 def _expand(definitions: dict[str, Expr]) -> dict[str, Expr]:

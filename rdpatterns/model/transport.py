@@ -18,6 +18,8 @@ from ..formulas.expression import ZERO, Expr
 from ..formulas.tokens import valid_name
 from ..tomlfile import table
 
+#: The tables of a model that say how its species move.
+MOVEMENT = ("diffusion", "advection", "taxis", "noise")
 #: One tree for all axes, or one for each: x, y, z.
 PerAxis = tuple[Expr, ...]
 Reader = Callable[[object, str], Expr]
@@ -68,15 +70,6 @@ class Transport:
         yield from (tree for velocity in self.advection for tree in velocity)
         yield from (tree for pairs in self.taxis for pair in pairs for tree in pair)
         yield from self.noise
-
-
-def plain(source: Any) -> Any:
-    """What a user gave, in the types of a TOML file."""
-    if isinstance(source, Mapping):
-        return {key: plain(item) for key, item in source.items()}
-    if isinstance(source, list | tuple) or getattr(source, "shape", ()) != ():
-        return [plain(item) for item in source]
-    return source if isinstance(source, str) else float(source)
 
 
 def _per_axis(read: Reader, source: Any, where: str) -> PerAxis:

@@ -21,7 +21,7 @@ from PIL import Image
 
 from ..display import Table, show
 from ..errors import Error
-from ..formulas.symbolic import equation_sides
+from ..model.latex import equation_sides
 from ..model.model import Model
 from ..storage.paths import PathLike, check_output, replacing
 from ..storage.results import SUFFIXES, open_result

@@ -8,8 +8,7 @@ from typing import Any
 
 from ..errors import Error, choice, suggest
 from ..formulas.tokens import canonical
-from ..model.transport import plain
-from ..tomlfile import table
+from ..tomlfile import plain, table
 
 AXES = ("x", "y", "z")
 KINDS = ("neumann", "periodic", "dirichlet", "flux", "robin", "outflow")

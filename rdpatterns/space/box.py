@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import Error, no_more_keywords, whole_number
 from ..formulas.parser import positive
-from ..model.transport import plain
+from ..tomlfile import plain
 from .boundary import AXES, Condition, Rule, condition_on, read_rules
 
 
