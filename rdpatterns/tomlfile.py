@@ -11,6 +11,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from .errors import Error, choice, notify
 
 MAX_BYTES = 5_000_000
@@ -158,29 +160,24 @@ def plain(source: Any) -> Any:
     return source if isinstance(source, str) else float(source)
 
 
-def _key(key: str) -> str:
-    return key if re.fullmatch("[A-Za-z0-9_-]+", key) else _literal(key)
-
-
-def _literal(value: Any) -> str:
+def _writable(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_literal(v)}" for k, v in value.items()) + " }"
+        return {key: _writable(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_literal, value)) + "]"
-    if isinstance(value, PathLike) or hasattr(value, "shape"):
-        value = (
-            str(value) if isinstance(value, PathLike) else "array" if value.shape else float(value)
-        )
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return [_writable(item) for item in value]
+    if isinstance(value, PathLike):
+        return str(value)
+    if hasattr(value, "shape"):
+        return "array" if value.shape else float(value)
+    return value
 
 
 def dump_toml(document: Mapping[str, Any]) -> str:
-    """TOML text for a dict of values and tables. None and empty tables are left out."""
+    """TOML text for a dict of values and tables. None and empty tables are left out.
 
-    def lines(items: Mapping[str, Any]) -> str:
-        return "".join(f"{_key(k)} = {_literal(v)}\n" for k, v in items.items() if v is not None)
-
-    tables = {k: v for k, v in document.items() if isinstance(v, Mapping)}
-    head = lines({k: v for k, v in document.items() if k not in tables})
-    body = "".join(f"\n[{_key(k)}]\n{lines(v)}" for k, v in tables.items() if v)
-    return (head + body).lstrip()
+    Each list stands on one line. That reads better, and a stored run has little room for its run
+    file to grow when it is resumed.
+    """
+    text = tomli_w.dumps({k: v for k, v in _writable(document).items() if v != {}}, indent=0)
+    # Strings have their line ends escaped, so these are all in lists.
+    return text.replace("[\n", "[").replace(",\n]", "]").replace(",\n", ", ")
