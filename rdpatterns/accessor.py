@@ -6,11 +6,11 @@ import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..storage.paths import PathLike
-
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
+
+    from .storage.paths import PathLike
 
 
 class Accessor:
@@ -26,6 +26,6 @@ class Accessor:
 
     def animate(self, path: PathLike, **options: Any) -> Path:
         """Write a movie. The options are species, fps, slices and cmap; see `rd.animate`."""
-        from .movie import animate
+        from .plot.movie import animate
 
         return animate(self._dataset, path, **options)
