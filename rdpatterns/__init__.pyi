@@ -13,6 +13,8 @@ from .analysis.nonlinear.prediction import Prediction as Prediction
 from .analysis.nonlinear.prediction import predict_pattern as predict_pattern
 from .analysis.onsets import Onset as Onset
 from .analysis.onsets import onsets as onsets
+from .api import plot_atlas as plot_atlas
+from .api import report as report
 from .claims.check import check_claim as check_claim
 from .claims.files import claim_files as claim_files
 from .claims.files import load_claims as load_claims
@@ -40,7 +42,6 @@ from .model.model import Model as Model
 from .patterns.growth_rates import measure_growth as measure_growth
 from .patterns.measure import Pattern as Pattern
 from .patterns.measure import measure_pattern as measure_pattern
-from .plot.atlas import plot_atlas as plot_atlas
 from .plot.bifurcations import plot_curves as plot_curves
 from .plot.bifurcations import plot_diagram as plot_diagram
 from .plot.dispersion import plot_dispersion as plot_dispersion
@@ -49,7 +50,6 @@ from .plot.movie import animate as animate
 from .plot.phase import plot_portrait as plot_portrait
 from .plot.phase import plot_series as plot_series
 from .plot.regimes import plot_regimes as plot_regimes
-from .plot.report import report as report
 from .solve.pure import solver as solver
 from .solve.simulate import simulate as simulate
 from .space.box import Box as Box

@@ -5,10 +5,8 @@ from __future__ import annotations
 import base64
 import functools
 import io
-import os
 import string
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,19 +18,16 @@ from matplotlib.font_manager import FontProperties
 from PIL import Image
 
 from ..display import Table, show
-from ..errors import Error
 from ..model.latex import equation_sides
 from ..model.model import Model
-from ..storage.paths import PathLike, check_output, replacing
-from ..storage.results import SUFFIXES, open_result
-from ..studies.findings import Findings, gather
-from ..studies.runfile import RunFile, load_run, stored_run
 from ..version import __version__
 from .fields import chosen_fields, scene, value_range
 from .movie import pictures
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ..studies.findings import Findings
 
 _MOST_FRAMES = 61
 
@@ -145,6 +140,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 
 def page(findings: Findings) -> str:
+    """The HTML for what was found."""
     file, run = findings.file, findings.parts.get("run")
     sections = [("model", "Model", _model(file.model) + _paragraphs(findings.notes))]
     for key, (title, render) in _SECTIONS.items():
@@ -164,29 +160,3 @@ def page(findings: Findings) -> str:
     return template.substitute(
         title=escape(file.title or file.model.name or file.name), body=body, version=__version__
     )
-
-
-def report(
-    source: RunFile | Model | xr.Dataset | PathLike, path: PathLike, *, progress: bool = False
-) -> Path:
-    """Write the page for a model, a run file, a preset or a result, and return its path.
-
-    A run file or a preset is simulated first.
-    """
-    target = check_output(path, (".html", ".htm"))
-    if isinstance(source, str | os.PathLike):
-        if Path(source).suffix.lower() in SUFFIXES:
-            with open_result(source) as stored:
-                return report(stored, target)
-        source = load_run(source)
-    if isinstance(source, Model):
-        source = RunFile(source, name=target.stem)
-    if isinstance(source, RunFile):
-        findings = gather(source, None, progress)
-    elif "stop_reason" in getattr(source, "attrs", ()) and source.sizes.get("time"):
-        findings = gather(replace(stored_run(source), name=target.stem), source)
-    else:
-        raise Error("A report is made of a model, a run file, a preset, or the result of one run.")
-    with replacing(target) as temporary:
-        temporary.write_text(page(findings), "utf-8")
-    return target

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import tomllib
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,10 +14,11 @@ from ..analysis.equilibria import Nearest
 from ..analysis.linear.dispersion import dispersion
 from ..analysis.linear.regime_map import regime_map
 from ..analysis.nonlinear.prediction import predict_pattern
-from ..errors import Error, Notice
+from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
 from ..model.model import Model
 from ..patterns.measure import measure_pattern
+from .atlas_content import Atlas
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,8 +54,22 @@ def regimes_of(sweep: xr.Dataset, across: str, up: str) -> xr.Dataset | None:
         return None
 
 
+def _regimes_by_member(sweep: xr.Dataset, dims: Sequence[str]) -> xr.Dataset | None:
+    if len(dims) != 2 or (regimes := regimes_of(sweep, *dims)) is None:
+        return None
+    for dim in dims:
+        edges = cell_edges(sweep[dim].values)
+        places = [-0.5, *range(len(edges) - 2), len(edges) - 2.5]
+        regimes[f"curve_{dim}"].values = np.interp(regimes[f"curve_{dim}"], edges, places)
+    return regimes
+
+
+def _failed(member: xr.Dataset) -> bool:
+    return str(member["status"].values).startswith("failed")
+
+
 def observed_label(member: xr.Dataset, species: str) -> str:
-    if str(member["status"].values).startswith("failed"):
+    if _failed(member):
         return "failed"
     stored = str(member["pattern"].values)
     if not stored or species == member.attrs["species"].split()[0]:
@@ -78,3 +94,25 @@ def predicted_label(member: xr.Dataset, species: str | None = None) -> str:
     if not (prediction.equations.applies and (text := "/".join(prediction.patterns(species)))):
         return "?"
     return text if prediction.near else f"({text})"
+
+
+def atlas_of(
+    sweep: xr.Dataset, species: str | None = None, predicted: xr.DataArray | bool | None = None
+) -> Atlas:
+    """All that `plot_atlas` shows. The arguments are its own."""
+    species = pick_species(species, sweep.attrs["species"].split())
+    dims = sorted(map(str, sweep["pattern"].dims), key=lambda dim: dim == "seed")
+    sweep, dims = sweep.isel(dict.fromkeys(dims[2:], 0)), dims[:2]
+    sweep = sweep.sortby([dim for dim in dims if dim in sweep.coords] or "time")
+    field = sweep[species].isel(time=-1) if "y" in sweep.dims else sweep[species]
+    field = (field.isel(z=field.sizes["z"] // 2) if "z" in field.dims else field).load()
+    observed, expected = {}, {}
+    for index in np.ndindex(*(sweep.sizes[dim] for dim in dims)):
+        member = sweep.isel(dict(zip(dims, index, strict=True)))
+        observed[index] = observed_label(member, species)
+        if predicted is True:
+            expected[index] = predicted_label(member, species)
+        elif predicted is not None and predicted is not False:
+            expected[index] = str(predicted.sel({dim: member[dim].item() for dim in dims}).item())
+    regimes = _regimes_by_member(sweep, dims)
+    return Atlas(sweep, tuple(dims), field, observed, expected, predicted is True, regimes)
