@@ -172,12 +172,29 @@ def _writable(value: Any) -> Any:
     return value
 
 
+def _line(key: str, value: Any) -> str:
+    """A key and its value on one line."""
+    # tomli-w writes a table inline if it stands in a list beside something else.
+    text = tomli_w.dumps({"_": [0, value]}, indent=0)
+    text = text.partition(",")[2].rpartition("]")[0].strip().removesuffix(",")
+    # Strings have their line ends escaped, so these are all in lists.
+    text = text.replace("[\n", "[").replace(",\n]", "]").replace("\n", " ")
+    return (tomli_w.dumps({key: 0}).removesuffix("0\n") + text).replace("\t", "\\t") + "\n"
+
+
 def dump_toml(document: Mapping[str, Any]) -> str:
     """TOML text for a dict of values and tables. None and empty tables are left out.
 
-    Each list stands on one line. That reads better, and a stored run has little room for its run
-    file to grow when it is resumed.
+    Lists and inner tables stand on one line each. tomli-w's own layout would not do: it moves
+    inner tables to the end, though the last of two rules for a boundary wins; a stored run has
+    little room for its run file to grow; and a stored sweep is recognised by this very text.
     """
-    text = tomli_w.dumps({k: v for k, v in _writable(document).items() if v != {}}, indent=0)
-    # Strings have their line ends escaped, so these are all in lists.
-    return text.replace("[\n", "[").replace(",\n]", "]").replace(",\n", ", ")
+
+    def lines(items: Mapping[str, Any]) -> str:
+        return "".join(_line(key, value) for key, value in items.items())
+
+    document = _writable(document)
+    tables = {k: v for k, v in document.items() if isinstance(v, Mapping)}
+    head = lines({k: v for k, v in document.items() if k not in tables})
+    body = "".join(f"\n{tomli_w.dumps({k: {}})}{lines(v)}" for k, v in tables.items() if v)
+    return (head + body).lstrip()
