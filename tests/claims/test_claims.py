@@ -149,5 +149,5 @@ def test_growth_rates_with_taxis():
 
 
 def test_a_claim_file_serves_as_a_run_file():
-    path = Path(rd.__file__).parent / "studies/claims/library/allee-4.2.1.toml"
+    path = Path(rd.__file__).parent / "claims/library/allee-4.2.1.toml"
     assert rd.load_run(path).model.species == ("u", "v")

@@ -48,3 +48,12 @@ def test_every_preset_is_unstable_or_gives_its_own_start(name):
     file = rd.load_run(name)
     varied = "initial" in file.options or not file.model.uniform
     assert varied or rd.dispersion(file.model, box=file.box).modes
+
+
+@pytest.mark.parametrize("name", rd.models())
+def test_a_file_changes_an_entry_as_with_parameters_does(here, name):
+    entry = rd.Model.named(name)
+    key = next(iter(entry.given))
+    (here / "m.toml").write_text(f'model = "{name}"\n[parameters]\n{key} = 0.125', "utf-8")
+    model, expected = rd.Model.from_file("m.toml"), entry.with_parameters(**{key: 0.125})
+    assert (model.to_toml(), model.info) == (expected.to_toml(), entry.info)
