@@ -16,15 +16,24 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+def pages_with(language):
+    """The pages with such examples. All but the README are slow."""
+    return [
+        pytest.param(page, id=page.name, marks=[] if page == PAGES[0] else pytest.mark.slow)
+        for page in PAGES
+        if blocks(page, language)
+    ]
+
+
 @pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples(page, here, capsys):
     (here / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     runpy.run_path("example.py")
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", pages_with("toml"))
 def test_file_examples(page, here):
     for text in blocks(page, "toml"):
         (here / "a.toml").write_text(text, "utf-8")

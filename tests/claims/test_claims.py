@@ -20,7 +20,13 @@ FALSE = {
 }
 
 
-@pytest.mark.parametrize("name", rd.claim_files())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name.startswith("allee-2.1.1") else name
+        for name in rd.claim_files()
+    ],
+)
 def test_the_search_finds_the_false_theorems_and_only_those(name):
     for claim in rd.load_claims(name):
         expected = "refuted" if claim.title in FALSE else "no counterexample"

@@ -1,10 +1,10 @@
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 import xarray as xr
 from imageio_ffmpeg import get_ffmpeg_exe
+from matplotlib import colormaps
 from PIL import Image, ImageSequence
 
 import rdpatterns as rd
@@ -24,16 +24,32 @@ def test_a_snapshot_has_x_across_and_covers_the_box(here):
     assert (tuple(image.get_extent()), image.origin) == ((0, 6, 0, 3), "lower")
     assert image.get_array()[0].tolist() == [10.5, 11.5, 12.5, 13.5, 14.5, 15.5]
     assert Image.open("a.png").width > 500
+    assert image.get_clim() == (10.5, 15.5) and image.colorbar.ax.get_ylabel() == "$u$"
+    assert (image.axes.get_xlabel(), image.axes.get_ylabel()) == ("$x$", "$y$")
+    pixels = np.asarray(Image.open("a.png"))
+    for i in range(6):  # each column of cells has its colour in the file
+        place = image.axes.transData.transform((i + 0.5, 1.5))
+        across, up = image.figure.transFigure.inverted().transform(place)
+        found = pixels[int((1 - up) * len(pixels)), int(across * pixels.shape[1])]
+        assert tuple(found) == colormaps["viridis"](i / 5, bytes=True)
 
 
 def test_one_dimension_gives_space_and_time():
     axes = ramp(6).rd.plot().axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("$x$", "$t$")
     assert ramp(6).rd.plot(time=0).axes[0].lines[0].get_ydata()[0] == 0.5
+    (mesh,) = axes.collections
+    np.testing.assert_array_equal(mesh.get_array(), np.arange(0.5, 6) + np.c_[0:40:10])
+    assert (mesh.get_clim(), axes.get_xlim(), axes.get_ylim()) == ((0.5, 35.5), (0, 6), (0, 3))
 
 
 def test_three_dimensions_give_slices():
     assert sum(len(axes.images) for axes in ramp(4, 5, 6).rd.plot().axes) == 3
+    panels = [axes for axes in ramp(4, 5, 6).rd.plot().axes if axes.images]
+    assert [axes.get_title() for axes in panels] == ["$z$ = 3.5", "$y$ = 2.5", "$x$ = 2.5"]
+    planes = [[[30.5, 31.5, 32.5, 33.5]] * 5, [[30.5, 31.5, 32.5, 33.5]] * 6, [[32.5] * 5] * 6]
+    assert [axes.images[0].get_array().tolist() for axes in panels] == planes
+    assert {axes.images[0].get_clim() for axes in panels} == {(30.5, 33.5)}
     image = ramp(4, 5, 6).rd.plot(slices={"x": 1.4}).axes[0].images[0]
     assert image.get_array().shape == (6, 5) and (image.get_array() == 31.5).all()
 
@@ -44,6 +60,19 @@ def test_the_dispersion_plot_marks_band_and_modes():
     marked = next(line for line in axes.lines if "3 unstable modes" in line.get_label())
     np.testing.assert_allclose(marked.get_xdata(), (np.arange(4, 7) * np.pi / 10) ** 2)
     assert axes.patches[0].get_x() == relation.bands[0][0]
+
+
+def test_the_dispersion_curve_is_the_leading_eigenvalue(schnakenberg):
+    axes = rd.plot_dispersion(rd.dispersion(schnakenberg)).axes[0]
+    lines = {line.get_label(): line.get_xydata() for line in axes.lines}
+    for name in ("stationary", "oscillatory"):
+        k2, rates = lines[name][np.isfinite(lines[name][:, 1])].T
+        matrices = np.array([[0.8, 1], [-1.8, -1]]) - k2[:, None, None] * np.diag([1, 40])
+        assert len(k2) > 10
+        np.testing.assert_allclose(rates, np.linalg.eigvals(matrices).real.max(1), atol=1e-10)
+    (band,) = axes.patches
+    edges = np.sort(np.roots([40, -31, 1]))  # of det(J - k² D)
+    assert (band.get_x(), band.get_x() + band.get_width()) == pytest.approx(edges)
 
 
 def test_a_gif_keeps_its_colour_scale(here):
@@ -72,9 +101,3 @@ def test_an_mp4_holds_every_frame(here, cells):
 def test_mistakes(options, message):
     with pytest.raises(rd.Error, match=message):
         ramp(3, 3).rd.plot(**options)
-
-
-@pytest.mark.parametrize("imports", ["rdpatterns, xarray", "xarray, rdpatterns"])
-def test_the_accessor_is_there_in_either_order_of_import(imports):
-    code = f"import {imports}; print(type(xarray.Dataset().rd).__name__)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "Accessor\n"

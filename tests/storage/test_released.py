@@ -1,4 +1,4 @@
-"""Results that the released version stored, with long lists and nested tables in their run files."""
+"""Results of the released version, with long lists and nested tables in their run files."""
 
 import shutil
 from pathlib import Path
