@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rdpatterns.display import Table
-from rdpatterns.solve.compiled import forget_loops
+from rdpatterns.solve.stepping.compiled import forget_loops
 
 from . import contestants as by
 from .contestants import Contestant, Solve

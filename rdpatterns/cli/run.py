@@ -14,7 +14,7 @@ from ..errors import Error, located
 from .common import Assignments, Force, Json, Output, Source, load, numbered, print_json, wrote
 
 if TYPE_CHECKING:
-    from ..solve.problem import Problem
+    from ..solve.setup.problem import Problem
 
 
 def _default_name(stem: str, fresh: bool, latest: bool) -> Path:
@@ -30,7 +30,7 @@ def _default_name(stem: str, fresh: bool, latest: bool) -> Path:
 
 def _verdict(problem: Problem, quiet: bool) -> Any:
     from ..analysis.linear.dispersion import dispersion
-    from ..solve.habitat import averaged
+    from ..discretize.habitat import averaged
 
     try:
         with warnings.catch_warnings(action="ignore"):  # its notes are printed with it
@@ -72,8 +72,8 @@ def run(
     Without --out, the dataset is named after the source, with a number if that name is taken.
     A figure is drawn beside it, unless --out is the only output asked for.
     """
-    from ..solve.progress import progress_bar
-    from ..solve.run import prepare
+    from ..solve.running.progress import progress_bar
+    from ..solve.running.run import prepare
     from ..storage.paths import IMAGE_SUFFIXES, MOVIE_SUFFIXES, check_output
     from ..storage.results import SUFFIXES
 

@@ -16,10 +16,10 @@ from jax import lax
 from ..errors import Error, Notice, suggest
 from ..model.model import Model, as_model
 from ..space.box import Box
-from .loop import fixed_move, system_of
-from .problem import pose
-from .settings import intervals_in
+from .options import intervals_in
+from .setup.problem import pose
 from .steppers import STEPPERS
+from .stepping.loop import fixed_move, system_of
 
 _BRANCHING = 8
 Arrays = Mapping[str, Any]
@@ -64,13 +64,13 @@ def solver(
         }
         problem = pose(model, box, dict.fromkeys(species, 1.0), **options)
     steps = intervals_in(problem.settings.end, problem.settings.dt or 1)
-    h, scheme = problem.settings.end / steps, problem.scheme
+    h, scheme = problem.settings.end / steps, problem.plan.scheme
     if scheme.stepper == "rosenbrock":
         raise Error("The stepper 'rosenbrock' has no gradient. Use 'etdrk4', 'rkc' or 'euler'.")
     if scheme.stepper == "rkc":
         # A gradient needs a set number of stages. These allow thrice the rates.
         with jax.enable_x64(True):
-            system: Any = system_of(scheme, jax.tree.map(jnp.asarray, problem.numbers))
+            system: Any = system_of(scheme, jax.tree.map(jnp.asarray, problem.plan.numbers))
             radius = float(system.spectral_radius(tuple(map(jnp.asarray, problem.fields)), 0.0))
         scheme = replace(scheme, stages=math.ceil(math.sqrt(1 + 3 * 1.54 * h * radius)))
     free = [
@@ -82,7 +82,7 @@ def solver(
     def solve(parameters: Arrays, initial: Arrays) -> dict[str, jax.Array]:
         real = jnp.zeros(()).dtype
         numbers = jax.tree.map(
-            lambda a: jnp.asarray(a, real if a.dtype.kind == "f" else None), problem.numbers
+            lambda a: jnp.asarray(a, real if a.dtype.kind == "f" else None), problem.plan.numbers
         )
         for name, value in parameters.items():
             if name not in free:

@@ -10,8 +10,8 @@ from ..errors import no_more_keywords
 from ..model.model import Model
 from ..space.box import Box
 from ..storage.paths import PathLike
-from .progress import progress_bar
-from .run import prepare
+from .running.progress import progress_bar
+from .running.run import prepare
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -86,6 +86,14 @@ class Box:
     def condition(self, species: str | None, axis: int, side: int) -> Condition:
         return condition_on(self.rules, species, axis, side)
 
+    def kinds(self, species: Sequence[str]) -> tuple[str, ...]:
+        """The kind of boundary along each axis, x first. Empty for one that has several."""
+        kinds = (
+            {self.condition(name, axis, side).kind for name in species for side in (0, 1)}
+            for axis in range(self.ndim)
+        )
+        return tuple(found.pop() if len(found) == 1 else "" for found in kinds)
+
     def lengths(self) -> dict[str, float]:
         """The side lengths, by the names that formulas know them by."""
         return {f"L{axis}": side for axis, side in zip(self.axes, self.size, strict=True)}

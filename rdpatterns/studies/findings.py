@@ -11,10 +11,10 @@ from ..analysis.equilibria import equilibria
 from ..analysis.linear.conditions import turing_conditions
 from ..analysis.linear.dispersion import dispersion
 from ..analysis.nonlinear.prediction import predict_pattern
+from ..discretize.habitat import averaged, read_habitat
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
 from ..patterns.measure import measure_pattern
-from ..solve.habitat import averaged, read_habitat
 from .runfile import RunFile
 
 if TYPE_CHECKING:

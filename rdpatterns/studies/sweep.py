@@ -18,15 +18,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.equilibria import Nearest
+from ..discretize.habitat import cell_values
 from ..errors import Error, Notice, ResolutionWarning, no_more_keywords, notify, whole_number
 from ..formulas.parser import constant
 from ..model.model import Model, as_model
 from ..model.parameters import is_array
-from ..solve.habitat import cell_values
-from ..solve.initial import sources
 from ..solve.machine import check_memory
-from ..solve.problem import Problem, pose
-from ..solve.progress import progress_bar
+from ..solve.running.progress import progress_bar
+from ..solve.setup.initial import sources
+from ..solve.setup.problem import Problem, pose
 from ..solve.simulate import simulate
 from ..space.boundary import AXES
 from ..space.box import Box, as_box

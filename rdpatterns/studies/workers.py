@@ -25,8 +25,8 @@ from ..errors import Error, SimulationError
 from ..model.model import Model
 from ..patterns.measure import measure_pattern
 from ..solve import machine
-from ..solve.problem import WORKING_COPIES, pose
-from ..solve.run import Run
+from ..solve.running.run import Run
+from ..solve.setup.problem import WORKING_COPIES, pose
 from ..space.box import Box
 from ..storage import chunked
 from ..storage.members import Member

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import rdpatterns as rd
-from rdpatterns.solve import checkpoints
-from rdpatterns.solve.integrator import Integrator
+from rdpatterns.solve.stepping import checkpoints
+from rdpatterns.solve.stepping.integrator import Integrator
 
 MODEL = rd.Model({"u": "-u + v", "v": "-v"}, {"u": 0.1, "v": 0.1})
 RUN = {"save_every": 0.5, "initial": {"u": 0, "v": "cos(pi*x)"}, "out": "a.nc", "resume": True}

@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 
 import rdpatterns as rd
-from rdpatterns.solve import compiled
-from rdpatterns.solve.integrator import Integrator
-from rdpatterns.solve.problem import pose
+from rdpatterns.solve.setup.problem import pose
 from rdpatterns.solve.steppers import STEPPERS
+from rdpatterns.solve.stepping import compiled
+from rdpatterns.solve.stepping.integrator import Integrator
 
 LOOPS = [(name, None) for name, stepper in STEPPERS.items() if stepper.adaptive]
 LOOPS += [(name, 0.01) for name, stepper in STEPPERS.items() if stepper.fixed]

@@ -8,7 +8,9 @@ import psutil
 import pytest
 
 import rdpatterns as rd
-from rdpatterns.solve import compiled, machine, problem
+from rdpatterns.solve import machine
+from rdpatterns.solve.setup import problem
+from rdpatterns.solve.stepping import compiled
 from rdpatterns.studies.workers import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")

@@ -17,7 +17,7 @@ import rdpatterns as rd
 SCRIPT = """
 import json, re
 import rdpatterns as rd
-from rdpatterns.solve import compiled
+from rdpatterns.solve.stepping import compiled
 
 found = {}
 for name, box, options in [
@@ -65,7 +65,8 @@ run.to_netcdf(f"{rank}.nc")
 
 # Each host has its own clock and its own entropy. Here one of them is far slower.
 import itertools, types
-from rdpatterns.solve import integrator, stopping
+from rdpatterns.solve.running import stopping
+from rdpatterns.solve.stepping import integrator
 ticks = itertools.count(0, (1e-3, 10)[rank])
 integrator.time = stopping.time = types.SimpleNamespace(
     perf_counter=ticks.__next__, monotonic=ticks.__next__

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import rdpatterns as rd
-from rdpatterns.solve.integrator import Integrator
+from rdpatterns.solve.stepping.integrator import Integrator
 from rdpatterns.storage import writer
 from rdpatterns.storage.netcdf import classic
 from rdpatterns.storage.paths import locked

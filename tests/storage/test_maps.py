@@ -10,7 +10,7 @@ import xarray as xr
 from PIL import Image
 
 import rdpatterns as rd
-from rdpatterns.solve.habitat import cell_values, read_habitat
+from rdpatterns.discretize.habitat import cell_values, read_habitat
 from rdpatterns.space.sampling import box_of, cells_of
 from rdpatterns.storage.maps import rasters
 

@@ -15,7 +15,7 @@ import xarray as xr
 import zarr
 
 import rdpatterns as rd
-from rdpatterns.solve.integrator import Integrator
+from rdpatterns.solve.stepping.integrator import Integrator
 from rdpatterns.storage import chunked
 from rdpatterns.storage.netcdf import classic
 from rdpatterns.storage.paths import locked

@@ -12,7 +12,9 @@ import xarray as xr
 
 import rdpatterns as rd
 from rdpatterns.cli import execute
-from rdpatterns.solve import compiled, machine, problem
+from rdpatterns.solve import machine
+from rdpatterns.solve.setup import problem
+from rdpatterns.solve.stepping import compiled
 from rdpatterns.studies import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")

@@ -26,9 +26,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ...discretize.system import Fields, ModalSystem, State, materialized, spread_evenly, total
 from ...formulas.expression import determinant
 from ...space.transform import Array
-from ..system import Fields, ModalSystem, State, spread_evenly, stored, total
 from .base import Gauge, Stepper, Trial
 from .phi import phis
 
@@ -49,7 +49,7 @@ class Memory(NamedTuple):
 
 def _start(system: ModalSystem, state: State, t: Array) -> Memory:
     history = np.zeros((DEPTH, *state.shape), state.dtype)
-    history[0] = system.forcing(system.cells(state), t)
+    history[0] = system.nonlinear(system.cells(state), t)
     return Memory(history, np.arange(DEPTH), np.zeros(DEPTH), np.int64(1), np.int64(0))
 
 
@@ -78,7 +78,9 @@ def _extrapolation(x: Array, used: Array) -> Array:
 
 
 def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
-    return system.sampled_slopes(fields, t, spread_evenly(fields[0].size, _SAMPLES)).mean(axis=-1)
+    return system.sampled_jacobians(fields, t, spread_evenly(fields[0].size, _SAMPLES)).mean(
+        axis=-1
+    )
 
 
 def _rate(matrix: Array) -> Array:
@@ -91,7 +93,7 @@ def _rate(matrix: Array) -> Array:
 def _departure(system: ModalSystem, fields: Fields, t: Array, jacobian: Array) -> Array:
     """The largest rate by which a cell's own Jacobian differs from J."""
     cells = jacobian.reshape(jacobian.shape + (1,) * fields[0].ndim)
-    return _rate(system.slopes(fields, t) - cells)
+    return _rate(system.kinetic_jacobian(fields, t) - cells)
 
 
 def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:
@@ -104,7 +106,7 @@ def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:
         for j in species
     )
     # Near a singular matrix, in a mode that grows within one step, the plain correction is safer.
-    inverse = stored(jnp.where(whole > 0.25, 1 / whole, 0))
+    inverse = materialized(jnp.where(whole > 0.25, 1 / whole, 0))
     return [jnp.where(inverse > 0, s * inverse, right[i]) for i, s in enumerate(solutions)]
 
 
@@ -124,38 +126,38 @@ def _newest_weight(weights: Array) -> Array:
 def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, _: object) -> Trial:
     history, age, elapsed, nodes, streak, _ = memory
     x, length = -elapsed / h, h.astype(system.dtype)
-    polynomials = stored(_polynomials(x, age < nodes))
-    basis = stored((h * polynomials).astype(system.dtype))
-    b0, a, b = stored(_newest_weight(polynomials[DEPTH]).astype(system.dtype))
+    polynomials = materialized(_polynomials(x, age < nodes))
+    basis = materialized((h * polynomials).astype(system.dtype))
+    b0, a, b = materialized(_newest_weight(polynomials[DEPTH]).astype(system.dtype))
 
     def combine(weights: Array) -> Array:
         return total(weights[slot] * history[slot] for slot in range(DEPTH))
 
     def correction(count: Array) -> Array:
-        weights = stored(_extrapolation(x, age < count).astype(system.dtype))
-        return stored(beta * (forcing - combine(weights)))
+        weights = materialized(_extrapolation(x, age < count).astype(system.dtype))
+        return materialized(beta * (nonlinear - combine(weights)))
 
     z, exp_z = system.exponent(h)
     terms = (phi * combine(basis[:, j]) for j, phi in enumerate(phis(z, exp_z, DEPTH)))
-    predicted = stored(exp_z * y + total(terms))
+    predicted = materialized(exp_z * y + total(terms))
     fields = system.cells(predicted)
-    forcing = stored(system.forcing(fields, t + h))
-    beta = stored(length * (b0 - a * z) / (1 + z * (a * z - b)))
+    nonlinear = materialized(system.nonlinear(fields, t + h))
+    beta = materialized(length * (b0 - a * z) / (1 + z * (a * z - b)))
     error = correction(nodes)
-    jacobian = stored(_typical_jacobian(system, fields, t + h))
+    jacobian = materialized(_typical_jacobian(system, fields, t + h))
     gap = lax.cond(
         age[0] == 0, lambda: _departure(system, fields, t + h, jacobian), lambda: memory.departure
     )
 
     def settle(accepted: Array, gauge: Gauge) -> tuple[State, Memory]:
-        state, latest = predicted + error, forcing
+        state, latest = predicted + error, nonlinear
         if len(y) <= _MOST_COUPLED:
             delta = _newton_step(beta, jacobian, error)
             state, latest = (
                 base + total(system.by_species(matrix[:, j]) * d for j, d in enumerate(delta))
                 for base, matrix in (
                     (predicted, np.eye(len(y), dtype=y.dtype)),
-                    (forcing, jacobian),
+                    (nonlinear, jacobian),
                 )
             )
         # Every other step weighs a neighbouring order: the one above and the one below in turn.
@@ -168,7 +170,7 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
         # fewer is left. Its index depends on `other`, which orders the write after every read.
         slot = jnp.argmax(age) + (other < 0)
         ring = lax.dynamic_update_index_in_dim(
-            history, stored(jnp.where(accepted, latest, 0)), slot, 0
+            history, materialized(jnp.where(accepted, latest, 0)), slot, 0
         )
         older = (age + 1) % DEPTH
         return jnp.where(accepted, state, y), Memory(

@@ -10,8 +10,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from ...discretize.system import State, System
 from ...space.transform import Array
-from ..system import State, System
 
 #: An error estimate to its size relative to the tolerance.
 Gauge = Callable[[State], Array]

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ...discretize.system import ModalSystem, State, materialized
 from ...space.transform import Array
-from ..system import ModalSystem, State, stored
 from .base import Stepper, Trial, select
 from .phi import phis
 
@@ -29,26 +29,26 @@ class _Weights(NamedTuple):
 def _prepare(system: ModalSystem, h: Array) -> _Weights:
     (z_half, half), (z, full) = system.exponent(h / 2), system.exponent(h)
     length = h.astype(system.dtype)
-    halves = (stored(length * phi) for phi in phis(z_half, half, 2))
-    fulls = (stored(length * phi) for phi in phis(z, full, 3))
+    halves = (materialized(length * phi) for phi in phis(z_half, half, 2))
+    fulls = (materialized(length * phi) for phi in phis(z, full, 3))
     return _Weights._make([half, *halves, full, *fulls])
 
 
-def _forcing(system: ModalSystem, state: State, t: Array) -> State:
-    return system.forcing(system.cells(state), t)
+def _nonlinear(system: ModalSystem, state: State, t: Array) -> State:
+    return system.nonlinear(system.cells(state), t)
 
 
 def _attempt(system: ModalSystem, y: State, n1: State, t: Array, h: Array, w: _Weights) -> Trial:
     def stage(state: State, when: Array) -> tuple[State, State]:
-        state = stored(state)
-        return state, stored(_forcing(system, state, when))
+        state = materialized(state)
+        return state, materialized(_nonlinear(system, state, when))
 
     a, n2 = stage(w.half0 * y + w.half1 / 2 * n1, t + h / 2)
     _, n3 = stage(a + w.half2 * (n2 - n1), t + h / 2)
     c, n4 = stage(w.full0 * y + w.full1 * n1 + 2 * w.full2 * (n3 - n1), t + h)
     new, n5 = stage(c + w.full2 * (2 * n2 - n1 - n4) + 4 * w.full3 * (n1 - n2 - n3 + n4), t + h)
-    error = stored((4 * w.full3 - w.full2) * (n5 - n4))
+    error = materialized((4 * w.full3 - w.full2) * (n5 - n4))
     return Trial(new, error, 4, 4, lambda accepted, _: select(accepted, (new, n5), (y, n1)))
 
 
-ETDRK4 = Stepper(ModalSystem, 4, _attempt, _forcing, _prepare, spectral=True)
+ETDRK4 = Stepper(ModalSystem, 4, _attempt, _nonlinear, _prepare, spectral=True)

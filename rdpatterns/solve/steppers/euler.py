@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ...discretize.cells import CellSystem
+from ...discretize.system import State
 from ...space.transform import Array
-from ..cells import CellSystem
-from ..system import State
 from .base import Stepper, Trial
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
+from ...discretize.cells import CellSystem
+from ...discretize.system import State, materialized
 from ...space.transform import Array
-from ..cells import CellSystem
-from ..system import State, stored
 from .base import Stepper, Trial, select
 
 _DAMPING = 2 / 13
@@ -42,7 +42,7 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
         _, slope, curvature = _chebyshev(jnp.maximum(j, 2), angle)
         return curvature / slope**2
 
-    first = stored(system.rates(y, t))
+    first = materialized(system.rates(y, t))
 
     # The recurrence runs on increments from y, so its round-off is relative to the change.
     def stage(j: Array, carry: tuple[State, State]) -> tuple[State, State]:
@@ -51,24 +51,28 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
         when = t + h * w1 * before * slope
         gain = 2 * h * w1 * b / before
         c = jnp.stack([2 * w0 * b / before, -b / weight(j - 2), gain, gain * (before * value - 1)])
-        c = stored(c.astype(system.dtype))
+        c = materialized(c.astype(system.dtype))
         last, older = carry
         rates = system.rates(tuple(a + d for a, d in zip(y, last, strict=True)), when)
         rows = zip(last, older, rates, first, strict=True)
-        return stored(tuple(c[0] * d + c[1] * e + c[2] * f + c[3] * g for d, e, f, g in rows)), last
+        return materialized(
+            tuple(c[0] * d + c[1] * e + c[2] * f + c[3] * g for d, e, f, g in rows)
+        ), last
 
     opening = (h * w1 * weight(1)).astype(system.dtype)
     carry = tuple(opening * f for f in first), tuple(map(jnp.zeros_like, y))
     change, _ = lax.fori_loop(1, pairs + 1, lambda i, c: stage(2 * i + 1, stage(2 * i, c)), carry)
-    new, mending = system.mended(stored(tuple(a + d for a, d in zip(y, change, strict=True))))
-    new = stored(new)
+    new, projection = system.projected(
+        materialized(tuple(a + d for a, d in zip(y, change, strict=True)))
+    )
+    new = materialized(new)
     rows = zip(change, first, system.rates(new, t + h), strict=True)
     error = tuple(0.4 * h.astype(system.dtype) * (f + g) - 0.8 * d for d, f, g in rows)
-    if mending is not None:
-        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, mending, strict=True))
+    if projection is not None:
+        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, projection, strict=True))
     count = 2 * pairs + 2
     return Trial(
-        new, stored(error), 3, count, lambda accepted, _: (select(accepted, new, y), memory)
+        new, materialized(error), 3, count, lambda accepted, _: (select(accepted, new, y), memory)
     )
 
 

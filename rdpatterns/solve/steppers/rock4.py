@@ -18,9 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ...discretize.cells import CellSystem
+from ...discretize.system import State, materialized, total
 from ...space.transform import Array
-from ..cells import CellSystem
-from ..system import State, stored, total
 from .base import Stepper, Trial, select
 
 _RENEWAL = 8  # steps between two estimates of the spectral radius
@@ -62,7 +62,7 @@ def _attempt(system: CellSystem, y: State, memory: Memory, t: Array, h: Array, _
     radius = lax.cond(due, lambda: system.spectral_radius(y, t), lambda: memory.radius)
     pairs = (h * radius > table()["length"][:-1]).sum()
     row = {key: jnp.asarray(column)[pairs] for key, column in table().items()}
-    mu, kappa, alpha, beta, gamma = stored(
+    mu, kappa, alpha, beta, gamma = materialized(
         [
             (row[key] * (h if key in ("mu", "beta") else 1)).astype(system.dtype)
             for key in ("mu", "kappa", "alpha", "beta", "gamma")
@@ -73,15 +73,15 @@ def _attempt(system: CellSystem, y: State, memory: Memory, t: Array, h: Array, _
         return system.rates(state, t + h * row["times"][stage])
 
     def damped(j: Array, last: State, older: State) -> State:
-        a, b = stored((mu[j], kappa[j]))
+        a, b = materialized((mu[j], kappa[j]))
         rows = zip(last, older, rates(last, j), strict=True)
-        return stored(tuple(u + (a * f + b * (v - u)) for u, v, f in rows))
+        return materialized(tuple(u + (a * f + b * (v - u)) for u, v, f in rows))
 
     def pair(i: Array, carry: tuple[State, State]) -> tuple[State, State]:
         middle = damped(2 * i + 1, *carry)
         return damped(2 * i + 2, middle, carry[0]), middle
 
-    first = stored(tuple(u + mu[0] * f for u, f in zip(y, rates(y, 0), strict=True)))
+    first = materialized(tuple(u + mu[0] * f for u, f in zip(y, rates(y, 0), strict=True)))
     stages = [lax.fori_loop(0, pairs, pair, (first, y))[0]]
     for i in range(4):
         rows = zip(rates(stages[i], 2 * pairs + 1 + i), *stages, strict=True)
@@ -89,18 +89,18 @@ def _attempt(system: CellSystem, y: State, memory: Memory, t: Array, h: Array, _
             base + total([beta[i] * f, *(alpha[i, j] * (u - base) for j, u in enumerate(later))])
             for f, base, *later in rows
         )
-        stages.append(stored(stage))
+        stages.append(materialized(stage))
     rows = zip(y, *stages, strict=True)
     error = tuple(total(gamma[j] * (u - old) for j, u in enumerate(us)) for old, *us in rows)
-    new, mending = system.mended(stages[-1])
-    if mending is not None:
-        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, mending, strict=True))
+    new, projection = system.projected(stages[-1])
+    if projection is not None:
+        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, projection, strict=True))
 
     def settle(accepted: Array, _: object) -> tuple[State, Memory]:
         age = jnp.where(accepted, jnp.where(due, 0, memory.age) + 1, _RENEWAL)
         return select(accepted, new, y), Memory(radius, age)
 
-    return Trial(new, stored(error), 4, 2 * pairs + 5, settle, _SHARE)
+    return Trial(new, materialized(error), 4, 2 * pairs + 5, settle, _SHARE)
 
 
 ROCK4 = Stepper(CellSystem, 4, _attempt, _start, limit=_limit, fixed=False, reach=700)

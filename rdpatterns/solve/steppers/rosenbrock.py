@@ -13,9 +13,9 @@ import numpy as np
 from jax import lax
 from jax.scipy.sparse.linalg import bicgstab
 
+from ...discretize.cells import CellSystem
+from ...discretize.system import State, materialized, total
 from ...space.transform import Array
-from ..cells import CellSystem
-from ..system import State, stored, total
 from .base import Stepper, Trial, select
 
 _GAMMA = 0.5
@@ -64,25 +64,28 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
         return total(matrix[:, j] * vector[j] for j in range(count))
 
     here, balance = start / size, size[None] / size[:, None]
-    kinetic = stored(system.inside(system.slopes(y, t)) * balance)
-    inverse = stored(
-        _inverses(eye - _GAMMA * length * (kinetic - system.leaving_rates(y, t) * balance))
+    kinetic = materialized(system.inside(system.kinetic_jacobian(y, t)) * balance)
+    inverse = materialized(
+        _inverses(eye - _GAMMA * length * (kinetic - system.transport_diagonal(y, t) * balance))
     )
     transported = jax.linearize(moved, here)[1]
     drift = jax.jvp(lambda when: rates(here, when), (t,), (jnp.ones_like(t),))[1]
 
     def matrix(k: Array) -> Array:
-        k = stored(k)
-        return times(inverse, stored(k - _GAMMA * length * (times(kinetic, k) + transported(k))))
+        k = materialized(k)
+        return times(
+            inverse, materialized(k - _GAMMA * length * (times(kinetic, k) + transported(k)))
+        )
 
     def stage(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         ks, leftover = carry
         a, c, lag = (jnp.asarray(table, system.dtype)[i] for table in (_A, _C, _DRIFT))
         slope = rates(
-            stored(here + total(a[j] * ks[j] for j in range(3))), t + h * jnp.asarray(_WHEN)[i]
+            materialized(here + total(a[j] * ks[j] for j in range(3))),
+            t + h * jnp.asarray(_WHEN)[i],
         )
         right = length * (slope + lag * length * drift) + total(c[j] * ks[j] for j in range(3))
-        right = times(inverse, stored(_GAMMA * right))
+        right = times(inverse, materialized(_GAMMA * right))
         unit = jnp.where(abs(right).max() > 0, abs(right).max(), 1)
         tolerance = max(1e-9, 30 * float(np.finfo(system.dtype).eps))
         k = unit * bicgstab(matrix, right / unit, tol=tolerance, maxiter=_ITERATIONS)[0]
@@ -91,7 +94,7 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
     ks, leftover = lax.fori_loop(
         0, 4, stage, (jnp.zeros((4, *start.shape), start.dtype), 0 * start)
     )
-    new, change = system.mended(tuple(start + size * (2 * ks[0] + ks[2] + ks[3])))
+    new, change = system.projected(tuple(start + size * (2 * ks[0] + ks[2] + ks[3])))
     # A solve that has not converged counts as an error, which shortens the step until it does.
     error = size * (ks[3] + 100 * leftover) + (0 if change is None else jnp.stack(change))
     return Trial(

@@ -4,32 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..errors import Error
-from ..formulas.parser import positive
-from ..tomlfile import table
-
-_DEFAULTS = {"steady": 1e-3, "extinction": 1e-6, "wall_time": None}
 _CHECKS_PER_DOUBLING = 8
-
-
-def read_stop(source: Any) -> dict[str, float]:
-    """A name, a list of names, or a table of names and thresholds."""
-    if isinstance(source, str):
-        pairs = (part.partition("=") for part in source.split(","))
-        source = {name.strip(): value if sign else True for name, sign, value in pairs}
-    elif isinstance(source, list | tuple):
-        source = dict.fromkeys(map(str, source), True)
-    result = {}
-    for name, value in table(source or {}, "stop", _DEFAULTS).items():
-        if value is True and name == "wall_time":
-            raise Error('Give the wall time in seconds, as in stop = {"wall_time": 3600}.')
-        if value is not False:
-            result[name] = positive(_DEFAULTS[name] if value is True else value, f"stop.{name}")
-    return result
 
 
 class Watch:

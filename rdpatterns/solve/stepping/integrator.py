@@ -12,20 +12,22 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..errors import SimulationError
-from ..storage.writer import Checkpoint
+from ...discretize.scheme import Scheme
+from ...discretize.system import ALL_TIMES, Fields, ModalSystem
+from ...errors import SimulationError
+from ...notes import Note
+from ...storage.writer import Checkpoint
+from ..machine import agreed, find_device
+from ..options import DEFAULT_RTOL, intervals_in
+from ..setup.problem import Problem
+from ..setup.selection import Probe
+from ..steppers import STEPPERS
 from . import checkpoints, failures, loop
 from .breakpoints import Breakpoint, breakpoints
 from .compiled import compiled_loop, placement
 from .control import ALLOWANCE
-from .machine import agreed, find_device
-from .problem import Problem
-from .scheme import Scheme
-from .selection import Probe
-from .settings import DEFAULT_RTOL, intervals_in
-from .steppers import STEPPERS
+from .runaway import runaway
 from .supervision import Change, Findings, Origin, Supervisor
-from .system import ALL_TIMES, Fields, ModalSystem
 
 # The loop returns to Python about this often, for the progress bar, Ctrl-C and the wall clock.
 # On a large grid a call costs two steps more, to map its work space and to make the fields, so it
@@ -50,20 +52,30 @@ class Integrator:
         self.problem, self.settings = problem, problem.settings
         self.device, self.supervisor = find_device(problem.device), Supervisor(problem)
         self.rtol = self.settings.rtol or DEFAULT_RTOL
-        rate = max(problem.rate, 1 / problem.times[1])
+        rate = max(problem.plan.rate, 1 / problem.times[1])
         self.first_step = self.settings.dt or 4 * self.rtol / rate
         self.budget = max(4, int(6e7 / (problem.fields[0].size + 5000)))
         self.window = ALL_TIMES
         self.frame = Frame(loop.first_clock(self.first_step), problem.fields)  # the last one
-        self._begin(problem.scheme, *self.frame)
+        self._begin(problem.plan.scheme, *self.frame)
 
     def _begin(self, scheme: Scheme, clock: loop.Clock, fields: Fields) -> None:
         """Start a stepper, with no memory of any earlier step."""
         self.scheme, self.clock, self.fields, self.target = scheme, clock, list(fields), 0.0
-        self._place(loop.begin(scheme, self.problem.numbers, fields, clock, self.window))
+        self._place(loop.begin(scheme, self.problem.plan.numbers, fields, clock, self.window))
+
+    @property
+    def stepper(self) -> str:
+        return self.scheme.stepper
+
+    def runaway(self) -> Note | None:
+        """A note if the solution grows without bound."""
+        history, numbers = self.supervisor.findings.sizes[:2], self.problem.plan.numbers
+        text = runaway(self.scheme, numbers, history, self.fields, float(self.clock.t))
+        return Note(text) if text else None
 
     def _place(self, carry: loop.Carry) -> None:
-        arguments = self.problem.numbers, carry
+        arguments = self.problem.plan.numbers, carry
         with jax.enable_x64(True):
             self.numbers, self.carry = jax.device_put(
                 arguments, placement(self.scheme, self.device, arguments)
@@ -120,7 +132,7 @@ class Integrator:
 
     def _stops(self, until: float) -> Iterator[Breakpoint]:
         if "t" in self.scheme.varying:
-            (clock, fields), numbers = self.frame, self.problem.numbers
+            (clock, fields), numbers = self.frame, self.problem.plan.numbers
             start = float(clock.t) if self.clock.t >= clock.t else 0.0
             for point in breakpoints(self.scheme, numbers, fields, start, until):
                 if point.jump or self.scheme.adaptive:
@@ -150,7 +162,9 @@ class Integrator:
             span = until - self.clock.t
             step = np.float64(span / intervals_in(span, dt))
             if (reach := STEPPERS[self.scheme.stepper].reach) < math.inf:
-                probe = Probe(self.scheme, self.problem.numbers, self.fields, self.clock.t, until)
+                probe = Probe(
+                    self.scheme, self.problem.plan.numbers, self.fields, self.clock.t, until
+                )
                 failures.check_step(self.problem, probe, step, reach)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
         self.target, supervisor = until, self.supervisor
@@ -182,7 +196,7 @@ class Integrator:
             rtol=np.float64(self.rtol),
             allowance=np.float64(math.inf if spared else ALLOWANCE),
             first_step=np.float64(self.first_step),
-            longest_step=np.float64(min(self.problem.longest_step, growth_step)),
+            longest_step=np.float64(min(self.problem.plan.longest_step, growth_step)),
             window=np.array(self.window),
         )
 
@@ -210,13 +224,13 @@ class Integrator:
         self.scheme = replace(
             self.scheme, method=str(saved["method"]), stepper=str(saved["stepper"])
         )
-        like = loop.begin(self.scheme, self.problem.numbers, self.fields, self.clock)
+        like = loop.begin(self.scheme, self.problem.plan.numbers, self.fields, self.clock)
         saved = checkpoints.migrated(saved, like, len(self.fields))
         state = checkpoints.unpacked(saved, self._state(like))
         self.target, self.first_step = float(state["target"]), float(state["first_step"])
         self.frame, self.supervisor.findings = state["frame"], Findings(**state["found"])
         self.clock, self.fields = state["carry"].clock, self.frame.fields
         if self.clock.t > self.frame.clock.t:  # it was stopped between two frames
-            system = loop.system_of(self.scheme, self.problem.numbers)
+            system = loop.system_of(self.scheme, self.problem.plan.numbers)
             self.fields = list(system.decode(state["carry"].state))
         self._place(state["carry"])

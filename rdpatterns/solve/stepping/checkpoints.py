@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ..errors import Error
-from ..storage.writer import Checkpoint
+from ...errors import Error
+from ...storage.writer import Checkpoint
 from .loop import Carry
 
 VERSION = 2

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .loop import Clock
-from .plateaus import Instability, Plateaus
-from .problem import Problem
-from .runaway import sizes
-from .scheme import Scheme
-from .selection import (
+from ...discretize.scheme import Scheme
+from ...discretize.system import Fields
+from ..setup.plateaus import Instability, Plateaus
+from ..setup.problem import Problem
+from ..setup.selection import (
     FD,
     Needs,
     Probe,
@@ -27,8 +26,9 @@ from .selection import (
     plateau_reason,
     suited,
 )
-from .steppers import STEPPERS
-from .system import Fields
+from ..steppers import STEPPERS
+from .loop import Clock
+from .runaway import sizes
 
 _INTERVAL, _LONGEST_INTERVAL = 32, 1024  # steps between two reviews
 _FIRST_SURVEY = 1024  # after this many steps, and each doubling of it, the cost is reconsidered
@@ -66,7 +66,7 @@ class Supervisor:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.settings = problem, problem.settings
         self.findings = Findings(np.tile(sizes(problem.fields, problem.habitat.mask), (3, 1)))
-        self.plateaus = Plateaus(problem.scheme, problem.numbers)
+        self.plateaus = Plateaus(problem.plan.scheme, problem.plan.numbers)
 
     def growth_step(self, scheme: Scheme, rtol: float) -> float:
         """The longest step that keeps the speed of an invasion right.
@@ -83,7 +83,7 @@ class Supervisor:
         return Change(other, reason, origin) if other != scheme else None
 
     def _on_cells(self, scheme: Scheme, fields: Fields, t: float) -> Needs:
-        probe = Probe(scheme, self.problem.numbers, fields, t, self.settings.end)
+        probe = Probe(scheme, self.problem.plan.numbers, fields, t, self.settings.end)
         return probe.needs(scheme.adaptive)._replace(on_cells=True)
 
     def rescue(self, scheme: Scheme, fields: Fields, t: float) -> Change | None:
@@ -118,7 +118,7 @@ class Supervisor:
         left, stepper = self.settings.end - clock.t, STEPPERS[scheme.stepper]
         if self.settings.stepper != "auto" or not scheme.adaptive or stepper.implicit or left <= 0:
             return None
-        probe = Probe(scheme, self.problem.numbers, fields, clock.t, self.settings.end)
+        probe = Probe(scheme, self.problem.plan.numbers, fields, clock.t, self.settings.end)
         if reason := probe.stiffness():
             needs = Needs(True, on_cells=errors_are_local(scheme), implicit=True)
             return self._instead(scheme, reason, Origin.NOW, needs)

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulas import expression as ex
-from ..formulas.derivative import STEPS, differentiate
-from ..formulas.expression import Expr
-from .scheme import Scheme
-from .system import Fields, Numbers, spread_evenly
+from ...discretize.scheme import Scheme
+from ...discretize.system import Fields, Numbers, spread_evenly
+from ...formulas import expression as ex
+from ...formulas.derivative import STEPS, differentiate
+from ...formulas.expression import Expr
 
 _TIMES, _CELLS, _PARTS = 2048, 64, 16
 _MOST_CHANGES = _TIMES // 8  # in one window; with more, the samples may not resolve them

@@ -13,19 +13,18 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from ..errors import Error, ResolutionWarning, SimulationError
-from ..formulas.expression import ZERO
-from ..model.model import Model
-from ..space.box import Box
-from ..storage.paths import PathLike, check_output, locked
-from ..storage.results import SUFFIXES
-from ..storage.writer import Checkpoint, InMemory, OnDisk, destination
-from .grid import resolution_warning
-from .integrator import Integrator
-from .machine import agreed
-from .problem import Problem, pose
+from ...errors import Error, ResolutionWarning, SimulationError
+from ...formulas.expression import ZERO
+from ...model.model import Model
+from ...space.box import Box
+from ...storage.paths import PathLike, check_output, locked
+from ...storage.results import SUFFIXES
+from ...storage.writer import Checkpoint, InMemory, OnDisk, destination
+from ..machine import agreed
+from ..setup.problem import Problem, pose
+from ..setup.resolution import resolution_warning
+from ..stepping.integrator import Integrator
 from .resume import Stored
-from .runaway import runaway
 from .stopping import Watch
 from .template import empty_result
 from .verification import verified
@@ -43,12 +42,12 @@ class _Progress:
 
     def __init__(self, problem: Problem, report: Report) -> None:
         self.problem, self.report, self.integrator = problem, report, Integrator(problem)
-        scale = 1 / max(problem.rate, 100 / problem.times[1])
-        earliest = 20 / max(problem.rate, 100 / problem.settings.end)
+        scale = 1 / max(problem.plan.rate, 100 / problem.times[1])
+        earliest = 20 / max(problem.plan.rate, 100 / problem.settings.end)
         stop, species = problem.settings.stop or {}, problem.model.species
         self.watch = Watch(stop, species, self.fields(), scale, earliest)
         self.judged: list[list[np.ndarray]] = [problem.fields]  # the frames to judge the grid by
-        self.extremes = dict.fromkeys(problem.scheme.positive, (0.0, 0.0))
+        self.extremes = dict.fromkeys(problem.plan.scheme.positive, (0.0, 0.0))
         self.last_regular: Checkpoint | None = None
 
     def fields(self) -> list[np.ndarray]:
@@ -62,7 +61,7 @@ class _Progress:
             "stop_reason": reason,
             "end": self.problem.settings.end,
             "method": scheme.method,
-            "stepper": scheme.stepper,
+            "stepper": self.integrator.stepper,
             "steps": int(clock.steps),
             "rejected_steps": int(clock.rejected),
             "evaluations": int(clock.evaluations),
@@ -138,14 +137,14 @@ class _Progress:
                 problem.tell(
                     f'{text} Use more cells, or method = "finite-difference".', ResolutionWarning
                 )
-        history, t = integrator.supervisor.findings.sizes[:2], float(integrator.clock.t)
-        problem.tell(runaway(scheme, problem.numbers, history, integrator.fields, t))
+        if note := integrator.runaway():
+            problem.tell(note)
 
     def verify(self) -> str:
         """The attribute `verification`. Whatever goes wrong here, the run itself stands."""
         problem, integrator = self.problem, self.integrator
         try:
-            found = verified(problem, integrator.scheme, self.fields(), float(integrator.clock.t))
+            found = verified(integrator)
         except Error as error:
             problem.tell(f"The run could not be verified, as a repeat of it failed: {error}")
             return ""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.linear.growth import spectrum
-from .scheme import Scheme
-from .system import Fields, Numbers, System
+from ...analysis.linear.growth import spectrum
+from ...discretize.scheme import Scheme
+from ...discretize.system import Fields, Numbers, System
 
 _GROWN, _STILL_GROWING = 10, 1.15  # factors since the start, and over the last third or more
 
@@ -18,7 +18,7 @@ def sizes(fields: Fields, mask: np.ndarray | None) -> np.ndarray:
 
 def _unchecked(system: System, fields: Fields, growing: np.ndarray, t: float) -> np.ndarray:
     """Which species the reactions would not hold back, however large the growing ones became."""
-    from ..dynamics.ensemble import flow
+    from ...dynamics.ensemble import flow
 
     kinetics, mask = system.kinetics, system.numbers["mask"]
 

@@ -26,13 +26,13 @@ import jaxlib
 import platformdirs
 from jax.experimental import serialize_executable
 
-from ..errors import Error
-from ..storage.paths import replacing
+from ...discretize.scheme import Scheme
+from ...discretize.system import ModalSystem
+from ...errors import Error
+from ...storage.paths import replacing
+from ..machine import visible_cores
+from ..steppers import STEPPERS
 from .loop import advance
-from .machine import visible_cores
-from .scheme import Scheme
-from .steppers import STEPPERS
-from .system import ModalSystem
 
 _KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
 # On a small grid, waking another thread takes longer than the work that it would do.
@@ -121,7 +121,7 @@ def _config() -> str:
 @functools.cache
 def _environment() -> str:
     """All that an executable depends on besides its scheme, its device and JAX's options."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     processor = [platform.machine(), platform.node()]
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         processor[1] = next((n for n in lines if n.startswith(("flags", "Features"))), processor[1])

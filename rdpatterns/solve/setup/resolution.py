@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..analysis.linear.dispersion import Dispersion
-from ..display import show
-from ..space.box import Box
-from ..space.transform import Basis
+from ...analysis.linear.dispersion import Dispersion
+from ...display import show
+from ...space.box import Box
+from ...space.transform import Basis
 
 _WAVELENGTHS = 8  # per side of a chosen box
 _CELLS_PER_WAVELENGTH = {"auto": 12, "spectral": 12, "finite-difference": 24}

@@ -21,9 +21,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..formulas.derivative import magnitude
-from ..space.transform import Array
-from .system import State, System
+from ...discretize.system import State, System
+from ...formulas.derivative import magnitude
+from ...space.transform import Array
 
 _TARGET = 0.4  # the error ratio that the controller steers for
 _MOTION_MEMORY = 0.8  # per step, so that a turning point of the mean does not stall the run

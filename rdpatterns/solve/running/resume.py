@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Error
-from ..storage.paths import not_resumable
-from ..storage.record import Record
-from ..storage.results import is_streamed, open_result
+from ...errors import Error
+from ...storage.paths import not_resumable
+from ...storage.record import Record
+from ...storage.results import is_streamed, open_result
 
 _MAY_CHANGE = ("title", "name", "run.end", "run.stop", "run.devices")
 

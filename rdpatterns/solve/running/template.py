@@ -7,9 +7,9 @@ import platform
 import jax
 import numpy as np
 
-from ..storage.record import Record, describe
-from .integrator import Integrator
-from .problem import Problem
+from ...storage.record import Record, describe
+from ..setup.problem import Problem
+from ..stepping.integrator import Integrator
 
 
 def empty_result(problem: Problem, integrator: Integrator) -> Record:

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..space.transform import Array
+from ...discretize.noise import kicked
+from ...discretize.scheme import Scheme
+from ...discretize.system import ALL_TIMES, Fields, Numbers, State, System, Window, materialized
+from ...space.transform import Array
+from ..steppers import STEPPERS
+from ..steppers.base import Trial, select
 from . import control
 from .control import Sizes
-from .noise import kicked
-from .scheme import Scheme
-from .steppers import STEPPERS
-from .steppers.base import Trial, select
-from .system import ALL_TIMES, Fields, Numbers, State, System, Window, stored
 
 #: A run has failed after this many troubled steps in a row.
 PATIENCE = {True: 100, False: 2}
@@ -126,7 +126,7 @@ def fixed_move(
     """Step number `count`. Noise gives half a kick on either side of it."""
     stepper, noisy = STEPPERS[system.scheme.stepper], system.scheme.transport.noisy
     if noisy:
-        state = stored(kicked(system, state, t, h / 2, 2 * count))
+        state = materialized(kicked(system, state, t, h / 2, 2 * count))
         memory = stepper.start(system, state, t)
     trial = stepper.attempt(system, state, memory, t, h, prepared)
     state, memory = trial.settle(True, lambda _: 0.0)
@@ -166,7 +166,7 @@ def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
     def turn(pair: Array, moving: tuple[State, Any]) -> tuple[State, Any]:
         for done, length in ((2 * pair, h), (2 * pair + 1, h * (2 * pair + 1 < count))):
             t = leg.until - (left - done) * h
-            moving = stored(fixed_move(system, *moving, t, length, prepared, done)[1:])
+            moving = materialized(fixed_move(system, *moving, t, length, prepared, done)[1:])
         return moving
 
     state, memory = lax.fori_loop(0, (count + 1) // 2, turn, (carry.state, carry.memory))

@@ -9,14 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import Error
-from ..space.transform import Basis
-from .cells import CellSystem
+from ...discretize.assembly import kept_positive, lay_out
+from ...discretize.cells import CellSystem
+from ...discretize.habitat import Habitat, Walls
+from ...discretize.scheme import Scheme
+from ...discretize.system import Fields, Numbers, spread_evenly
+from ...errors import Error
+from ...model.model import Model
+from ...notes import Note
+from ...space.box import Box
+from ...space.transform import Basis
+from ..options import DEFAULT_RTOL, Settings
+from ..steppers import STEPPERS, Stepper
 from .plateaus import Instability, Plateaus
-from .scheme import Scheme
-from .settings import DEFAULT_RTOL, Settings
-from .steppers import STEPPERS, Stepper
-from .system import Fields, Numbers, spread_evenly
 
 FD = "finite-difference"
 _SAMPLES = 32
@@ -58,8 +63,8 @@ class Probe:
     def at(self, cells: np.ndarray) -> np.ndarray:
         """Jacobians at some of the given cells, shaped (samples, species, species)."""
         index = cells[spread_evenly(len(cells), _SAMPLES)]
-        slopes = self.system.sampled_slopes(self.fields, self.t, index)
-        return np.moveaxis(slopes, -1, 0).astype(float)
+        jacobians = self.system.sampled_jacobians(self.fields, self.t, index)
+        return np.moveaxis(jacobians, -1, 0).astype(float)
 
     @property
     def rate(self) -> float:
@@ -254,3 +259,36 @@ def noise_step(probe: Probe, settings: Settings) -> float:
         200 / settings.end,
     )
     return float(f"{1 / fastest:.2g}")
+
+
+class Plan(NamedTuple):
+    """How a run will be stepped."""
+
+    scheme: Scheme
+    numbers: Numbers
+    rate: float  # of the fastest kinetics at the start
+    longest_step: float
+    dt: float | None
+    notes: list[Note]
+
+
+def planned(
+    model: Model, box: Box, habitat: Habitat, walls: Walls, fields: Fields, settings: Settings
+) -> Plan:
+    notes: list[str] = []
+    scheme, numbers = lay_out(model, box, habitat, walls, settings)
+    scheme = replace(scheme, positive=kept_positive(model, habitat, list(fields), notes.append))
+    probe, dt = Probe(scheme, numbers, fields, 0.0, settings.end), settings.dt
+    probe.check_diffusivities()
+    scheme, remarks = select(scheme, settings, probe)
+    if scheme.transport.noisy and settings.verify:
+        raise Error(
+            "verify cannot be used with noise, as other steps and cells draw other random numbers. "
+            "Verify the model without its noise, or compare statistics over seeds."
+        )
+    if scheme.transport.noisy and dt is None:
+        remarks.append(
+            f"Noise takes fixed steps. Chose dt = {(dt := noise_step(probe, settings)):g}."
+        )
+    longest = probe.longest_step(settings.rtol or DEFAULT_RTOL)
+    return Plan(scheme, numbers, probe.rate, longest, dt, [*map(Note, notes + remarks)])

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Error, located
-from ..formulas.expression import evaluate
-from ..formulas.tokens import valid_name
-from ..model.model import Model
-from ..model.parameters import is_array
-from ..space.axes import time_dim
-from ..space.box import Box
-from ..storage.results import open_result
-from .habitat import Habitat, cell_values, loaded
-from .settings import Settings
+from ...discretize.habitat import Habitat, cell_values, loaded
+from ...errors import Error, located
+from ...formulas.expression import evaluate
+from ...formulas.tokens import valid_name
+from ...model.model import Model
+from ...model.parameters import is_array
+from ...space.axes import time_dim
+from ...space.box import Box
+from ...storage.results import open_result
+from ..options import Settings
 
 
 def is_dataset(value: object) -> bool:

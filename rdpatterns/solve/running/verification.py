@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..display import show
-from ..errors import Notice
-from ..model.parameters import is_array
-from ..space.box import Box
-from ..space.refinement import coarsened, refined
-from .integrator import Integrator
-from .problem import Problem, pose
-from .scheme import Scheme
-from .settings import DEFAULT_RTOL, Settings
-from .steppers import STEPPERS
-from .system import Fields
+from ...discretize.system import Fields
+from ...display import show
+from ...errors import Notice
+from ...model.parameters import is_array
+from ...space.box import Box
+from ...space.refinement import coarsened, refined
+from ..options import DEFAULT_RTOL, Settings
+from ..setup.problem import Problem, pose
+from ..steppers import STEPPERS
+from ..stepping.integrator import Integrator
 
 _TIGHTER, _SHORTER = 100, 5  # on rtol, and on dt: a stencil's limit falls by 4 on the finer grid
 _SEGMENTS, _NUDGE = 16, 1e-4
@@ -142,9 +141,11 @@ def _separations(run: Integrator, twin: Integrator, end: float) -> np.ndarray:
     return np.array(logarithms)
 
 
-def verified(problem: Problem, scheme: Scheme, fields: Fields, end: float) -> Verification:
-    """Judge the `fields` that a run has at `end`, where `scheme` is the one that it ended with."""
-    settings, kinds = _tighter(problem.settings, scheme.method, end), scheme.axis_kinds[::-1]
+def verified(run: Integrator) -> Verification:
+    """Judge the fields that a run has now."""
+    problem, scheme, fields, end = run.problem, run.scheme, _masked(run), float(run.clock.t)
+    settings = _tighter(problem.settings, scheme.method, end)
+    kinds = problem.box.kinds(problem.model.species)[::-1]
     spectral = scheme.method == "spectral"
 
     def finer(field: np.ndarray, smooth: bool = spectral) -> np.ndarray:
@@ -156,7 +157,7 @@ def verified(problem: Problem, scheme: Scheme, fields: Fields, end: float) -> Ve
         growth = _separations(tight, twin, end)
         fine.advance(end)
     # Each comparison is with a run that has a known share of the error itself.
-    in_time = 1 / (1 - _SHORTER ** -STEPPERS[scheme.stepper].order) if settings.dt else 1
+    in_time = 1 / (1 - _SHORTER ** -STEPPERS[run.stepper].order) if settings.dt else 1
     in_space, quarter = 1 if spectral else 4 / 3, _SEGMENTS // 4
     rows = list(zip(problem.model.species, fields, _masked(tight), _masked(fine), strict=True))
     # The size of a change swings along a cycle, so whole quarters of the run are compared.

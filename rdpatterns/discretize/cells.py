@@ -171,7 +171,7 @@ class CellSystem(System):
         rows = zip(self.transport(state, t), self.reactions(state, t), strict=True)
         return tuple(self.inside(moved + made) for moved, made in rows)
 
-    def leaving_rates(self, state: State, t: Array) -> Array:
+    def transport_diagonal(self, state: State, t: Array) -> Array:
         """The diagonal of transport's matrix, shaped (species, species, *cells)."""
         count, transport = len(state), self.scheme.transport
         result = jnp.zeros((count, count, *self.scheme.shape), self.dtype)
@@ -193,10 +193,13 @@ class CellSystem(System):
         diagonal = np.eye(len(state), dtype=bool).reshape(
             (len(state),) * 2 + (1,) * len(self.faces)
         )
-        slopes = self.slopes(state, t)
-        parts = jnp.where(diagonal, -slopes, abs(slopes)), 2 * abs(self.leaving_rates(state, t))
+        jacobians = self.kinetic_jacobian(state, t)
+        parts = (
+            jnp.where(diagonal, -jacobians, abs(jacobians)),
+            2 * abs(self.transport_diagonal(state, t)),
+        )
         bound = total(
-            self.inside(part).max(tuple(range(2, slopes.ndim)), initial=0) for part in parts
+            self.inside(part).max(tuple(range(2, jacobians.ndim)), initial=0) for part in parts
         ).astype(float)
         # Gelfand's formula, by repeated squaring: ρ(B) ≤ ‖B^m‖^(1/m).
         logarithm = jnp.zeros((), bound.dtype)
@@ -214,7 +217,7 @@ class CellSystem(System):
         squares = [(self.inside(field - mean) ** 2).mean() / share for field, mean in rows]
         return self.xp.stack(means), self.xp.stack(squares) ** 0.5
 
-    def mended(self, state: State) -> tuple[State, State | None]:
+    def projected(self, state: State) -> tuple[State, State | None]:
         """Empty the negative cells, and take that mass from the others in proportion.
 
         The total is kept. Step control counts the change as an error, which holds it small.
@@ -222,11 +225,11 @@ class CellSystem(System):
         if not self.scheme.positive:
             return state, None
 
-        def mend(field: Array) -> Array:
+        def project(field: Array) -> Array:
             kept = jnp.maximum(field, 0)
             owed, held = self.inside(kept - field).sum(), self.inside(kept).sum()
             return kept - self.inside(kept) * jnp.minimum(owed / jnp.where(held > 0, held, 1), 1)
 
         rows = zip(self.kinetics.species, state, strict=True)
-        new = tuple(mend(y) if name in self.scheme.positive else y for name, y in rows)
+        new = tuple(project(y) if name in self.scheme.positive else y for name, y in rows)
         return new, tuple(a - b for a, b in zip(new, state, strict=True))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import SimulationError
+from ...discretize.scheme import Scheme
+from ...discretize.system import Fields
+from ...errors import SimulationError
+from ..options import MAX_STEPS
+from ..setup.problem import Problem
+from ..setup.selection import Probe
 from .loop import PATIENCE, Clock
-from .problem import Problem
-from .scheme import Scheme
-from .selection import Probe
-from .settings import MAX_STEPS
-from .system import Fields
 
 _STEPS_BEFORE_GIVING_UP = 200_000
 

@@ -39,7 +39,7 @@ def spread_evenly(size: int, count: int) -> np.ndarray:
     return np.unique((np.arange(min(size, count)) * 0.6180339887 % 1 * size).astype(np.int32))
 
 
-def stored(arrays: Any) -> Any:
+def materialized(arrays: Any) -> Any:
     """Compute arrays once. XLA would otherwise repeat their formulas wherever they are used."""
     return jax.lax.optimization_barrier(arrays)
 
@@ -70,7 +70,7 @@ class System:
         for name, value in zip(
             self._parts.values(), evaluate(self._parts, self._values, xp), strict=True
         ):
-            self._values[name] = value if xp is np else stored(value)
+            self._values[name] = value if xp is np else materialized(value)
         self._timed = _parts(scheme, scheme.varying & {"t"})
 
     def arrange(self, array: Array) -> Array:
@@ -126,7 +126,7 @@ class System:
     def reactions(self, fields: Fields, t: Array) -> Fields:
         return self.pointwise(self.kinetics.guarded, fields, t)
 
-    def slopes(
+    def kinetic_jacobian(
         self, fields: Fields, t: Array, pick: Callable[[Array], Array] | None = None
     ) -> Array:
         """The kinetic Jacobian, shaped (species, species, *cells), with 0 where it has none."""
@@ -143,9 +143,9 @@ class System:
 
         return pick
 
-    def sampled_slopes(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
+    def sampled_jacobians(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
         """The same at some cells, given by their flat indices."""
-        return self.slopes(tuple(map(pick := self.picker(index), fields)), t, pick)
+        return self.kinetic_jacobian(tuple(map(pick := self.picker(index), fields)), t, pick)
 
     def cells(self, state: State) -> Fields:
         """The fields, in this system's order of cells."""
@@ -169,7 +169,7 @@ class System:
         """The part of each species' mean that the state leaves out."""
         return 0.0
 
-    def mended(self, state: State) -> tuple[State, State | None]:
+    def projected(self, state: State) -> tuple[State, State | None]:
         """The state made non-negative where it must be, and the change, if there can be any."""
         return state, None
 
@@ -228,7 +228,7 @@ class ModalSystem(System):
         stack = self.xp.stack(fields)
         return self.basis.forward(stack if self.lift is None else stack - self.lift)
 
-    def forcing(self, fields: Fields, t: Array) -> State:
+    def nonlinear(self, fields: Fields, t: Array) -> State:
         """N: the coefficients of the reactions."""
         return self.basis.forward(self.xp.stack(self.reactions(fields, t)))
 

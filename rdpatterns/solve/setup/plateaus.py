@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.linear.growth import spectrum
-from .scheme import Scheme
-from .system import Fields, Numbers, System, spread_evenly
+from ...analysis.linear.growth import spectrum
+from ...discretize.scheme import Scheme
+from ...discretize.system import Fields, Numbers, System, spread_evenly
 
 _SAMPLES, _EXAMINED = 128, 6
 _FLAT, _UNTOUCHED = 1e-3, 1e-9  # of a species' range

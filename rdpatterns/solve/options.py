@@ -12,14 +12,15 @@ import numpy as np
 
 from ..errors import Error, choice, whole_number
 from ..formulas.parser import constant, positive
+from ..tomlfile import table
 from .machine import agreed
 from .steppers import STEPPERS
-from .stopping import read_stop
 
 METHODS = ("spectral", "finite-difference")
 MAX_FRAMES = 1_000_000
 MAX_STEPS = 1e10
 DEFAULT_RTOL = 1e-4
+_STOPS = {"steady": 1e-3, "extinction": 1e-6, "wall_time": None}
 _DEFAULT_INTERVALS = 20
 _DEFAULT_BYTES = 200e6  # fewer frames are saved by default if they would take more than this
 
@@ -63,6 +64,22 @@ class Settings:
         count = intervals_in(self.end, self.save_every)
         # Rounding makes 3 × 0.1 the 0.3 that a user would select.
         return np.array([*(float(f"{i * self.save_every:.15g}") for i in range(count)), self.end])
+
+
+def read_stop(source: Any) -> dict[str, float]:
+    """A name, a list of names, or a table of names and thresholds."""
+    if isinstance(source, str):
+        pairs = (part.partition("=") for part in source.split(","))
+        source = {name.strip(): value if sign else True for name, sign, value in pairs}
+    elif isinstance(source, list | tuple):
+        source = dict.fromkeys(map(str, source), True)
+    result = {}
+    for name, value in table(source or {}, "stop", _STOPS).items():
+        if value is True and name == "wall_time":
+            raise Error('Give the wall time in seconds, as in stop = {"wall_time": 3600}.')
+        if value is not False:
+            result[name] = positive(_STOPS[name] if value is True else value, f"stop.{name}")
+    return result
 
 
 def _stepper(stepper: object, method: str, fixed: bool) -> str:

@@ -1,0 +1,1 @@
+"""A model on a domain, as arrays. The only folder that joins the two."""

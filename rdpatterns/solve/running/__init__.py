@@ -1,0 +1,1 @@
+"""A run from start to finish: frames, stops, resuming and verification."""

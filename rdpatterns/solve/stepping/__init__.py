@@ -1,0 +1,1 @@
+"""The live run: its compiled loop, step control, and changes of method."""
