@@ -13,8 +13,8 @@ from ..formulas.parser import interval
 from ..formulas.tape import taped
 from ..model.model import Model
 from ..numerics.continuation import Curve, Path, follow, passes_through
+from ..numerics.eigenvalues import pair_sums, pairs, pencil_roots, spectrum
 from .equilibria import require_isolated
-from .linear.growth import pair_sums, pairs, pencil_roots, spectrum
 from .linear.stability import linearise
 from .roots.family import Family
 from .roots.search import solve_from

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..display import Block, Printable, Table, show
 from ..model.model import Model, as_model
+from ..numerics.eigenvalues import pair_sums, spectrum
 from ..storage.record import Record, describe
 from .branches import Branch, Continuation, double_root_test
-from .linear.growth import Growth, pair_sums, spectrum
+from .linear.growth import Growth
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,4 +1,4 @@
-"""Basins of attraction in the plane, by following an orbit from each point of a grid."""
+"""Basins of attraction in the plane, by following an orbit from each point of a lattice."""
 
 from __future__ import annotations
 
@@ -38,16 +38,21 @@ def encloses(cycle: Cycle, points: np.ndarray) -> np.ndarray:
     return crossed.sum(axis=1) % 2 == 1
 
 
-class _Judge:
+class _Classifier:
     """Regions from which the fate of an orbit is known."""
 
     def __init__(
         self, flow: Flow, equilibria: Sequence[Equilibrium], cycles: Sequence[Cycle]
     ) -> None:
         self.flow, self.cycles = flow, cycles
-        self.rests = [e for e in equilibria if e.stable or e.kind in ("degenerate", "no Jacobian")]
-        self.attractors: list[Equilibrium | Cycle] = [*self.rests, *(c for c in cycles if c.stable)]
-        self.traps = {i: self._trap(e) for i, e in enumerate(self.rests) if e.stable}
+        self.equilibria = [
+            e for e in equilibria if e.stable or e.kind in ("degenerate", "no Jacobian")
+        ]
+        self.attractors: list[Equilibrium | Cycle] = [
+            *self.equilibria,
+            *(c for c in cycles if c.stable),
+        ]
+        self.traps = {i: self._trap(e) for i, e in enumerate(self.equilibria) if e.stable}
         self.tracks = {
             i: self._track(a) for i, a in enumerate(self.attractors) if isinstance(a, Cycle)
         }
@@ -94,7 +99,7 @@ class _Judge:
             close = track.query(points / scale, distance_upper_bound=5e-4)[0] < np.inf
             labels[close & (labels == UNDECIDED)] = i
         for i, form in self.traps.items():
-            offsets = (points - self.rests[i].vector) / scale
+            offsets = (points - self.equilibria[i].vector) / scale
             labels[((offsets @ form) * offsets).sum(-1) < 1] = i
         return labels
 
@@ -102,14 +107,17 @@ class _Judge:
         model = self.flow.model
         labels = np.full(len(points), UNDECIDED)
         rows = np.arange(len(points))
-        duration, lingering = self.flow.horizon() * 1e-9, np.zeros((len(points), len(self.rests)))
+        duration, lingering = (
+            self.flow.horizon() * 1e-9,
+            np.zeros((len(points), len(self.equilibria))),
+        )
         spent = 0
         for _ in range(50):
             lost = ~(abs(points) < 1e6 * self.flow.scale).all(-1)
             labels[rows[lost]], labels[rows[~lost]] = ESCAPES, self._known(points[~lost])
             # An orbit creeps into a degenerate point. One that only passes by does not stay for
             # long.
-            for i, item in enumerate(self.rests):
+            for i, item in enumerate(self.equilibria):
                 near = (abs(points - item.vector) < 1e-4 * self.flow.scale).all(-1)
                 lingering[rows, i] = (lingering[rows, i] + 1) * near
                 labels[rows[lingering[rows, i] > 3]] = i
@@ -127,17 +135,17 @@ class _Judge:
 def basins(
     flow: Flow, window: np.ndarray, equilibria: Sequence[Equilibrium], cycles: Sequence[Cycle]
 ) -> Basins:
-    """Label a coarse grid over `window`, shaped (2, 2), and refine it where neighbours differ."""
-    judge, size = _Judge(flow, equilibria, cycles), (_COARSEST - 1) * 2**_REFINEMENTS + 1
+    """Label a coarse lattice over `window`, shaped (2, 2), and refine it where neighbours differ."""
+    classify, size = _Classifier(flow, equilibria, cycles), (_COARSEST - 1) * 2**_REFINEMENTS + 1
     x, y = (low + (high - low) * (np.arange(size) + 0.5) / size for low, high in window)
-    grid, stride = np.stack(np.meshgrid(x, y), axis=-1), 2**_REFINEMENTS
-    labels = judge(grid[::stride, ::stride].reshape(-1, 2)).reshape(_COARSEST, _COARSEST)
+    lattice, stride = np.stack(np.meshgrid(x, y), axis=-1), 2**_REFINEMENTS
+    labels = classify(lattice[::stride, ::stride].reshape(-1, 2)).reshape(_COARSEST, _COARSEST)
     while stride := stride // 2:
         index = np.arange(2 * len(labels) - 1)
         ends = index // 2, (index + 1) // 2
         corners = np.array([labels[np.ix_(rows, columns)] for rows in ends for columns in ends])
         labels, mixed = corners[0], (corners != corners[0]).any(axis=0)
-        labels[mixed] = judge(grid[::stride, ::stride][mixed])
+        labels[mixed] = classify(lattice[::stride, ::stride][mixed])
     used = np.unique(labels[labels >= 0])
     labels = np.where(labels >= 0, np.searchsorted(used, labels), labels)
-    return Basins(x, y, labels, [judge.attractors[i] for i in used])
+    return Basins(x, y, labels, [classify.attractors[i] for i in used])

@@ -6,18 +6,20 @@ orbits cost no more than others.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..analysis.roots.balance import subset
 from ..model.kinetics import Kinetics, Values
+from ..numerics.linear import inverses
+from ..numerics.rodas3 import ERROR, GAMMA, WEIGHTS, A, C
 
 
-def _inverse(matrix: np.ndarray) -> np.ndarray:
-    if matrix.shape[-1] == 2:
-        (a, b), (c, d) = matrix.transpose(1, 2, 0)
-        return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
-    singular = np.linalg.slogdet(matrix)[0] == 0
-    return np.linalg.inv(np.where(singular[:, None, None], np.nan, matrix))
+def _combine(weights: list[float], stages: list[np.ndarray], *start: np.ndarray) -> np.ndarray:
+    """start + Σ weight·stage, over the stages so far."""
+    terms = (k if w == 1 else w * k for w, k in zip(weights, stages, strict=False) if w)
+    return functools.reduce(np.add, (*start, *terms))
 
 
 def _step(
@@ -25,16 +27,18 @@ def _step(
 ) -> tuple[np.ndarray, np.ndarray]:
     jacobian, h = kinetics.jacobian(y, values), h[:, None]
     jacobian = np.where(np.isfinite(jacobian), jacobian, 0)
-    inverse = _inverse(2 / h[..., None] * np.eye(y.shape[1]) - jacobian)
+    inverse = inverses(1 / (GAMMA * h[..., None]) * np.eye(y.shape[1]) - jacobian)
 
     def solve(right: np.ndarray) -> np.ndarray:
         return np.einsum("nij,nj->ni", inverse, right)
 
-    k1 = solve(first := kinetics.rates(y, values))
-    k2 = solve(first + 4 * k1 / h)
-    k3 = solve(kinetics.rates(y + 2 * k1, values) + (k1 - k2) / h)
-    k4 = solve(kinetics.rates(y + 2 * k1 + k3, values) + (k1 - k2 - 8 / 3 * k3) / h)
-    return y + 2 * k1 + k3 + k4, k4
+    stages: list[np.ndarray] = []
+    rates = kinetics.rates(y, values)
+    for a, c in zip(A.tolist(), C.tolist(), strict=True):
+        if any(a):  # the first two stages are both at y
+            rates = kinetics.rates(_combine(a, stages, y), values)
+        stages.append(solve(rates + _combine(c, stages) / h if stages else rates))
+    return _combine(WEIGHTS.tolist(), stages, y), _combine(ERROR.tolist(), stages)
 
 
 def flow(

@@ -68,7 +68,7 @@ class Flow:
         return taped(self.model.kinetics.guarded, self.model.species, self.model.parameters)
 
     @functools.cached_property
-    def _slopes(self) -> Callable[[Sequence[float]], list[float]]:
+    def _jacobian(self) -> Callable[[Sequence[float]], list[float]]:
         return taped(
             self.model.kinetics.jacobian_entries, self.model.species, self.model.parameters
         )
@@ -96,7 +96,7 @@ class Flow:
             end,
             rtol=rtol,
             atol=np.where(start == 0, 1e-3 * rtol * self.scale, atol),
-            jac=lambda _, y: np.nan_to_num(self._slopes(y.tolist()), posinf=0, neginf=0).reshape(
+            jac=lambda _, y: np.nan_to_num(self._jacobian(y.tolist()), posinf=0, neginf=0).reshape(
                 size, size
             ),
         )

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.linear.growth import spectrum
 from ..analysis.linear.stability import linearise
-from ..analysis.nonlinear.forms import eigenvectors, form
+from ..analysis.nonlinear.forms import form
 from ..model.kinetics import Kinetics, Values
+from ..numerics.eigenvalues import eigenvectors, spectrum
 
 #: The labels of the field's figures.
 LABELS = {

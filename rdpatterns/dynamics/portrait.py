@@ -189,7 +189,7 @@ def _stopper(
 ) -> Callable[[], Callable[[np.ndarray], str]]:
     """Makes the test that ends an orbit: far outside the window, at rest, or after many turns."""
     centre, half = window.mean(axis=1), np.ptp(window, axis=1) / 2
-    rests = np.array([e.vector for e in found if e.kind != "saddle"]).reshape(-1, len(centre))
+    antisaddles = np.array([e.vector for e in found if e.kind != "saddle"]).reshape(-1, len(centre))
 
     def fresh() -> Callable[[np.ndarray], str]:
         turns, last, rising, left = 0, None, False, False
@@ -198,7 +198,7 @@ def _stopper(
             nonlocal turns, last, rising, left
             if last is not None and (state[0] > last) != rising:
                 turns, rising = turns + 1, not rising
-            last, near = state[0], bool((abs(rests - state) < 1e-3 * half).all(axis=1).any())
+            last, near = state[0], bool((abs(antisaddles - state) < 1e-3 * half).all(axis=1).any())
             left |= not near
             if (abs(state - centre) > reach * half).any():
                 return "leaves"

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..analysis.linear.growth import bisect
+from .scalar import bisect
 
 _LONGEST, _SHORTEST = 0.05, 1e-11
 _TURN = 0.12  # the angle, in radians, that the tangent should turn by in one step

@@ -13,11 +13,12 @@ import numpy as np
 from ...display import Block, Drawable, Table, show
 from ...errors import Error, notify
 from ...model.model import Model, as_model
+from ...numerics.eigenvalues import spectrum
 from ...space.box import Box, as_box
 from ...space.modes import NO_MODES, mode_series, modes_below
 from ...storage.record import Record, describe
 from ..equilibria import Equilibrium, equilibrium_at, examine, searched
-from .growth import Band, Growth, spectrum
+from .growth import Band, Growth
 from .regimes import UNDECIDED, VERDICTS, precedence
 from .stability import entry_errors
 

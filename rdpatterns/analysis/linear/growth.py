@@ -6,7 +6,6 @@ sum to zero. Both are eigenvalue problems in k², so no band is missed, however 
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -14,62 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..roots.balance import EPS
+from ...numerics.eigenvalues import pair_sums, pencil_roots, spectrum
+from ...numerics.scalar import EPS, bisect
 
 Band = tuple[float, float]
 _MOST_PAIRED = 16  # the matrix of pair sums has n(n - 1)/2 rows; beyond this, scan instead
-
-
-@functools.cache
-def pairs(size: int) -> tuple[np.ndarray, ...]:
-    """The indices i and j of all pairs with i < j."""
-    return np.triu_indices(size, 1)
-
-
-def pair_sums(matrix: np.ndarray) -> np.ndarray:
-    """The bialternate product 2A ⊙ I, whose eigenvalues are λ_i + λ_j for i < j. Batched."""
-    size = matrix.shape[-1]
-    r, s = pairs(size)
-    p, q = r[:, None], s[:, None]
-    return (
-        matrix[..., p, r] * (q == s)
-        - matrix[..., p, s] * (q == r)
-        + matrix[..., q, s] * (p == r)
-        - matrix[..., q, r] * (p == s)
-    )
-
-
-def spectrum(matrix: np.ndarray) -> np.ndarray:
-    """Eigenvalues of a batch of matrices. For two species, by a formula free of cancellation."""
-    if matrix.shape[-1] != 2:
-        return np.linalg.eigvals(matrix).astype(complex)
-    a, b, c, d = matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 0], matrix[..., 1, 1]
-    root = np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
-    large = (a + d) / 2 + np.where(a + d < 0, -root, root)
-    small = np.where(root.imag != 0, large.conj(), (a * d - b * c) / np.where(large == 0, 1, large))
-    return np.stack([large, small], axis=-1)
-
-
-def pencil_roots(a: np.ndarray, b: np.ndarray, shift: np.ndarray | float) -> np.ndarray:
-    """The μ with det(a - μ b) = 0, batched. They are most accurate near `shift`.
-
-    Roots at infinity, and those of a pencil that is singular for every μ, are not finite.
-    """
-    shift = np.asarray(shift)[..., None]
-    shifted = a - shift[..., None] * b
-    singular = np.linalg.slogdet(shifted)[0] == 0
-    shifted = np.where(singular[..., None, None], np.eye(a.shape[-1]), shifted)
-    with np.errstate(all="ignore"):
-        roots = shift + 1 / spectrum(np.linalg.solve(shifted, np.broadcast_to(b, shifted.shape)))
-    return np.where(singular[..., None], np.nan, roots)
-
-
-def bisect(positive: Callable[[float], bool], low: float, high: float) -> float:
-    """The point between `low` and `high` where the answer changes, to round-off."""
-    at_low = positive(low)
-    while (middle := (low + high) / 2) not in (low, high) and abs(high - low) > EPS * abs(middle):
-        low, high = (middle, high) if positive(middle) == at_low else (low, middle)
-    return middle
 
 
 def two_species_band(jacobian: np.ndarray, diffusion: np.ndarray) -> list[float]:
@@ -113,7 +61,7 @@ class Growth:
         rates, spread = (v if v.size else np.ones(1) for v in (rates, spread[spread > 0]))
         return float(rates.min() / spread.max()), float(rates.max() / spread.min())
 
-    def _grid(self) -> np.ndarray:
+    def _samples(self) -> np.ndarray:
         low, high = self.span()
         return np.geomspace(1e-4 * low, 1e6 * high, 600)
 
@@ -152,10 +100,10 @@ class Growth:
         if 1 < count <= _MOST_PAIRED:
             edges += self._roots(pair_sums(self.jacobian), pair_sums(self.diffusion))
         if count > 2:  # a scan, for pencils that are too large or singular throughout
-            grid = self._grid()[:-150]
-            for i in np.flatnonzero(np.diff(self.leading(grid).real > self.noise)):
-                if not any(grid[i] / 1.5 <= edge <= 1.5 * grid[i + 1] for edge in edges):
-                    edges.append(bisect(self._grows, grid[i], grid[i + 1]))
+            samples = self._samples()[:-150]
+            for i in np.flatnonzero(np.diff(self.leading(samples).real > self.noise)):
+                if not any(samples[i] / 1.5 <= edge <= 1.5 * samples[i + 1] for edge in edges):
+                    edges.append(bisect(self._grows, samples[i], samples[i + 1]))
         return self._stretches(edges, self._grows)
 
     def stationary_bands(self) -> list[Band]:
@@ -186,14 +134,16 @@ class Growth:
     def fastest(self, bands: list[Band]) -> tuple[float, float]:
         """The k² of the largest growth rate, and that rate. It is infinite if σ keeps rising."""
         inner = [np.linspace(low, high, 33) for low, high in bands if high < math.inf]
-        grid = np.unique(np.concatenate([[0.0], self._grid(), *inner]))
-        rates = self.leading(grid).real
+        samples = np.unique(np.concatenate([[0.0], self._samples(), *inner]))
+        rates = self.leading(samples).real
         best = int(rates.argmax())
         if rates[best] <= rates[0] + self.noise:
             return 0.0, float(rates[0]) if abs(rates[0]) > self.noise else 0.0
         if rates[-1] >= rates[best] - 1e-9 * abs(rates[best]):
             # σ = limit - c/k², extrapolated from the last two points
-            limit = (rates[-1] * grid[-1] - rates[-20] * grid[-20]) / (grid[-1] - grid[-20])
+            limit = (rates[-1] * samples[-1] - rates[-20] * samples[-20]) / (
+                samples[-1] - samples[-20]
+            )
             return math.inf, float(limit)
-        k2 = self._peak(grid[best - 1], grid[best + 1])
+        k2 = self._peak(samples[best - 1], samples[best + 1])
         return k2, float(self.leading(k2).real)

@@ -31,7 +31,7 @@ _CURVES = {
     ],
     "wave": [{"stable", "wave"}],
 }
-_Edge = tuple[int, int]  # two neighbouring grid points, as flat indices
+_Edge = tuple[int, int]  # two neighbouring points of the lattice, as flat indices
 
 
 def _curve_name(first: int, second: int) -> str:
@@ -43,7 +43,7 @@ def _curve_name(first: int, second: int) -> str:
 def _crossings(
     decide: Callable[..., np.ndarray], points: np.ndarray, codes: np.ndarray
 ) -> dict[_Edge, tuple[str, np.ndarray]]:
-    """The curve that crosses each edge of the grid, and where, by bisection."""
+    """The curve that crosses each edge of the lattice, and where, by bisection."""
     index = np.arange(codes.size).reshape(codes.shape)
     starts = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
     ends = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
@@ -61,7 +61,7 @@ def _crossings(
 def _polylines(
     crossings: dict[_Edge, tuple[str, np.ndarray]], width: int
 ) -> list[tuple[str, np.ndarray]]:
-    """Join the crossings of one curve that share a cell of the grid."""
+    """Join the crossings of one curve that share a cell of the lattice."""
     cells = defaultdict(list)
     for (start, end), (name, _) in crossings.items():
         for corner in (start, start - (width if end == start + 1 else 1)):
@@ -93,11 +93,11 @@ def regime_map(
         model: The model.
         ranges: Two parameters and their ranges, as in {"s": (1, 4), "q": (0, 0.6)}. The first one
             runs across. "diffusion.u" stands for the diffusivity of u.
-        points: The grid's size, for both axes or for each.
+        points: The number of values, for both axes or for each.
         at: A state. At each point, the equilibrium nearest to it counts.
 
     Returns:
-        On the grid: `verdict`, `equilibrium`, the number of `equilibria`, and the edges
+        At each pair of values: `verdict`, `equilibrium`, the number of `equilibria`, and the edges
         `k1_squared` and `k2_squared` of the Turing band. Along `point`: the curves between the
         regimes, as `curve_kind`, `curve_number` and one `curve_<parameter>` for each axis.
         Without `at`, the equilibrium that `dispersion` would take counts. For a non-negative
@@ -139,14 +139,14 @@ def regime_map(
             "count": np.bincount(sets, minlength=len(pairs)),
         }
 
-    grid = np.stack(np.meshgrid(*axes.values()), -1).reshape(-1, 2)
-    flat = analyse(grid)
+    lattice = np.stack(np.meshgrid(*axes.values()), -1).reshape(-1, 2)
+    flat = analyse(lattice)
     table = {k: v.reshape(*counts[::-1], *v.shape[1:]) for k, v in flat.items()}
 
     def between(pairs: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         return analyse(pairs, np.hstack([flat["all"][starts], flat["all"][ends]]))["code"]
 
-    lines = _polylines(_crossings(between, grid, table["code"]), counts[0])
+    lines = _polylines(_crossings(between, lattice, table["code"]), counts[0])
     record = Record({**describe(model), "kind": "regime map", "exhaustive": family.exhaustive})
     for name, values in axes.items():
         record.add(name, (name,), values)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..roots.balance import EPS
-from .growth import pair_sums, pencil_roots, spectrum
+from ...numerics.eigenvalues import pair_sums, pencil_roots, spectrum
+from ...numerics.scalar import EPS
 
 #: In the order in which an equilibrium is preferred when none is named.
 VERDICTS = ("turing", "wave", "turing-hopf", "stable", "hopf", "unstable")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.kinetics import Kinetics, Values
-from ..roots.balance import EPS
+from ...numerics.scalar import EPS
 
 
 def linearise(kinetics: Kinetics, state: np.ndarray, values: Values) -> np.ndarray:

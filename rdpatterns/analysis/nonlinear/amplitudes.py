@@ -23,9 +23,10 @@ from ...errors import Error, choice, notify, pick_species
 from ...formulas import expression as ex
 from ...formulas.derivative import gradients
 from ...model.model import Model, as_model
+from ...numerics.eigenvalues import eigenvectors
 from ...storage.record import Record, Variable, describe
 from ..onsets import Onset, onsets
-from .forms import eigenvectors, form
+from .forms import form
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -185,7 +186,7 @@ def _expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
     state, size = np.array(list(onset.state.values())), len(model.species)
     jacobian, diffusion = kinetics.jacobian(state, values), model.diffusion_matrix(state, values)
 
-    def diffusion_slope(*directions: np.ndarray) -> np.ndarray:
+    def diffusion_derivative(*directions: np.ndarray) -> np.ndarray:
         entries = form(kinetics, state, values, *directions, trees=model.diffusion_trees)
         return entries.real.reshape(size, size)
 
@@ -194,8 +195,8 @@ def _expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
         vectors, k = [vector for vector, _ in waves], sum(k for _, k in waves)
         result = form(kinetics, state, values, *vectors).real
         for i, (vector, own) in enumerate(waves):
-            slope = diffusion_slope(*vectors[:i], *vectors[i + 1 :])
-            result = result - (k * own.conjugate()).real * slope @ vector
+            derivative = diffusion_derivative(*vectors[:i], *vectors[i + 1 :])
+            result = result - (k * own.conjugate()).real * derivative @ vector
         return result
 
     _, right, left = eigenvectors(jacobian - onset.k2 * diffusion, 0)

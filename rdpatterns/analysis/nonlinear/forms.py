@@ -37,12 +37,3 @@ def form(
         names |= {f"<{order} {s}>": x for s, x in zip(kinetics.species, direction, strict=True)}
     derivative = _directional(tuple(trees or kinetics.reactions), kinetics.species, len(directions))
     return np.array(ex.evaluate(derivative, names), complex)
-
-
-def eigenvectors(matrix: np.ndarray, near: complex) -> tuple[complex, np.ndarray, np.ndarray]:
-    """The eigenvalue closest to `near`, its unit vector q, and the left vector p with p·q = 1."""
-    values, right = np.linalg.eig(matrix)
-    transposed, left = np.linalg.eig(matrix.T)
-    value = values[index := abs(values - near).argmin()]
-    q, p = right[:, index], left[:, abs(transposed - value).argmin()]
-    return complex(value), q, p / (p @ q)

@@ -16,8 +16,8 @@ import numpy as np
 
 from ...formulas.expression import Expr, apply, fold
 from ...model.kinetics import Kinetics, Values
+from ...numerics.scalar import EPS
 
-EPS = float(np.finfo(float).eps)
 #: A state is an equilibrium if each rate is below this share of the size of its terms.
 ROUND_OFF = 8 * EPS
 
@@ -131,9 +131,9 @@ def scaled_jacobian(
     found = kinetics.at((*trees, *kinetics.jacobian_entries), states, values)
     rates = found[..., :count]
     sizes = found[..., count : 2 * count]
-    slopes = found[..., 2 * count :]
+    entries = found[..., 2 * count :]
     with np.errstate(all="ignore"):
-        matrix = kinetics.square(slopes) * states[..., None, :] / sizes[..., None]
+        matrix = kinetics.square(entries) * states[..., None, :] / sizes[..., None]
         rates = rates / sizes
     return np.where(np.isfinite(matrix), matrix, 0), np.where(np.isfinite(rates), rates, 0)
 

@@ -116,9 +116,9 @@ def _precise_root(kinetics: Kinetics, start: np.ndarray, values: Values) -> np.n
             found = evaluate(trees, names, functions)
             if all(abs(found[i]) <= context.mpf(least[i]) * 1e-14 for i in range(count)):
                 return state
-            slopes = iter(found[count:])
+            entries = iter(found[count:])
             matrix = context.matrix(
-                [[next(slopes) * point[j] / float(sizes[i]) for j in present] for i in present]
+                [[next(entries) * point[j] / float(sizes[i]) for j in present] for i in present]
             )
             rates = context.matrix([found[i] / float(sizes[i]) for i in present])
             # The damping picks the shortest step on a line of equilibria.

@@ -123,7 +123,7 @@ class _Skeleton:
         points = np.array([point for _, point in self.sections])
         headings = flow.model.kinetics.rates(points, flow.model.parameters) / flow.scale
         headings /= np.hypot(*headings.T)[:, None]
-        rests = np.reshape([e.vector for e in self.equilibria if e.kind != "saddle"], (-1, 2))
+        antisaddles = np.reshape([e.vector for e in self.equilibria if e.kind != "saddle"], (-1, 2))
 
         def height(i: int, state: np.ndarray) -> float:
             return (state - points[i]) / flow.scale @ headings[i]
@@ -139,7 +139,7 @@ class _Skeleton:
                 passes[i] += 1
             before = heights
             if count % 25 == 0 and (
-                passes.max() > 2 or (abs(rests - solver.y) < 1e-5 * flow.scale).all(1).any()
+                passes.max() > 2 or (abs(antisaddles - solver.y) < 1e-5 * flow.scale).all(1).any()
             ):
                 break
         return result

@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.branches import SEARCHED, Continuation, pair_test
-from ...analysis.linear.growth import pair_sums, spectrum
 from ...display import Block, Drawable
 from ...formulas.derivative import gradients
 from ...model.model import Model, as_model
 from ...numerics.continuation import Curve, Path, follow, passes_through
+from ...numerics.eigenvalues import pair_sums, spectrum
+from ...numerics.linear import adjugate
 from ...storage.record import Record, describe
 from ..points import Point, critical_pair, lyapunov, unique
 from .diagram import add_curves, add_points, bifurcations, point_table
@@ -95,15 +96,6 @@ class Loci(Drawable):
         return record.to_dataset()
 
 
-def _adjugate(matrix: np.ndarray) -> np.ndarray:
-    """By the singular values, as it is wanted where the matrix is singular."""
-    if not np.isfinite(matrix).all():
-        return np.full(matrix.shape, np.nan)
-    left, singular, right = np.linalg.svd(matrix)
-    others = np.where(np.eye(len(singular), dtype=bool), 1, singular).prod(axis=1)
-    return np.linalg.det(left) * np.linalg.det(right) * (right.T * others) @ left.T
-
-
 class _Problem:
     """One kind of curve, for the species in `present`.
 
@@ -152,7 +144,7 @@ class _Problem:
         rates, gradient, matrix, changes = self._derivatives(x)
         if self.kind == "hopf":
             matrix, changes = pair_sums(matrix), pair_sums(changes)
-        row = np.einsum("ij,kji->k", _adjugate(matrix), changes)
+        row = np.einsum("ij,kji->k", adjugate(matrix), changes)
         return np.append(rates, np.linalg.det(matrix)), np.vstack([gradient, row])
 
     def _units(self, x: np.ndarray) -> np.ndarray:
@@ -176,7 +168,7 @@ class _Problem:
         # At a cusp the parameters turn back. This is their speed, with a sign that the null
         # vectors' own signs cancel from.
         across = (gradient[:, -1] * tangent[-2] - gradient[:, -2] * tangent[-1]) / self.floor
-        cusp = _adjugate(matrix) @ across @ (tangent[:-2] / self.floor)
+        cusp = adjugate(matrix) @ across @ (tangent[:-2] / self.floor)
         return {"cusp": float(cusp), "pair": pair_test(matrix) if self.size > 1 else 1.0}
 
     def _walls(self, x: np.ndarray) -> dict[str, float]:

@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 from ...analysis.branches import stop_notes
 from ...analysis.equilibria import Equilibrium, examine, searched
 from ...analysis.linear.stability import linearise
-from ...analysis.nonlinear.forms import eigenvectors
 from ...errors import Error
 from ...model.model import Model
+from ...numerics.eigenvalues import eigenvectors
 from ..orbits import Flow
 from ..points import Point
 from .collocation import FINEST, Collocation, Loop, node_phases

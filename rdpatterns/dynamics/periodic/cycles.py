@@ -11,10 +11,10 @@ from scipy.integrate import trapezoid
 from scipy.interpolate import CubicSpline
 
 from ...analysis.equilibria import Equilibrium, listed, read_state, searched
-from ...analysis.nonlinear.forms import eigenvectors
 from ...display import Block, Printable, Table, show
 from ...formulas.parser import positive
 from ...model.model import Model, as_model
+from ...numerics.eigenvalues import eigenvectors
 from ...storage.record import Record, describe
 from ..orbits import FAR, Flow, Orbit, scales
 from .collocation import Collocation, Loop, node_phases

@@ -31,7 +31,7 @@ class Ray:
 
     def __init__(self, flow: Flow, centre: np.ndarray, equilibria: Sequence[Equilibrium]) -> None:
         self.flow, self.centre, self.horizon = flow, centre, flow.horizon()
-        self.rests = np.array([e.vector for e in equilibria if e.kind != "saddle"])
+        self.antisaddles = np.array([e.vector for e in equilibria if e.kind != "saddle"])
         self.gaps: list[str] = []
         self._cut: set[float] = set()
         self.lap = functools.cache(self._lap)
@@ -54,7 +54,7 @@ class Ray:
                 time, state = crossing(solver, lambda y: y[1] - v0)
                 return (state[0] - u0) / du, abs(time)
             if count % 20 == 19:
-                gap = abs((self.rests - solver.y) / self.flow.scale).max(axis=1).min()
+                gap = abs((self.antisaddles - solver.y) / self.flow.scale).max(axis=1).min()
                 if gap < 1e-4 * min(distance, 1):
                     break
                 if count > _MOST_STEPS:
