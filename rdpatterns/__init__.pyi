@@ -27,8 +27,8 @@ from .dynamics.bifurcations.loci import bifurcation_curves as bifurcation_curves
 from .dynamics.blowup import blow_up as blow_up
 from .dynamics.blowup import equilibria_at_infinity as equilibria_at_infinity
 from .dynamics.orbits import orbit as orbit
-from .dynamics.periodic.cycles import Cycle as Cycle
 from .dynamics.periodic.cycles import limit_cycles as limit_cycles
+from .dynamics.periodic.results import Cycle as Cycle
 from .dynamics.points import Point as Point
 from .dynamics.portrait import Portrait as Portrait
 from .dynamics.portrait import phase_portrait as phase_portrait

@@ -12,66 +12,39 @@ from ..formulas.derivative import gradients
 from ..formulas.parser import interval
 from ..formulas.tape import taped
 from ..model.model import Model
-from ..numerics.continuation import Curve, Path, follow, passes_through
-from ..numerics.eigenvalues import pair_sums, pairs, pencil_roots, spectrum
+from ..numerics.continuation import follow
+from ..numerics.curves import Curve, Path, passes_through
+from ..numerics.eigenvalues import pair_sums
+from ..numerics.ends import End, Reason
 from .equilibria import require_isolated
+from .indicators import NOISE, ONSET_KINDS, Indicator, determinant_test, double_root_test, pair_test
 from .linear.stability import linearise
 from .roots.family import Family
 from .roots.search import solve_from
 
 _MOST_BRANCHES = 200
 _LARGEST = 1e14  # of a species, in units of its floor
-_NOISE = 1e-13  # of an entry of the Jacobian along a branch, as a share of the size of its terms
 _MOST_WAVE_SPECIES = 8
 SEARCHED = "The branches start from a numerical search for equilibria, which can miss some."
-_ORDINARY_ENDS = ("the range", "closed", "vanishes", "Hopf point", "diverges")
 
 
-def stop_notes(what: str, parameter: str, ends: Iterable[tuple[float, str]]) -> list[str]:
+class Limit(Reason):
+    """The edges of the region in which a branch is followed."""
+
+    RANGE_STARTS = "the range starts", True
+    RANGE_ENDS = "the range ends", True
+    VANISHES = "{} vanishes", True, True
+    UNBOUNDED = "{} grows without bound"
+
+
+def stop_notes(what: str, parameter: str, ends: Iterable[tuple[float, End]]) -> list[str]:
     """A line for each end of a branch, given by its value and its reason, that is not natural."""
     lines = (
-        f"A branch of {what} stops at {parameter} = {value:.5g}: {reason}."
-        for value, reason in ends
-        if not any(word in reason for word in _ORDINARY_ENDS)
+        f"A branch of {what} stops at {parameter} = {value:.5g}: {end}."
+        for value, end in ends
+        if not end.reason.natural
     )
     return list(dict.fromkeys(lines))
-
-
-def _beyond_round_off(value: float) -> float:
-    """So that a test that vanishes along a branch, as Lotka–Volterra's trace does, is quiet."""
-    return 0.0 if abs(value) < 1e-13 else float(value)
-
-
-def _determinant(matrix: np.ndarray) -> float:
-    """Zero if round-off in the entries could make it so."""
-    if not np.isfinite(matrix).all():
-        return np.nan
-    if not (value := float(np.linalg.det(matrix))):
-        return 0.0
-    return 0.0 if abs(matrix * np.linalg.inv(matrix).T).sum() * _NOISE > 1 else value
-
-
-def double_root_test(a: np.ndarray, b: np.ndarray) -> tuple[float, np.ndarray]:
-    """A scaled discriminant of det(a - μ b), and the midpoint of its two closest roots."""
-    size = max(abs(np.diag(a)).max(), abs(spectrum(a)).max()) / max(abs(b).max(), 1e-300)
-    roots = pencil_roots(a, b, -0.7319 * size)
-    roots = roots[abs(roots) < 1e11 * size]
-    first, second = (roots[i] for i in pairs(len(roots)))
-    if not len(first):
-        return np.nan, np.array(np.nan)
-    with np.errstate(all="ignore"):
-        gaps = (first - second) / (abs(first) + abs(second))
-    return _beyond_round_off((gaps**2).prod().real), ((first + second) / 2)[abs(gaps).argmin()].real
-
-
-def pair_test(jacobian: np.ndarray) -> float:
-    """Zero where two eigenvalues sum to zero: at a Hopf point or a neutral saddle."""
-    values = spectrum(jacobian)
-    first, second = (values[i] for i in pairs(len(values)))
-    # The last term keeps the scale finite where both eigenvalues of a pair vanish.
-    couplings = np.sqrt(abs(jacobian * jacobian.T)).max()
-    sizes = abs(first) + abs(second) + 0.01 * couplings + 1e-300
-    return _beyond_round_off(((first + second) / sizes).prod().real)
 
 
 @dataclass(frozen=True)
@@ -80,8 +53,8 @@ class Branch:
 
     values: np.ndarray  # of the parameter
     states: np.ndarray
-    events: list[tuple[int, str]]  # an index, and the name of the test that vanishes there
-    ends: tuple[str, str]
+    events: list[tuple[int, Indicator]]  # an index, and the test that vanishes there
+    ends: tuple[End, End]
 
 
 def _pole(values: np.ndarray, states: np.ndarray) -> tuple[int, int] | None:
@@ -101,20 +74,22 @@ class Continuation:
     A species that is absent along a branch is held at exactly zero. That keeps boundary branches
     apart from those that cross them, and needs no Jacobian in that species.
 
-    After `branches`, `notes` says where the search for them may have missed something.
+    After `branches`, `notes` says where the search for them may have missed something, and
+    `exhaustive` whether they started from all equilibria, by elimination.
     """
 
     def __init__(self, model: Model, parameter: str, span: Sequence[float] | str) -> None:
         self.model, self.parameter = model.freeing(parameter)
         self.low, self.high = interval(span, f"The range of {parameter}")
         self.kinetics, self.size = self.model.kinetics, len(model.species)
-        slopes = gradients(self.kinetics.reactions, [*model.species, self.parameter])
+        partials = gradients(self.kinetics.reactions, [*model.species, self.parameter])
         self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
         variables = [*model.species, self.parameter]
-        self._tape = taped((*self.kinetics.reactions, *slopes), variables, self._fixed)
+        self._tape = taped((*self.kinetics.reactions, *partials), variables, self._fixed)
         self._sizes = taped(self.kinetics.jacobian_magnitudes, variables, self._fixed)
         self.notes: list[str] = []
-        self._spread = taped(self.model.diffusion_trees, variables, self._fixed)
+        self.exhaustive = False
+        self._diffusion = taped(self.model.diffusion_trees, variables, self._fixed)
 
     def values(self, value: float) -> dict[str, float]:
         return {**self._fixed, self.parameter: float(value)}
@@ -125,7 +100,7 @@ class Continuation:
         if np.isnan(matrix).any():
             matrix = linearise(self.kinetics, state, self.values(value))
         sizes = np.reshape(self._sizes([*state.tolist(), float(value)]), matrix.shape)
-        return np.where(np.isfinite(sizes) & (abs(matrix) < _NOISE * sizes), 0.0, matrix)
+        return np.where(np.isfinite(sizes) & (abs(matrix) < NOISE * sizes), 0.0, matrix)
 
     def short_waves(self, state: np.ndarray, value: float, faint: bool) -> np.ndarray:
         """The matrix whose eigenvalues are the growth rates of the shortest waves.
@@ -133,37 +108,41 @@ class Continuation:
         It is the Jacobian among the species that do not diffuse. Where that is zero, the rates are
         `faint`: they are those of the next term in 1/k².
         """
-        jacobian, still = self.jacobian(state, value), self.immobile
+        jacobian, immobile = self.jacobian(state, value), self.immobile
         if not faint:
-            return jacobian[np.ix_(still, still)]
-        spread = np.linalg.pinv(self.diffusion(state, value)[np.ix_(~still, ~still)])
-        into, out = jacobian[np.ix_(still, ~still)], jacobian[np.ix_(~still, still)]
-        matrix = into @ spread @ out
-        return np.where(abs(matrix) < _NOISE * abs(into) @ abs(spread) @ abs(out), 0.0, matrix)
+            return jacobian[np.ix_(immobile, immobile)]
+        inverse = np.linalg.pinv(self.diffusion(state, value)[np.ix_(~immobile, ~immobile)])
+        into, out = jacobian[np.ix_(immobile, ~immobile)], jacobian[np.ix_(~immobile, immobile)]
+        matrix = into @ inverse @ out
+        return np.where(abs(matrix) < NOISE * abs(into) @ abs(inverse) @ abs(out), 0.0, matrix)
 
     def diffusion(self, state: np.ndarray, value: float) -> np.ndarray:
-        return np.reshape(self._spread([*state.tolist(), float(value)]), (self.size, self.size))
+        return np.reshape(self._diffusion([*state.tolist(), float(value)]), (self.size, self.size))
 
     def _derivatives(self, state: np.ndarray, value: float) -> tuple[np.ndarray, np.ndarray]:
         both = np.array(self._tape([*state.tolist(), float(value)]))
         return both[: self.size], both[self.size :].reshape(self.size, -1)
 
-    def _stability_tests(self, state: np.ndarray, value: float) -> dict[str, float]:
-        names = ("pair", "turing", "wave", "short turing", "short wave", "faint turing")
-        tests, jacobian = dict.fromkeys(names, np.nan), self.jacobian(state, value)
+    def _stability_tests(self, state: np.ndarray, value: float) -> dict[Indicator, float]:
+        tests, jacobian = dict.fromkeys(ONSET_KINDS, np.nan), self.jacobian(state, value)
         if self.size == 1 or not np.isfinite(jacobian).all():
             return tests
-        tests["pair"] = pair_test(jacobian)
+        tests[Indicator.PAIR] = pair_test(jacobian)
         diffusion = self.diffusion(state, value)
         if diffusion.any():
-            tests["turing"] = double_root_test(jacobian, diffusion)[0]
+            tests[Indicator.TURING] = double_root_test(jacobian, diffusion)[0]
             if 2 < self.size <= _MOST_WAVE_SPECIES:
-                tests["wave"] = double_root_test(pair_sums(jacobian), pair_sums(diffusion))[0]
-            if (still := self.immobile).any():
-                block = jacobian[np.ix_(still, still)]
-                tests["short turing"], tests["short wave"] = _determinant(block), pair_test(block)
-                if not block.any() and (~still).sum() > 1:
-                    tests["faint turing"] = _determinant(self.short_waves(state, value, True))
+                tests[Indicator.WAVE] = double_root_test(pair_sums(jacobian), pair_sums(diffusion))[
+                    0
+                ]
+            if (immobile := self.immobile).any():
+                block = jacobian[np.ix_(immobile, immobile)]
+                tests[Indicator.SHORT_TURING] = determinant_test(block)
+                tests[Indicator.SHORT_WAVE] = pair_test(block)
+                if not block.any() and (~immobile).sum() > 1:
+                    tests[Indicator.FAINT_TURING] = determinant_test(
+                        self.short_waves(state, value, True)
+                    )
         return tests
 
     @functools.cached_property
@@ -172,15 +151,18 @@ class Continuation:
         low, high = (self.diffusion(np.ones(self.size), value) for value in (self.low, self.high))
         return (abs(low) + abs(high)).sum(axis=1) == 0
 
-    def _rough(self, state: np.ndarray, value: float) -> np.ndarray:
+    def _nonsmooth(self, state: np.ndarray, value: float) -> np.ndarray:
         """The positive species that cannot pass zero, as they stand under a root or a logarithm."""
         below = state * np.where(np.eye(self.size, dtype=bool), -1e-9, 1)
         undefined = [np.isnan(self._derivatives(row, value)[0]).any() for row in below]
         return (state > 0) & undefined
 
-    def _curve(self, present: np.ndarray, floor: np.ndarray, rough: np.ndarray) -> Curve:
-        columns, names = np.append(present, True), np.array(self.model.species)[present]
+    def _curve(self, present: np.ndarray, floor: np.ndarray, nonsmooth: np.ndarray) -> Curve:
+        columns, names = np.append(present, True), np.array(self.model.species)[present].tolist()
         width = self.high - self.low
+        starts, ends = End(Limit.RANGE_STARTS), End(Limit.RANGE_ENDS)
+        vanishes = [End(Limit.VANISHES, name) for name in names]
+        unbounded = [End(Limit.UNBOUNDED, name) for name in names]
 
         def state_of(x: np.ndarray) -> np.ndarray:
             state = np.zeros(self.size)
@@ -188,63 +170,67 @@ class Continuation:
             return state
 
         def equations(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            rates, slopes = self._derivatives(state_of(x), x[-1])
-            return rates[present], slopes[present][:, columns]
+            rates, jacobian = self._derivatives(state_of(x), x[-1])
+            return rates[present], jacobian[present][:, columns]
 
         def units(x: np.ndarray) -> np.ndarray:
             # A range over several decades is walked in proportion to the parameter.
             nearest = min(abs(self.low), abs(self.high)) if self.low * self.high > 0 else 0
             along = min(width, 8 * abs(x[-1]) + (nearest or width / 100))
-            # A rough species is walked in proportion to itself, so that no step takes it past zero.
+            # A nonsmooth species is walked in proportion to itself, so no step takes it past zero.
             # As it gets small, so are the others, which may fall as powers of it.
             sizes, least = abs(x[:-1]), floor[present]
-            if (kept := rough[present]).any():
+            if (kept := nonsmooth[present]).any():
                 share = min(1, (sizes / least)[kept].min())
                 least = np.minimum(least, 5 * sizes + np.where(kept, 0, 5 * share * least))
             return np.append(sizes + least, along / 3)
 
-        def halt(x: np.ndarray, tangent: np.ndarray) -> str:
-            """A rough species has vanished once it falls on while the parameter stands still."""
-            for i in np.flatnonzero(rough[present] & (x[:-1] < 1e-7 * floor[present])):
+        def halt(x: np.ndarray, tangent: np.ndarray) -> End | None:
+            """A nonsmooth species has vanished once it falls while the parameter stands still."""
+            for i in np.flatnonzero(nonsmooth[present] & (x[:-1] < 1e-7 * floor[present])):
                 if abs(tangent[-1]) * x[i] < -1e-9 * units(x)[-1] * tangent[i]:
-                    return f"{names[i]} vanishes"
-            return ""
+                    return vanishes[i]
+            return None
 
-        def tests(x: np.ndarray, tangent: np.ndarray) -> dict[str, float]:
+        def tests(x: np.ndarray, tangent: np.ndarray) -> dict[Indicator, float]:
             state, scale = state_of(x), units(x)
             bordered = np.vstack([equations(x)[1] * scale, tangent / scale])
-            result = {"fold": tangent[-1] / scale[-1], "branch": np.linalg.det(bordered)}
+            result = {
+                Indicator.FOLD: tangent[-1] / scale[-1],
+                Indicator.BRANCH: np.linalg.det(bordered),
+            }
             if not present.all():  # an absent species can invade
                 block = self.jacobian(state, x[-1])[np.ix_(~present, ~present)]
                 finite = np.isfinite(np.diag(block))
-                result["invasion"] = _determinant(block[np.ix_(finite, finite)])
+                result[Indicator.INVASION] = determinant_test(block[np.ix_(finite, finite)])
             return result
 
-        def fine_tests(x: np.ndarray) -> dict[str, float]:
+        def fine_tests(x: np.ndarray) -> dict[Indicator, float]:
             return self._stability_tests(state_of(x), x[-1])
 
-        def walls(x: np.ndarray) -> dict[str, float]:
-            result = {"the range starts": x[-1] - self.low, "the range ends": self.high - x[-1]}
-            for name, value, small in zip(names, x[:-1], floor[present], strict=True):
-                result[f"{name} grows without bound"] = _LARGEST - abs(value) / small
-                if name in self.model.nonnegative:
-                    result[f"{name} vanishes"] = value
+        def bounds(x: np.ndarray) -> dict[End, float]:
+            result = {starts: x[-1] - self.low, ends: self.high - x[-1]}
+            for i, small in enumerate(floor[present]):
+                result[unbounded[i]] = _LARGEST - abs(x[i]) / small
+                if names[i] in self.model.nonnegative:
+                    result[vanishes[i]] = x[i]
             return result
 
-        return Curve(equations, units, tests, walls, fine_tests=fine_tests, halt=halt)
+        return Curve(equations, units, tests, bounds, fine_tests=fine_tests, halt=halt)
 
     def _seeds(self, boundary: bool) -> list[tuple[np.ndarray, float]]:
         # Irrational offsets keep the samples off round values, where bifurcations tend to be.
         shares = np.append((np.arange(60) + 0.4142) / 60, [1e-6, 1 - 1e-6])
-        grid = self.low + (self.high - self.low) * shares[np.argsort(abs(shares - 0.5))]
+        samples = self.low + (self.high - self.low) * shares[np.argsort(abs(shares - 0.5))]
         if self.low > 0 and self.high > 20 * self.low:
-            grid = np.append(grid, np.geomspace(self.low, self.high, 30)[1:-1])
-        require_isolated(self.model.with_parameters(**{self.parameter: grid[0]}), boundary)
+            samples = np.append(samples, np.geomspace(self.low, self.high, 30)[1:-1])
+        require_isolated(self.model.with_parameters(**{self.parameter: samples[0]}), boundary)
         family = Family(self.kinetics, self._fixed, boundary)
-        table = family.solve({self.parameter: grid}, len(grid))
-        if not family.exhaustive:
+        table = family.solve({self.parameter: samples}, len(samples))
+        self.exhaustive = family.exhaustive
+        if not self.exhaustive:
             self.notes.append(SEARCHED)
-        seeds = [(state, value) for row, value in zip(table, grid, strict=True) for state in row]
+        seeds = [(state, value) for row, value in zip(table, samples, strict=True) for state in row]
         return [seed for seed in seeds if np.isfinite(seed[0]).all()]
 
     def _invariant(self, state: np.ndarray, value: float) -> np.ndarray:
@@ -257,7 +243,7 @@ class Continuation:
             moved = np.where((state == 0) & ~absent, 0.01, moved)
         return absent
 
-    def _offshoots(
+    def _switch_branches(
         self, state: np.ndarray, value: float, floor: np.ndarray
     ) -> list[tuple[np.ndarray, float]]:
         """Equilibria close to a branch point, on either side of it in the parameter."""
@@ -302,7 +288,7 @@ class Continuation:
             # Each is judged in its own units, in which its chords lie close to it.
             if any(passes_through(old, points, x) for old, points in alike):
                 continue
-            curve = self._curve(present, floor, self._rough(state, value))
+            curve = self._curve(present, floor, self._nonsmooth(state, value))
             if (
                 not np.isfinite(curve.equations(x)[1]).all()
                 or len((path := follow(curve, x)).points) < 2
@@ -312,8 +298,8 @@ class Continuation:
             traced.append((present, curve, np.array(path.points)))
             results.append(branch := self._branch(self._checked(curve, path), present))
             for i, test in branch.events:
-                if test in ("branch", "invasion"):
-                    queue += self._offshoots(branch.states[i], branch.values[i], floor)
+                if test in (Indicator.BRANCH, Indicator.INVASION):
+                    queue += self._switch_branches(branch.states[i], branch.values[i], floor)
         self._note_gaps(results, stuck, bool(queue))
         return results
 
@@ -336,10 +322,12 @@ class Continuation:
     def _checked(self, curve: Curve, path: Path) -> Path:
         """The path without the points whose residual shows them to be off the curve."""
         kept = np.array([curve.holds(x) for x in path.points])
-        kept[[0, -1]] = True  # on a wall, where the Jacobian may be undefined
+        kept[[0, -1]] = True  # on a bound, where the Jacobian may be undefined
         for index, test in path.events:
             # At a branch point the Jacobian, and with it the yardstick, may be zero.
-            kept[index] |= test == "branch" and kept[max(index - 2, 0) : index + 3].sum() > 1
+            kept[index] |= (
+                test is Indicator.BRANCH and kept[max(index - 2, 0) : index + 3].sum() > 1
+            )
             if not kept[index]:
                 self.notes.append(
                     f"A possible bifurcation near {self.parameter} = {path.points[index][-1]:.5g} "
@@ -350,10 +338,12 @@ class Continuation:
         points, tangents = ([items[i] for i in rows] for items in (path.points, path.tangents))
         return Path(points, tangents, events, path.ends)
 
-    def _reach_boundary(self, values: np.ndarray, states: np.ndarray, reason: str) -> None:
+    def _reach_boundary(self, values: np.ndarray, states: np.ndarray, end: End) -> None:
         """Set the species that vanish at the start of a branch to exactly zero there."""
-        gone = np.array([reason == f"{name} vanishes" for name in self.model.species])
-        if (gone & self._rough(states[1], values[1])).any():
+        if end.reason is not Limit.VANISHES:
+            return
+        gone = np.array(self.model.species) == end.subject
+        if (gone & self._nonsmooth(states[1], values[1])).any():
             # It was halted just short of zero, as were the species that fall as a power of it.
             falling = states[:, gone.argmax()]
             gone |= abs(states[0]) < 0.9 * abs(states[(falling > 10 * falling[0]).argmax()])
@@ -369,9 +359,10 @@ class Continuation:
         values, tails = np.clip(points[:, -1], self.low, self.high), [0, 0]
         for side, way in enumerate((slice(None), slice(None, None, -1))):
             self._reach_boundary(values[way], states[way], ends[side])
-            if "range" not in ends[side] and (pole := _pole(values[way], states[way])):
+            inside = ends[side].reason not in (Limit.RANGE_STARTS, Limit.RANGE_ENDS)
+            if inside and (pole := _pole(values[way], states[way])):
                 tails[side], species = pole
-                ends[side] = f"{self.model.species[species]} grows without bound"
+                ends[side] = End(Limit.UNBOUNDED, self.model.species[species])
         first, last = tails[0], len(points) - tails[1]
         events = [(i - first, test) for i, test in path.events if first < i < last - 1]
         return Branch(values[first:last], states[first:last], events, (ends[0], ends[1]))

@@ -13,7 +13,8 @@ from ..display import Block, Printable, Table, show
 from ..model.model import Model, as_model
 from ..numerics.eigenvalues import pair_sums, spectrum
 from ..storage.record import Record, describe
-from .branches import Branch, Continuation, double_root_test
+from .branches import Branch, Continuation
+from .indicators import ONSET_KINDS, Indicator, double_root_test
 from .linear.growth import Growth
 
 if TYPE_CHECKING:
@@ -91,37 +92,37 @@ class Onsets(Printable, list[Onset]):
         return record.to_dataset()
 
 
-def onset_at(problem: Continuation, branch: Branch, index: int, test: str) -> Onset | None:
+def onset_at(problem: Continuation, branch: Branch, index: int, test: Indicator) -> Onset | None:
     """The threshold that a zero of a test function stands for, if it stands for one."""
     state, value = branch.states[index], float(branch.values[index])
     jacobian, diffusion = problem.jacobian(state, value), problem.diffusion(state, value)
-    if test in ("fold", "branch", "invasion") or not np.isfinite(jacobian).all():
+    if test not in ONSET_KINDS or not np.isfinite(jacobian).all():
         return None
-    k2 = 0.0 if test == "pair" else math.inf
-    if test == "turing":
+    k2 = 0.0 if test is Indicator.PAIR else math.inf
+    if test is Indicator.TURING:
         k2 = float(double_root_test(jacobian, diffusion)[1])
-    elif test == "wave":
+    elif test is Indicator.WAVE:
         k2 = float(double_root_test(pair_sums(jacobian), pair_sums(diffusion))[1])
-    if not (k2 > 0 or test == "pair"):
+    if not (k2 > 0 or test is Indicator.PAIR):
         return None
 
     def eigenvalues(i: int) -> np.ndarray:
         point = branch.states[i], branch.values[i]
         if k2 < math.inf:
             return spectrum(problem.jacobian(*point) - k2 * problem.diffusion(*point))
-        return spectrum(problem.short_waves(*point, faint=test == "faint turing"))
+        return spectrum(problem.short_waves(*point, faint=test is Indicator.FAINT_TURING))
 
-    values, oscillating = eigenvalues(index), "turing" not in test
+    values, oscillating = eigenvalues(index), ONSET_KINDS[test] != "turing"
     rate = max(abs(values).max(), abs(spectrum(jacobian)).max())
     critical = values[(abs(values.real) < 1e-7 * rate) & ((values.imag != 0) == oscillating)]
-    if not len(critical) or (test != "pair" and values.real.max() > 1e-7 * rate):
+    if not len(critical) or (test is not Indicator.PAIR and values.real.max() > 1e-7 * rate):
         return None
     before, after = max(index - 1, 0), min(index + 1, len(branch.values) - 1)
     ends = [(v := eigenvalues(i))[abs(v - critical[0]).argmin()].real for i in (before, after)]
     rising = (ends[1] > ends[0]) == (branch.values[after] > branch.values[before])
     growth = Growth(jacobian, diffusion, 1e-7 * rate)
     return Onset(
-        kind="hopf" if test == "pair" else test.split()[-1],
+        kind=ONSET_KINDS[test],
         value=value,
         k2=k2,
         frequency=float(abs(critical[0].imag)),
@@ -143,7 +144,9 @@ def _same(a: Onset, b: Onset, width: float) -> bool:
 
 def onsets_on(problem: Continuation, branches: list[Branch], hopf: bool = True) -> Onsets:
     """The thresholds of all branches, each once."""
-    events = ((b, i, test) for b in branches for i, test in b.events if hopf or test != "pair")
+    events = (
+        (b, i, test) for b in branches for i, test in b.events if hopf or test is not Indicator.PAIR
+    )
     kept: list[Onset] = []
     for onset in filter(None, (onset_at(problem, *event) for event in events)):
         if not any(_same(onset, other, problem.high - problem.low) for other in kept):

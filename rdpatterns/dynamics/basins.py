@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from ..analysis.equilibria import Equilibrium
 from .ensemble import flow as advance
 from .orbits import Flow
-from .periodic.cycles import Cycle
+from .periodic.results import Cycle
 
 UNDECIDED, ESCAPES = -1, -2
 _MOST_ROUNDS = 14  # of 300 steps each
@@ -135,7 +135,7 @@ class _Classifier:
 def basins(
     flow: Flow, window: np.ndarray, equilibria: Sequence[Equilibrium], cycles: Sequence[Cycle]
 ) -> Basins:
-    """Label a coarse lattice over `window`, shaped (2, 2), and refine it where neighbours differ."""
+    """Label a coarse lattice over `window`, shaped (2, 2). Refine it where neighbours differ."""
     classify, size = _Classifier(flow, equilibria, cycles), (_COARSEST - 1) * 2**_REFINEMENTS + 1
     x, y = (low + (high - low) * (np.arange(size) + 0.5) / size for low, high in window)
     lattice, stride = np.stack(np.meshgrid(x, y), axis=-1), 2**_REFINEMENTS

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.equilibria import Equilibrium
-from .orbits import Flow, Orbit
+from .orbits import Flow, Orbit, StopTest
 
 _OFFSET = 1e-7  # from the saddle; the linear approximation is off by its square
 
@@ -41,9 +41,7 @@ def departures(flow: Flow, saddle: Equilibrium, direction: int) -> list[np.ndarr
     return [step for step in steps if ((saddle.vector + step)[signed] >= 0).all()]
 
 
-def manifolds(
-    flow: Flow, saddle: Equilibrium, stopper: Callable[[], Callable[[np.ndarray], str]]
-) -> list[Manifold]:
+def manifolds(flow: Flow, saddle: Equilibrium, stopper: Callable[[], StopTest]) -> list[Manifold]:
     """The orbits of both manifolds. `stopper` makes the test that ends one."""
     return [
         Manifold(kind, saddle, flow.follow(saddle.vector + step, direction, stopper(), rtol=1e-10))

@@ -6,6 +6,7 @@ import functools
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,13 +48,29 @@ def scales(model: Model, equilibria: Sequence[Equilibrium]) -> np.ndarray:
     return np.where(result > 0, result, result.max() or 1.0)
 
 
+class Fate(StrEnum):
+    """Why an orbit is followed no further."""
+
+    SETTLES = "settles"
+    GOES_ON = "goes on"
+    LEAVES = "leaves"  # the region of interest
+    ESCAPES = "escapes"  # to infinity, or to where the integration fails
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+#: A state to the fate of an orbit that ends there, or None.
+StopTest = Callable[[np.ndarray], Fate | None]
+
+
 @dataclass(frozen=True)
 class Orbit:
     """Times, and states shaped (times, species). `fate` says why it ends."""
 
     times: np.ndarray
     states: np.ndarray
-    fate: str = ""
+    fate: Fate | None = None
 
 
 @dataclass(frozen=True)
@@ -121,19 +138,19 @@ class Flow:
         self,
         start: np.ndarray,
         direction: float = 1,
-        stop: Callable[[np.ndarray], str] = lambda state: "",
+        stop: StopTest = lambda state: None,
         most: int = 4000,
         rtol: float = 1e-8,
         duration: float | None = None,
     ) -> Orbit:
         """The orbit until `stop` names a reason, or for `most` steps."""
-        times, states, fate = [0.0], [np.array(start, float)], "escapes"
+        times, states, fate = [0.0], [np.array(start, float)], Fate.ESCAPES
         for solver in self.steps(states[0], direction * (duration or self.horizon()), rtol):
             times.append(solver.t)
             states.append(solver.y.copy())
-            reason = stop(solver.y) or ("goes on" if len(times) > most else "")
+            reason = stop(solver.y) or (Fate.GOES_ON if len(times) > most else None)
             if reason or solver.status == "finished":
-                fate = reason or "settles"
+                fate = reason or Fate.SETTLES
                 break
         return Orbit(np.array(times), np.array(states), fate)
 

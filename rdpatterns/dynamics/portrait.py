@@ -22,8 +22,9 @@ from . import basins as attraction
 from .bifurcations.diagram import add_curves
 from .blowup import BlowUp, InfinitePoint, blow_up, equilibria_at_infinity
 from .manifolds import Manifold, manifolds
-from .orbits import Flow, Orbit, scales
-from .periodic.cycles import Cycle, Cycles, search_cycles
+from .orbits import Fate, Flow, Orbit, StopTest, scales
+from .periodic.cycles import search_cycles
+from .periodic.results import Cycle, Cycles
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -178,7 +179,7 @@ def _starts(flow: Flow, window: np.ndarray, found: Equilibria) -> list[np.ndarra
             on_axis = flow.multiplicative[axis] and window[axis, side] == 0
             starts += [point] if entering and not (on_axis and share not in along[1::4]) else []
     for item in found:
-        if item.kind.startswith("unstable") or item.kind == "center":
+        if item.kind in ("unstable node", "unstable focus", "center"):
             radii = (0.1, 0.2, 0.3, 0.4) if item.kind == "center" else (0.02,)
             starts += [item.vector + r * (high - low) * 0.7 for r in radii]
     return starts
@@ -186,29 +187,25 @@ def _starts(flow: Flow, window: np.ndarray, found: Equilibria) -> list[np.ndarra
 
 def _stopper(
     flow: Flow, window: np.ndarray, found: Equilibria, reach: float
-) -> Callable[[], Callable[[np.ndarray], str]]:
+) -> Callable[[], StopTest]:
     """Makes the test that ends an orbit: far outside the window, at rest, or after many turns."""
     centre, half = window.mean(axis=1), np.ptp(window, axis=1) / 2
     antisaddles = np.array([e.vector for e in found if e.kind != "saddle"]).reshape(-1, len(centre))
 
-    def fresh() -> Callable[[np.ndarray], str]:
+    def fresh() -> StopTest:
         turns, last, rising, left = 0, None, False, False
 
-        def stop(state: np.ndarray) -> str:
+        def stop(state: np.ndarray) -> Fate | None:
             nonlocal turns, last, rising, left
             if last is not None and (state[0] > last) != rising:
                 turns, rising = turns + 1, not rising
             last, near = state[0], bool((abs(antisaddles - state) < 1e-3 * half).all(axis=1).any())
             left |= not near
             if (abs(state - centre) > reach * half).any():
-                return "leaves"
-            return (
-                "settles"
-                if near and left
-                else "goes on"
-                if turns > (9 if len(state) == 2 else 80)
-                else ""
-            )
+                return Fate.LEAVES
+            if near and left:
+                return Fate.SETTLES
+            return Fate.GOES_ON if turns > (9 if len(state) == 2 else 80) else None
 
         return stop
 
@@ -259,7 +256,7 @@ def phase_portrait(
     bounded = [
         m.orbit.states
         for m in arms
-        if m.kind == "unstable" and m.orbit.fate in ("settles", "goes on")
+        if m.kind == "unstable" and m.orbit.fate in (Fate.SETTLES, Fate.GOES_ON)
     ]
     box = _window(flow, [*features, *bounded], window)
     stopper = _stopper(flow, box, found, 1e3 if disc else 4)

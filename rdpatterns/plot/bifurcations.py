@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analysis.branches import Limit
 from ..dynamics.bifurcations.diagram import Diagram
 from ..dynamics.bifurcations.loci import Loci
 from ..dynamics.points import LABELS
@@ -102,7 +103,7 @@ def _cycle_lines(axes: Any, diagram: Diagram, measures: Sequence[Any]) -> None:
 def _cut_off_poles(axes: Any, diagram: Diagram, index: int, marked: list[float]) -> None:
     """Scale the figure to the branches where they keep clear of their vertical asymptotes."""
     branches, heights = diagram.branches, [0, *marked]
-    poles = [b.values[i] for b in branches for i in (0, -1) if "without bound" in b.ends[i]]
+    poles = [b.values[i] for b in branches for i in (0, -1) if b.ends[i].reason is Limit.UNBOUNDED]
     for branch in branches if poles else ():
         clear = abs(branch.values[:, None] - poles).min(axis=1) > 0.02 * np.ptp(diagram.span)
         heights += branch.states[clear, index].tolist()

@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ..dynamics.basins import ESCAPES
-from ..dynamics.periodic.cycles import Cycle
+from ..dynamics.periodic.results import Cycle
 from ..dynamics.portrait import Portrait
 from ..errors import Error, choice
 from ..storage.paths import PathLike

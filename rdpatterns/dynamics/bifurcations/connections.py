@@ -145,8 +145,8 @@ class _Skeleton:
         return result
 
 
-def _between(problem: Continuation, low: float, high: float) -> list[Connection]:
-    """The connections in a range over which the same saddles persist."""
+def _between(problem: Continuation, low: float, high: float, notes: list[str]) -> list[Connection]:
+    """The connections in a range over which the same saddles persist. Doubts go to `notes`."""
 
     def model_at(value: float) -> Model:
         return problem.model.with_parameters(**{problem.parameter: value})
@@ -175,12 +175,18 @@ def _between(problem: Continuation, low: float, high: float) -> list[Connection]
             if split(a, *pair) * split(b, *pair) < 0:
                 try:
                     value = brentq(split, a, b, pair, xtol=1e-12 * (high - low), maxiter=20)
-                except (ValueError, RuntimeError):  # a jump from one pass of the section to another
-                    continue
-                if abs(split(value, *pair)) < 1e-7:
+                except (ValueError, RuntimeError):
+                    value = math.nan
+                if not math.isnan(value) and abs(split(value, *pair)) < 1e-7:
                     source, target = (skeleton(value).saddles[i] for i, _ in pair)
                     kind = "homoclinic" if source is target else "heteroclinic"
                     found.append(Connection(kind, value, source.state, target.state))
+                else:
+                    notes.append(
+                        f"An unstable manifold changes sides of a stable one for {a:.7g} ≤ "
+                        f"{problem.parameter} ≤ {b:.7g}, but no connection could be located there. "
+                        "There may be one, or the distance between the two may jump."
+                    )
     return found
 
 
@@ -197,6 +203,7 @@ def connections(model: Model | str, parameter: str, span: Sequence[float] | str)
     )
     width = problem.high - problem.low
     pieces = (piece for piece in itertools.pairwise(cuts) if piece[1] - piece[0] > 1e-7 * width)
-    found = [connection for piece in pieces for connection in _between(problem, *piece)]
+    notes = list(problem.notes)
+    found = [connection for piece in pieces for connection in _between(problem, *piece, notes)]
     found.sort(key=lambda c: c.value)
-    return Connections(found, problem.model, problem.parameter, problem.notes)
+    return Connections(found, problem.model, problem.parameter, list(dict.fromkeys(notes)))

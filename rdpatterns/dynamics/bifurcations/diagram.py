@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.branches import Branch, Continuation, stop_notes
+from ...analysis.branches import Branch, Continuation, Limit, stop_notes
+from ...analysis.indicators import Indicator
 from ...analysis.linear.regimes import VERDICTS, regimes
 from ...analysis.onsets import Onsets, onsets_on
 from ...display import Block, Drawable, Table, show
 from ...model.model import Model, as_model
+from ...numerics.ends import End
 from ...storage.record import Record, describe
-from ..periodic.cycle_branches import CycleBranch, branch_from_hopf, branches_through
-from ..periodic.cycles import Cycle
+from ..periodic.cycle_branches import CycleBranch, CycleLimit, branch_from_hopf, branches_through
+from ..periodic.results import Cycle
 from ..points import CONVENTION, Point, coincide, critical_pair, lyapunov, unique
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ class EquilibriumBranch:
     stable: np.ndarray
     verdicts: np.ndarray
     stretches: np.ndarray
-    ends: tuple[str, str]
+    ends: tuple[End, End]
 
 
 def point_table(points: Sequence[Point], names: Sequence[str]) -> list[Block]:
@@ -154,13 +156,13 @@ def points_on(problem: Continuation, branch: Branch) -> list[Point]:
     for index, test in branch.events:
         state, value = branch.states[index], float(branch.values[index])
         point = Point(
-            test,
+            "fold" if test is Indicator.FOLD else "branch",
             {problem.parameter: value},
             dict(zip(problem.model.species, state.tolist(), strict=True)),
         )
-        if test in ("fold", "branch", "invasion"):
-            found.append(replace(point, kind=test.replace("invasion", "branch")))
-        elif test == "pair":
+        if test in (Indicator.FOLD, Indicator.BRANCH, Indicator.INVASION):
+            found.append(point)
+        elif test is Indicator.PAIR:
             first, second = critical_pair(problem.jacobian(state, value))
             if abs(first + second) > 1e-6 * abs(first):  # a jump, where an eigenvalue passes zero
                 continue
@@ -196,7 +198,7 @@ def _described(problem: Continuation, branch: Branch) -> EquilibriumBranch:
     at_points = regimes(jacobians, diffusion)
     names, special = np.array([*VERDICTS, ""]), np.zeros(len(branch.values), bool)
     special[[index for index, _ in branch.events]] = True
-    special[[0, -1]] |= ["vanishes" in end for end in branch.ends]
+    special[[0, -1]] |= [end.reason is Limit.VANISHES for end in branch.ends]
     # A stretch takes after whichever of its ends is no threshold, or else after its middle.
     ends = np.arange(len(special) - 1) + special[:-1]
     mixed = [
@@ -218,7 +220,8 @@ def _cycle_branches(diagram: Diagram, scale: np.ndarray) -> list[CycleBranch]:
         branches.append(
             branch := branch_from_hopf(diagram.model, waiting.pop(0), *diagram.span, scale)
         )
-        if "Hopf point" in branch.end and waiting:  # that one would give the same branch again
+        if branch.end.reason is CycleLimit.HOPF and waiting:
+            # That one would give the same branch again.
             centre, width = branch.cycles[-1].states.mean(axis=0), np.ptp(diagram.span)
             gaps = [
                 abs(p.value - branch.values[-1]) / width + abs((p.vector - centre) / scale).max()

@@ -8,16 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.branches import SEARCHED, Continuation, pair_test
+from ...analysis.branches import SEARCHED, Continuation, Limit
+from ...analysis.indicators import pair_test
 from ...display import Block, Drawable
 from ...formulas.derivative import gradients
 from ...model.model import Model, as_model
-from ...numerics.continuation import Curve, Path, follow, passes_through
+from ...numerics.continuation import follow
+from ...numerics.curves import Curve, Path, passes_through
 from ...numerics.eigenvalues import pair_sums, spectrum
+from ...numerics.ends import End, Reason, Stop
 from ...numerics.linear import adjugate
 from ...storage.record import Record, describe
 from ..points import Point, critical_pair, lyapunov, unique
@@ -26,7 +30,18 @@ from .diagram import add_curves, add_points, bifurcations, point_table
 if TYPE_CHECKING:
     import xarray as xr
 
-_ZERO_FREQUENCY = "the frequency vanishes"
+
+class LocusLimit(Reason):
+    """The ends that only a curve in two parameters has."""
+
+    RANGE_ENDS = "the range of {} ends", True
+    ZERO_FREQUENCY = "the frequency vanishes", True
+
+
+class _Indicator(StrEnum):
+    CUSP = "cusp"
+    LYAPUNOV = "lyapunov"
+    PAIR = "pair"  # two eigenvalues sum to zero
 
 
 @dataclass(frozen=True)
@@ -40,7 +55,7 @@ class Locus:
     values: np.ndarray
     states: np.ndarray
     lyapunov: np.ndarray
-    ends: tuple[str, str]
+    ends: tuple[End, End]
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,7 +77,7 @@ class Loci(Drawable):
             f"A {curve.kind} curve stops at {curve.values[i].tolist()}: {curve.ends[i]}."
             for curve in self.curves
             for i in (0, -1)
-            if "step" in curve.ends[i]
+            if curve.ends[i].reason in (Stop.NO_CONVERGENCE, Stop.STALLED, Stop.STEP_LIMIT)
         ]
         return [*self.search_notes, *stops]
 
@@ -116,7 +131,7 @@ class _Problem:
         unknowns, self.size = [*self.names, *ranges], len(self.names)
         second = gradients(gradients(reactions, self.names), unknowns)
         self._trees = (*reactions, *gradients(reactions, unknowns), *second)
-        self.curve = Curve(self._equations, self._units, self._tests, self._walls)
+        self.curve = Curve(self._equations, self._units, self._tests, self._bounds)
 
     def split(self, x: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
         state = np.zeros(len(self.present))
@@ -161,33 +176,38 @@ class _Problem:
         with np.errstate(all="ignore"):
             return lyapunov(self.model.kinetics, *self.split(x), square**0.5)
 
-    def _tests(self, x: np.ndarray, tangent: np.ndarray) -> dict[str, float]:
+    def _tests(self, x: np.ndarray, tangent: np.ndarray) -> dict[_Indicator, float]:
         if self.kind == "hopf":
-            return {"generalised-hopf": self.lyapunov(x)}
+            return {_Indicator.LYAPUNOV: self.lyapunov(x)}
         _, gradient, matrix, _ = self._derivatives(x)
         # At a cusp the parameters turn back. This is their speed, with a sign that the null
         # vectors' own signs cancel from.
         across = (gradient[:, -1] * tangent[-2] - gradient[:, -2] * tangent[-1]) / self.floor
         cusp = adjugate(matrix) @ across @ (tangent[:-2] / self.floor)
-        return {"cusp": float(cusp), "pair": pair_test(matrix) if self.size > 1 else 1.0}
+        return {
+            _Indicator.CUSP: float(cusp),
+            _Indicator.PAIR: pair_test(matrix) if self.size > 1 else 1.0,
+        }
 
-    def _walls(self, x: np.ndarray) -> dict[str, float]:
-        walls = {_ZERO_FREQUENCY: self._squared_frequency(x)} if self.kind == "hopf" else {}
+    def _bounds(self, x: np.ndarray) -> dict[End, float]:
+        bounds = {}
+        if self.kind == "hopf":
+            bounds[End(LocusLimit.ZERO_FREQUENCY)] = self._squared_frequency(x)
         for value, (name, (low, high)) in zip(x[-2:], self.ranges.items(), strict=True):
-            walls[f"the range of {name} ends"] = (value - low) * (high - value)
+            bounds[End(LocusLimit.RANGE_ENDS, name)] = (value - low) * (high - value)
         for name, value, floor in zip(self.names, x, self.floor, strict=False):
-            walls[f"{name} grows without bound"] = 1e9 - abs(value) / floor
+            bounds[End(Limit.UNBOUNDED, name)] = 1e9 - abs(value) / floor
             if name in self.model.nonnegative:
-                walls[f"{name} vanishes"] = value - 1e-7 * floor
-        return walls
+                bounds[End(Limit.VANISHES, name)] = value - 1e-7 * floor
+        return bounds
 
-    def _kind_of(self, test: str, path: Path, index: int) -> str | None:
+    def _kind_of(self, test: _Indicator, path: Path, index: int) -> str | None:
         x, near = path.points[index], path.points[max(index - 1, 0) : index + 2 : 2]
-        if test == "cusp":
-            return test if abs(path.tangents[index] / self._units(x))[-2:].max() < 1e-5 else None
-        if test == "generalised-hopf":  # and not a pole, where an eigenvalue passes zero
+        if test is _Indicator.CUSP:
+            return "cusp" if abs(path.tangents[index] / self._units(x))[-2:].max() < 1e-5 else None
+        if test is _Indicator.LYAPUNOV:  # and not a pole, where an eigenvalue passes zero
             return (
-                test
+                "generalised-hopf"
                 if abs(self.lyapunov(x)) < 1e-3 * np.nanmax(np.abs([*map(self.lyapunov, near), 0]))
                 else None
             )
@@ -199,7 +219,11 @@ class _Problem:
 
     def points(self, path: Path) -> list[Point]:
         kinds = [(index, self._kind_of(test, path, index)) for index, test in path.events]
-        kinds += [(i, "bogdanov-takens") for i in (0, -1) if path.ends[i] == _ZERO_FREQUENCY]
+        kinds += [
+            (i, "bogdanov-takens")
+            for i in (0, -1)
+            if path.ends[i].reason is LocusLimit.ZERO_FREQUENCY
+        ]
         places = [(kind, *self.split(path.points[index])) for index, kind in kinds if kind]
         return [
             Point(
@@ -231,7 +255,7 @@ def _starts(
                     found.append(
                         Point(point.kind, {name: values[name] for name in ranges}, point.state)
                     )
-                notes += [note for note in problem.notes if note == SEARCHED]
+                notes += [] if problem.exhaustive else [SEARCHED]
     return [point for point in found if point.kind in ("fold", "hopf")]
 
 

@@ -7,23 +7,28 @@ are held as logarithms, so a cycle that passes 1e-30 from an axis needs nothing 
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...formulas.derivative import gradients
 from ...formulas.expression import ZERO
 from ...model.model import Model
+from ...numerics.curves import Curve
+from ...numerics.linear import solve_bordered
+from ...numerics.newton import Newton
 
 DEGREE = 4
 _NODES = np.linspace(0, 1, DEGREE + 1)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _GAUSS, _WEIGHTS = (legendre.leggauss(DEGREE)[0] + 1) / 2, legendre.leggauss(DEGREE)[1] / 2
 _VALUES = np.vander(_GAUSS, DEGREE + 1, increasing=True) @ _TO_POWERS
-_SLOPES = np.vander(_GAUSS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1) @ _TO_POWERS[1:]
+_DERIVATIVES = (
+    np.vander(_GAUSS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1) @ _TO_POWERS[1:]
+)
 _FEWEST, _MOST = 30, 600  # intervals
 #: The share of the period below which an interval is lost in the round-off of its phase.
 FINEST = 1e-13
@@ -48,9 +53,7 @@ class Loop:
     @property
     def index(self) -> np.ndarray:
         """The nodes of each interval, both ends included."""
-        return (np.arange(0, len(self.nodes), DEGREE)[:, None] + np.arange(DEGREE + 1)) % len(
-            self.nodes
-        )
+        return _interval_nodes(len(self.nodes))
 
     @property
     def shares(self) -> np.ndarray:
@@ -80,8 +83,28 @@ class Loop:
         return mesh if np.diff(mesh).min() > FINEST / 10 else self.mesh
 
 
+def _interval_nodes(nodes: int) -> np.ndarray:
+    return (np.arange(0, nodes, DEGREE)[:, None] + np.arange(DEGREE + 1)) % nodes
+
+
 def node_phases(mesh: np.ndarray) -> np.ndarray:
     return (mesh[:-1, None] + np.diff(mesh)[:, None] * _NODES[:-1]).ravel()
+
+
+@functools.lru_cache(maxsize=8)
+def _sparsity(nodes: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of the Jacobian: the intervals' blocks, then the last two columns."""
+    count, inner = nodes * size, np.arange(nodes * size)
+    columns = _interval_nodes(nodes)[:, None, None, :, None] * size + np.arange(size)
+    rows, columns = np.broadcast_arrays(inner.reshape(-1, DEGREE, size, 1, 1), columns)
+    return np.append(rows, [inner, inner]), np.append(columns, np.repeat([count, count + 1], count))
+
+
+def _phase_condition(guess: Loop) -> np.ndarray:
+    """The row of ∫ (w - guess)·guess' ds = 0."""
+    row, index = np.zeros(guess.nodes.shape), guess.index
+    np.add.at(row, index, _VALUES.T @ (_WEIGHTS[:, None] * (_DERIVATIVES @ guess.nodes[index])))
+    return np.append(row, [0, 0])
 
 
 class Collocation:
@@ -123,23 +146,23 @@ class Collocation:
         """g, ∂g/∂p and ∂g/∂w, and the growth rates of the absent species."""
         states, total, kept = self.decode(w), len(self.present), self.present
         everything = self.model.kinetics.at(self._trees, states, self.values(loop))
-        rates, along, slopes = np.split(everything, [total, 2 * total], axis=-1)
-        slopes = self.model.kinetics.square(slopes)
+        rates, along, entries = np.split(everything, [total, 2 * total], axis=-1)
+        entries = self.model.kinetics.square(entries)
         unit = np.where(self.logarithmic, states[..., kept], self.scale)
         g = rates[..., kept] / unit
-        jacobian = slopes[..., kept, :][..., kept] * unit[..., None, :] / unit[..., None]
+        jacobian = entries[..., kept, :][..., kept] * unit[..., None, :] / unit[..., None]
         jacobian -= (g * self.logarithmic)[..., None] * np.eye(self.size)
-        return g, along[..., kept] / unit, jacobian, np.einsum("...ii->...i", slopes)[..., ~kept]
+        return g, along[..., kept] / unit, jacobian, np.einsum("...ii->...i", entries)[..., ~kept]
 
     def _blocks(self, loop: Loop) -> tuple[np.ndarray, ...]:
         local = loop.nodes[loop.index]
         step = np.exp(loop.log_period) * np.diff(loop.mesh)[:, None, None]
         g, along, jacobian, absent = self.field(_VALUES @ local, loop)
-        blocks = np.einsum("ck,ab->cakb", _SLOPES, np.eye(self.size)) - np.einsum(
+        blocks = np.einsum("ck,ab->cakb", _DERIVATIVES, np.eye(self.size)) - np.einsum(
             "jcab,ck->jcakb", step[..., None] * jacobian, _VALUES
         )
         return (
-            _SLOPES @ local - step * g,
+            _DERIVATIVES @ local - step * g,
             blocks,
             step * g,
             step * along,
@@ -147,62 +170,46 @@ class Collocation:
             step * absent,
         )
 
-    def correct(self, guess: Loop, normal: np.ndarray) -> tuple[Loop, Loop, int] | None:
-        """Newton's method within the plane through `guess` across `normal`.
+    def curve(self, like: Loop, width: float = 1.0) -> Curve:
+        """The branch of orbits near `like`, on its mesh, in the unknowns of `Loop.vector`.
 
-        Returns the orbit, the tangent of its branch, and the number of iterations. The phase is
-        fixed by ∫ (w - guess)·guess' ds = 0.
+        Its squared length counts the orbit's mean square, log T, and the parameter as a share of
+        the `width` of its range.
         """
-        count, n, x = guess.nodes.size, self.size, guess.vector
-        columns = guess.index[:, None, None, :, None] * n + np.arange(n)
-        rows = np.arange(count).reshape(-1, DEGREE, n, 1, 1)
-        rows, columns = (a.ravel() for a in np.broadcast_arrays(rows, columns))
-        phase = np.zeros(guess.nodes.shape)
-        np.add.at(
-            phase,
-            guess.index,
-            _VALUES.T @ (_WEIGHTS[:, None] * (_SLOPES @ guess.nodes[guess.index])),
+        count, places = like.nodes.size, _sparsity(*like.nodes.shape)
+        sizes = np.maximum(np.ptp(like.nodes, axis=0), 1)
+        units = np.append(sizes / np.sqrt(like.shares), [2**0.5, width / 2])
+        extent = max(1, np.ptp(like.nodes))
+
+        def equations(x: np.ndarray) -> tuple[np.ndarray, sparse.coo_array]:
+            residual, blocks, by_period, by_value, *_ = self._blocks(like.like(x))
+            entries = np.concatenate([blocks.ravel(), -by_period.ravel(), -by_value.ravel()])
+            return residual.ravel(), sparse.coo_array((entries, places), (count, count + 2))
+
+        newton = Newton(
+            tolerance=1e-8,
+            first_tolerance=1e-8,
+            contraction=(2,) * 3 + (1,) * 9,
+            norm=lambda update: abs(update[:-1]).max() / extent,
+            solver=functools.partial(solve_bordered, ordering="NATURAL"),
         )
-        # The two full rows are scaled down, so that pivoting leaves them for last and the factors
-        # sparse.
-        border = np.stack([np.append(phase, [0, 0]), normal])
-        border *= 1e-8 / abs(border).max(axis=1, keepdims=True)
-        inner, whole, previous = np.arange(count), np.arange(count + 2), np.inf
-        rows = np.concatenate([rows, inner, inner, np.repeat([count, count + 1], count + 2)])
-        columns = np.concatenate([columns, np.repeat([count, count + 1], count), whole, whole])
-        with np.errstate(all="ignore"):
-            for iteration in range(1, 13):
-                residual, blocks, by_period, by_value, *_ = self._blocks(guess.like(x))
-                entries = np.concatenate(
-                    [blocks.ravel(), -by_period.ravel(), -by_value.ravel(), border.ravel()]
-                )
-                if not np.isfinite(entries).all():
-                    return None
-                try:
-                    factors = splu(sparse.csc_matrix((entries, (rows, columns))), "NATURAL")
-                except RuntimeError:
-                    return None
-                step = factors.solve(np.append(-residual, [0, 0]))
-                x, size = x + step, abs(step[:-1]).max() / max(1, np.ptp(guess.nodes))
-                if size < 1e-8:
-                    return (
-                        guess.like(x),
-                        guess.like(factors.solve(1.0 * (whole == count + 1))),
-                        iteration,
-                    )
-                if not size < (2 * previous if iteration < 4 else previous):
-                    return None
-                previous = size
-        return None
+        return Curve(
+            equations,
+            lambda x: units,
+            phase_conditions=lambda guess: [_phase_condition(like.like(guess))],
+            newton=newton,
+        )
+
+    def correct(self, guess: Loop) -> tuple[Loop, Loop] | None:
+        """The orbit with the mesh and parameter value of a guess, and its branch's tangent."""
+        along_parameter = np.append(np.zeros(guess.nodes.size + 1), 1)
+        found = self.curve(guess).correct(guess.vector, along_parameter)
+        return (guess.like(found.x), guess.like(found.tangent)) if found else None
 
     def solve(self, guess: Loop, tolerance: float = 1e-9) -> Loop | None:
         """The orbit near a guess at its parameter value, on a mesh adapted to it."""
         for _ in range(4):
-            if not (
-                found := self.correct(
-                    guess, 1.0 * (np.arange(guess.nodes.size + 2) > guess.nodes.size)
-                )
-            ):
+            if not (found := self.correct(guess)):
                 return None
             guess = found[0].on(found[0].better_mesh(tolerance))
         return found[0] if found and np.ptp(found[0].nodes, axis=0).max() > 1e-7 else None

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import numpy as np
-from scipy.optimize import brentq
 
-from ...analysis.branches import stop_notes
+from ...analysis.branches import Limit, stop_notes
 from ...analysis.equilibria import Equilibrium, examine, searched
 from ...analysis.linear.stability import linearise
 from ...errors import Error
 from ...model.model import Model
+from ...numerics.continuation import Step, StepControl, locate, march
+from ...numerics.curves import Curve
 from ...numerics.eigenvalues import eigenvectors
+from ...numerics.ends import End, Reason
 from ..orbits import Flow
 from ..points import Point
 from .collocation import FINEST, Collocation, Loop, node_phases
-from .cycles import Cycle, Cycles, collocation_near, cycle_of, loop_through
+from .results import Cycle, Cycles, collocation_near, cycle_of, loop_through
 
 _TOLERANCE = 1e-7  # of the mesh between its points; at them the error is about its square
 _FIRST, _LONGEST, _SHORTEST = 2e-3, 0.12, 1e-7
@@ -26,6 +29,24 @@ _LONG_PERIOD, _LONGEST_PERIOD = 3000, 1e7
 _DEEPEST = -400  # the logarithm of a population
 
 
+class CycleLimit(Reason):
+    """The ends that only a branch of cycles has."""
+
+    HOPF = "the cycle shrinks into a Hopf point", True
+    INFINITE_PERIOD = "the period diverges ({})", True
+    LONG_PERIOD = "the period is {:.3g}, too long to follow further"
+    UNDERFLOW = "a species falls below {:.0e} of its size along the cycle"
+    NO_START = "Newton's method does not converge at the cycle given"
+
+
+class _Indicator(StrEnum):
+    """The test functions, by the kind of point at which each vanishes."""
+
+    FOLD = "cycle-fold"
+    PERIOD_DOUBLING = "period-doubling"
+    TORUS = "torus"
+
+
 @dataclass(frozen=True)
 class CycleBranch:
     """Cycles along a parameter, the special ones among them, and why the branch ends."""
@@ -33,71 +54,61 @@ class CycleBranch:
     values: np.ndarray
     cycles: list[Cycle]
     points: list[Point]
-    end: str
+    end: End
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class _Place:
-    loop: Loop
-    tangent: Loop
+class _BranchBuilder:
+    """Collects a branch from the steps of the continuation. `base` has the current mesh."""
 
+    def __init__(self, problem: Collocation, start: Loop, low: float, high: float) -> None:
+        self.problem, self.base, self.low, self.high = problem, start, low, high
+        self.loops, self.points, self.notes = [start], list[Point](), list[str]()
+        # The tangents' cosine, 1 - turn²/2, stays above 0.9.
+        self.control = StepControl(_FIRST, _SHORTEST, lambda s: s.turn**2 < 0.2, self._next_length)
 
-class _Tracer:
-    def __init__(self, problem: Collocation, low: float, high: float) -> None:
-        self.problem, self.low, self.high = problem, low, high
-        self.notes: list[str] = []
+    def _next_length(self, step: Step) -> float:
+        # Steps stay in proportion to a small cycle, so that none jumps far across a Hopf point.
+        room = max(_FIRST, 0.25 * np.ptp(self.loops[-1].nodes, axis=0).max())
+        factor = 1.6 if step.iterations <= 3 else 1.1 if step.iterations < 6 else 0.6
+        return min(step.length * factor, _LONGEST, room)
 
-    def metric(self, loop: Loop) -> np.ndarray:
-        """Weights of the squared length: the orbit's mean square, log T, and the parameter."""
-        size = np.maximum(np.ptp(loop.nodes, axis=0), 1)
-        return np.append(loop.shares / size**2, [0.5, 4 / (self.high - self.low) ** 2])
+    def _remesh(self, step: Step) -> tuple[Curve, np.ndarray, np.ndarray]:
+        loop, tangent = self.base.like(step.x), self.base.like(step.tangent)
+        self.base = loop.on(mesh := loop.better_mesh(_TOLERANCE))
+        curve = self.problem.curve(self.base, self.high - self.low)
+        return curve, self.base.vector, tangent.on(mesh).vector
 
-    def step(self, place: _Place, length: float) -> tuple[_Place, int] | None:
-        metric, heading = self.metric(place.loop), place.tangent.vector
-        heading = heading / np.sqrt(metric @ heading**2)
-        found = self.problem.correct(
-            place.loop.like(place.loop.vector + length * heading), metric * heading
-        )
-        if not found:
-            return None
-        turned = found[1].vector / np.sqrt(metric @ found[1].vector ** 2)
-        return (
-            (_Place(found[0], found[1].like(turned)), found[2])
-            if metric @ (turned * heading) > 0.9
-            else None
-        )
-
-    def tests(self, place: _Place) -> dict[str, float]:
-        values = self.problem.multipliers(place.loop)
+    def tests(self, x: np.ndarray) -> dict[_Indicator, float]:
+        values = self.problem.multipliers(self.base.like(x))
         values = values / np.maximum(abs(values) / 1e50, 1)
         first, second = (values[i] for i in np.triu_indices(len(values), 1))
         pairs = first * second
         return {
-            "cycle-fold": ((values - 1) / (abs(values) + 1)).prod().real,
-            "period-doubling": ((values + 1) / (abs(values) + 1)).prod().real,
-            "torus": ((pairs - 1) / (abs(pairs) + 1)).prod().real,
+            _Indicator.FOLD: ((values - 1) / (abs(values) + 1)).prod().real,
+            _Indicator.PERIOD_DOUBLING: ((values + 1) / (abs(values) + 1)).prod().real,
+            _Indicator.TORUS: ((pairs - 1) / (abs(pairs) + 1)).prod().real,
         }
 
-    def locate(self, place: _Place, length: float, kind: str) -> Loop | None:
-        """The cycle within a step at which a multiplier is on the unit circle, if there is one."""
-
-        def at(distance: float) -> _Place:
-            if not (found := self.step(place, distance)):
-                raise ValueError
-            return found[0]
-
-        try:
-            loop = at(brentq(lambda s: self.tests(at(s))[kind], 0, length, xtol=1e-9 * length)).loop
-        except (ValueError, RuntimeError):
+    def _add_bifurcation(self, step: Step, test: _Indicator) -> None:
+        """Add the cycle within a step that has a multiplier on the unit circle, if there is one."""
+        if not (part := locate(step, lambda x: self.tests(x)[test], self.control)):
             self.notes.append(
-                f"A possible {kind} point near {self.problem.parameter} = {place.loop.value:.5g} "
+                f"A possible {test} point near {self.problem.parameter} = {self.base.value:.5g} "
                 "could not be located."
             )
-            return None
-        values = self.problem.multipliers(loop)
+            return
+        values = self.problem.multipliers(loop := self.base.like(part.x))
         critical = values[abs(abs(values) - 1) < 1e-3]
-        return loop if (critical.imag.any() if kind == "torus" else len(critical)) else None
+        genuine = critical.imag.any() if test is _Indicator.TORUS else len(critical)
+        if genuine and self.low <= loop.value <= self.high:
+            # A multiplier also passes 1 where another branch of cycles crosses this one.
+            crossed = (
+                len(self.problem.present) > 2 and step.start_tangent[-1] * step.tangent[-1] > 0
+            )
+            kind = "cycle-branch" if test is _Indicator.FOLD and crossed else test.value
+            self.loops.append(loop)
+            self.points.append(self.point(kind, loop))
 
     def point(self, kind: str, loop: Loop) -> Point:
         states, model = self.problem.decode(loop.nodes), self.problem.model
@@ -114,16 +125,15 @@ class _Tracer:
         model = self.problem.model.with_parameters(**{str(self.problem.parameter): value})
         states = self.problem.decode(loop.nodes)
         size = np.ptp(states, axis=0) + 1e-300
-        rests = (examine(model, root) for root in searched(model) if root.isolated)
-        return [e for e in rests if abs((states - e.vector) / size).max(axis=1).min() < gap]
+        equilibria = (examine(model, root) for root in searched(model) if root.isolated)
+        return [e for e in equilibria if abs((states - e.vector) / size).max(axis=1).min() < gap]
 
-    def limit(self, place: _Place) -> Point | None:
+    def limit(self, loop: Loop, tangent: Loop) -> Point | None:
         """What the cycle becomes if its period diverges here. A long period alone does not show it.
 
         The parameter must have come to rest, and an equilibrium must lie on the cycle: a saddle, or
         a pair that is born just ahead.
         """
-        loop, tangent = place.loop, place.tangent
         if not abs(tangent.value) < 1e-5 * (self.high - self.low) * tangent.log_period:
             return None
         if saddles := [e for e in self._touched(loop, loop.value, 1e-3) if e.kind == "saddle"]:
@@ -133,82 +143,57 @@ class _Tracer:
         born = len(self._touched(loop, ahead, 0.02)) > len(self._touched(loop, loop.value, 0.02))
         return self.point("infinite-period", loop) if born else None
 
-    def ending(self, loops: list[Loop], new: _Place) -> str | Point:
-        """Why the branch ends with this step, or the point that it ends in. Empty if it goes on."""
-        loop, before, width = new.loop, loops[-1].on(new.loop.mesh), self.high - self.low
+    def _passed_hopf(self, loop: Loop) -> bool:
+        """Whether the cycle has shrunk through a point, and come out half a period later."""
+        before = self.loops[-1].on(loop.mesh)
         waves = [item.nodes - (item.nodes * item.shares).sum(axis=0) for item in (before, loop)]
-        if len(loops) > 2 and (waves[0] * waves[1] * loop.shares).sum() <= 0:
-            return "hopf"
-        stretch = loop.log_period - min(item.log_period for item in loops)
-        settled = abs(new.tangent.value) < 3e-8 * width * new.tangent.log_period
+        return len(self.loops) > 2 and (waves[0] * waves[1] * loop.shares).sum() <= 0
+
+    def _end_at(self, loop: Loop, tangent: Loop) -> End | None:
+        """Why the branch ends with this cycle, if it does. A point that it ends in is added."""
+        stretch = loop.log_period - min(item.log_period for item in self.loops)
+        settled = abs(tangent.value) < 3e-8 * (self.high - self.low) * tangent.log_period
         deep = loop.nodes[:, self.problem.logarithmic].min(initial=0) < _DEEPEST
         long = deep or stretch > np.log(_LONG_PERIOD)
         # In a canard the parameter settles too, but the cycle touches no saddle.
-        point = self.limit(new) if long or (stretch > 1 and settled) else None
+        point = self.limit(loop, tangent) if long or (stretch > 1 and settled) else None
         if point and (long or point.kind != "infinite-period"):
-            return point
+            self.points.append(point)
+            return End(CycleLimit.INFINITE_PERIOD, point.kind)
         if deep:
-            return f"a species falls below {np.exp(_DEEPEST):.0e} of its size along the cycle"
+            return End(CycleLimit.UNDERFLOW, np.exp(_DEEPEST))
         if stretch > np.log(_LONGEST_PERIOD) or np.diff(loop.mesh).min() < FINEST:
-            return f"the period is {np.exp(loop.log_period):.3g}, too long to follow further"
-        return ""
+            return End(CycleLimit.LONG_PERIOD, np.exp(loop.log_period))
+        return None
 
-    def trace(self, place: _Place, from_hopf: bool) -> CycleBranch:
-        loops, points, length = [place.loop], list[Point](), _FIRST
-        end = f"stopped at the limit of {_MOST_STEPS} steps"
-        tests = None if from_hopf else self.tests(place)
-        for _ in range(_MOST_STEPS):
-            if not (found := self.step(place, length)):
-                if (length := length / 3) < _SHORTEST:
-                    end = "Newton's method does not converge, however short the step"
-                    break
-                continue
-            new, iterations = found
-            ending = self.ending(loops, new)
-            if ending == "hopf":
-                end = "the cycle shrinks into a Hopf point"
-                break
-            following = self.tests(new)
-            for kind, value in following.items() if tests else ():
-                special = tests and value * tests[kind] < 0 and self.locate(place, length, kind)
-                if special and self.low <= special.value <= self.high:
-                    loops.append(special)
-                    # A multiplier also passes 1 where another branch of cycles crosses this one.
-                    crossed = (
-                        len(self.problem.present) > 2
-                        and place.tangent.value * new.tangent.value > 0
-                    )
-                    name = "cycle-branch" if kind == "cycle-fold" and crossed else kind
-                    points.append(self.point(name, special))
-            if not self.low <= new.loop.value <= self.high:
-                wall = float(np.clip(new.loop.value, self.low, self.high))
-                share = (wall - place.loop.value) / (new.loop.value - place.loop.value)
-                guess = new.loop.like(
-                    place.loop.vector + share * (new.loop.vector - place.loop.vector)
-                )
-                loops += filter(None, [self.problem.solve(guess, _TOLERANCE)])
-                end = "the range ends"
-                break
-            loops.append(new.loop)
-            if isinstance(ending, Point):
-                points.append(ending)
-                end = f"the period diverges ({ending.kind})"
-                break
-            if ending:
-                end = ending
-                break
-            mesh, tests = new.loop.better_mesh(_TOLERANCE), following
-            place = _Place(new.loop.on(mesh), new.tangent.on(mesh))
-            # Steps stay in proportion to a small cycle, so that none jumps far across a Hopf point.
-            room = max(_FIRST, 0.25 * np.ptp(new.loop.nodes, axis=0).max())
-            length = min(
-                length * (1.6 if iterations <= 3 else 1.1 if iterations < 6 else 0.6),
-                _LONGEST,
-                room,
-            )
-        cycles = [cycle_of(self.problem, loop, self.problem.model) for loop in loops]
-        values = np.array([loop.value for loop in loops])
-        return CycleBranch(values, cycles, points, end, tuple(self.notes))
+    def _follow(self, tangent: Loop, from_hopf: bool) -> End:
+        curve, x = self.problem.curve(self.base, self.high - self.low), self.base.vector
+        steps = march(curve, x, tangent.vector, _MOST_STEPS, self.control, self._remesh)
+        before = {} if from_hopf else self.tests(x)
+        while isinstance(step := next(steps), Step):
+            if self._passed_hopf(loop := self.base.like(step.x)):
+                return End(CycleLimit.HOPF)
+            after = self.tests(step.x)
+            for test, value in before.items():
+                if value * after[test] < 0:
+                    self._add_bifurcation(step, test)
+            if not self.low <= loop.value <= self.high:
+                bound = float(np.clip(loop.value, self.low, self.high))
+                share = (bound - self.base.value) / (loop.value - self.base.value)
+                guess = loop.like(step.start + share * (step.x - step.start))
+                self.loops += filter(None, [self.problem.solve(guess, _TOLERANCE)])
+                return End(Limit.RANGE_ENDS)
+            self.loops.append(loop)
+            if end := self._end_at(loop, loop.like(step.tangent)):
+                return end
+            before = after
+        return step
+
+    def build(self, tangent: Loop, from_hopf: bool) -> CycleBranch:
+        end = self._follow(tangent, from_hopf)
+        cycles = [cycle_of(self.problem, loop, self.problem.model) for loop in self.loops]
+        values = np.array([loop.value for loop in self.loops])
+        return CycleBranch(values, cycles, self.points, end, tuple(self.notes))
 
 
 def branch_from_hopf(
@@ -224,11 +209,8 @@ def branch_from_hopf(
     ).real
     centre = problem.encode(np.tile(state, (len(wave), 1)))
     shape = problem.encode(state + 1e-6 * wave / abs(wave / flow.scale).max()) - centre
-    start = _Place(
-        Loop(mesh, centre, float(np.log(2 * np.pi / frequency)), hopf.value),
-        Loop(mesh, shape, 0, 0),
-    )
-    return _Tracer(problem, low, high).trace(start, from_hopf=True)
+    start = Loop(mesh, centre, float(np.log(2 * np.pi / frequency)), hopf.value)
+    return _BranchBuilder(problem, start, low, high).build(Loop(mesh, shape, 0, 0), from_hopf=True)
 
 
 def branches_through(
@@ -243,12 +225,10 @@ def branches_through(
         loop := problem.solve(loop_through(problem, cycle.times, cycle.states, value), _TOLERANCE)
     ):
         raise Error("The cycle does not belong to this model. Take it from rd.limit_cycles(model).")
-    found = problem.correct(loop, 1.0 * (np.arange(loop.nodes.size + 2) > loop.nodes.size))
-    if not found:
-        end = "Newton's method does not converge at the cycle given"
-        return [CycleBranch(np.array([value]), [cycle], [], end)]
+    if not (found := problem.correct(loop)):
+        return [CycleBranch(np.array([value]), [cycle], [], End(CycleLimit.NO_START))]
     headings = [found[1].like(sign * found[1].vector) for sign in (1, -1)]
-    return [_Tracer(problem, low, high).trace(_Place(loop, heading), False) for heading in headings]
+    return [_BranchBuilder(problem, loop, low, high).build(heading, False) for heading in headings]
 
 
 def cycles_from_hopf(model: Model, hopf: object) -> Cycles:
