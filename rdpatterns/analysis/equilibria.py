@@ -55,7 +55,7 @@ class Equilibrium(Printable):
     @property
     def stable(self) -> bool:
         """Whether every small uniform perturbation decays."""
-        return self.kind.startswith("stable")
+        return self.kind in ("stable node", "stable focus")
 
     @property
     def positive(self) -> bool:
@@ -122,11 +122,11 @@ def examine(model: Model, root: Root) -> Equilibrium:
     state = dict(zip(model.species, (root.state + 0.0).tolist(), strict=True))
     jacobian = stability.linearise(kinetics, root.state, values)
     if not np.isfinite(jacobian).all():
-        slopes = dict(zip(model.species, np.diag(jacobian), strict=True))
+        diagonal = dict(zip(model.species, np.diag(jacobian), strict=True))
         effects = [
-            f"{'repels' if slope > 0 else 'attracts'} along {species}, where the slope is infinite"
-            for species, slope in slopes.items()
-            if np.isinf(slope)
+            f"{'repels' if entry > 0 else 'attracts'} along {species}, where the slope is infinite"
+            for species, entry in diagonal.items()
+            if np.isinf(entry)
         ]
         note = "; ".join(effects) or "the reactions are not differentiable here"
         return Equilibrium(state, np.empty(0, complex), "no Jacobian", None, note, model=model)
@@ -157,13 +157,14 @@ def listed(model: Model, roots: Iterable[Root], complete: bool, method: str) -> 
 @functools.lru_cache(maxsize=256)
 def all_roots(model: Model, time_limit: float = TIME_LIMIT) -> tuple[tuple[Root, ...], bool, str]:
     """The roots, whether they are proved to be all, and how they were found."""
-    from .roots.algebra import Intractable, is_rational, within
+    from .roots.algebra import is_rational
+    from .roots.budget import Budget, Intractable
     from .roots.exact import exact_roots
 
     reason = "the kinetics are not rational"
     if is_rational(model.kinetics, model.parameters):
         try:
-            roots = within(time_limit, lambda: exact_roots(model.kinetics, model.parameters))
+            roots = exact_roots(model.kinetics, model.parameters, Budget(time_limit))
             return tuple(roots), True, "exact elimination"
         except Intractable as error:
             reason = str(error)
@@ -175,7 +176,8 @@ def equilibria(model: Model | str, *, time_limit: float = TIME_LIMIT) -> Equilib
     """The uniform equilibria of a model, those on the boundary too, in order of their values.
 
     Rational kinetics are solved by exact elimination, which proves the list complete. Other
-    kinetics, and those that take over `time_limit` seconds, are searched numerically.
+    kinetics, and those that need more work than about `time_limit` seconds allow, are searched
+    numerically. The work is counted and not timed, so the result is the same on any machine.
     """
     model = as_model(model)
     return listed(model, *all_roots(model, positive(time_limit, "time_limit")))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,13 @@ from ...errors import Error
 from ...formulas.symbolic import to_sympy
 from ...model.model import Model, as_model
 from ...storage.record import Record, describe
-from ..roots.algebra import Intractable, within
-from ..roots.family import solution_chains
+from ..roots.chains import solution_chains
 from .dispersion import choose
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_MOST_TERMS, _MOST_DEGREE = 1000, 40  # of a polynomial that is factored
 
 
 def _text(expression: Any) -> str:
@@ -93,6 +95,29 @@ class TuringConditions(Printable):
         return record.to_dataset()
 
 
+def _expanded_size(expression: Any) -> tuple[int, int]:
+    """Upper bounds on the terms and the degree of an expression, once it is multiplied out."""
+    if expression.is_Pow and expression.exp.is_Rational:
+        (terms, degree), power = _expanded_size(expression.base), abs(expression.exp.p)
+        return math.comb(terms + min(power, _MOST_DEGREE) - 1, terms - 1), degree * power
+    if not (expression.is_Add or expression.is_Mul):
+        return 1, int(not expression.is_Number)
+    counts, degrees = zip(*map(_expanded_size, expression.args), strict=True)
+    return (sum(counts), max(degrees)) if expression.is_Add else (math.prod(counts), sum(degrees))
+
+
+def _factored(expression: Any) -> Any | None:
+    """The expression in factors, or None if it is too large for that to be quick."""
+    bases = (factor.as_base_exp()[0] for factor in sympy.Mul.make_args(sympy.together(expression)))
+    sizes = (_expanded_size(base) for base in bases if base.is_Add)
+    if any(terms > _MOST_TERMS or degree > _MOST_DEGREE for terms, degree in sizes):
+        return None
+    try:
+        return sympy.factor(expression)
+    except sympy.PolynomialError:
+        return None
+
+
 def _closed_form(model: Model) -> dict[Any, Any]:
     """The one equilibrium with no absent species, if it is rational in the parameters."""
     chains = solution_chains(model.kinetics, frozenset(), False) or []
@@ -100,9 +125,9 @@ def _closed_form(model: Model) -> dict[Any, Any]:
     for chain in chains:
         solution: dict[Any, Any] = {}
         for unknown, value in chain:
-            if isinstance(value, list):
+            if isinstance(value, list) or (formula := _factored(value.subs(solution))) is None:
                 return {}
-            solution[unknown] = sympy.factor(value.subs(solution))
+            solution[unknown] = formula
         solutions += (
             [solution] if all(v != 0 and not v.has(sympy.zoo) for v in solution.values()) else []
         )
@@ -140,10 +165,8 @@ def turing_conditions(model: Model | str, at: Any = None) -> TuringConditions:
 
     def tidy(expression: Any) -> Any:
         expression = expression.subs(solution)
-        try:
-            return min(within(1, lambda: sympy.factor(expression)), expression, key=sympy.count_ops)
-        except (Intractable, sympy.PolynomialError):
-            return expression
+        factored = _factored(expression)
+        return expression if factored is None else min(factored, expression, key=sympy.count_ops)
 
     entries = {f"J{r + 1}{c + 1}": tidy(j[r, c]) for r in range(2) for c in range(2)}
 

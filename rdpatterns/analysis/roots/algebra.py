@@ -1,61 +1,23 @@
-"""Rational kinetics as polynomials over the rationals, and a time limit for working on them."""
+"""Rational kinetics as polynomials over the integers."""
 
 from __future__ import annotations
 
-import ctypes
+import functools
 import itertools
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
 
+import flint
 import sympy
 
 from ...formulas import expression as ex
 from ...formulas.expression import Expr
-from ...formulas.symbolic import rational, to_sympy
 from ...model.kinetics import Kinetics
+from .budget import Budget, Intractable, Polynomial
 
-T = TypeVar("T")
 _MAX_DEGREE = 200
-
-
-class Intractable(Exception):
-    """Exact algebra does not apply, or does not finish. The message says which."""
-
-
-def within(seconds: float, work: Callable[[], T]) -> T:
-    """The result of `work`, which is stopped if it takes longer.
-
-    SymPy has no time limit of its own. A signal would work only in the main thread of a POSIX
-    process, and a second process would have to import SymPy again.
-    """
-    outcome: list[Any] = []
-
-    def run() -> None:
-        try:
-            outcome.append((work(), None))
-        except (Exception, SystemExit) as error:
-            outcome.append((None, error))
-
-    worker = threading.Thread(target=run, daemon=True)
-    worker.start()
-    try:
-        worker.join(min(seconds, threading.TIMEOUT_MAX))
-    finally:
-        late = not outcome
-        # More than once, as it is dropped if it lands in a callback of the garbage collector.
-        for _ in range(20):
-            if outcome or not (worker.is_alive() and worker.ident):
-                break
-            stop = ctypes.c_ulong(worker.ident), ctypes.py_object(SystemExit)
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(*stop)
-            worker.join(0.05)
-    if late:
-        raise Intractable(f"elimination passed its time limit of {seconds:g} s")
-    result, error = outcome[0]
-    if error:
-        raise error
-    return result
+_Quotient = tuple[Polynomial, Polynomial]
 
 
 def is_rational(kinetics: Kinetics, fixed: Mapping[str, float]) -> bool:
@@ -70,33 +32,105 @@ def is_rational(kinetics: Kinetics, fixed: Mapping[str, float]) -> bool:
     return True
 
 
-def irreducible_factors(expression: Any, unknowns: list[Any]) -> list[Any]:
-    """The distinct factors of the numerator that hold an unknown. [0] if it vanishes."""
-    numerator = sympy.expand(sympy.fraction(sympy.cancel(sympy.together(expression)))[0])
-    if numerator == 0:
-        return [numerator]
-    return [factor for factor, _ in sympy.factor_list(numerator)[1] if factor.has(*unknowns)]
+class PolynomialKinetics:
+    """The numerators of rational reactions, and of all that they divide by.
 
-
-def components(kinetics: Kinetics, fixed: Mapping[str, float]) -> Iterator[list[Any]]:
-    """Polynomial systems whose zeros, taken together, include every equilibrium.
-
-    Each takes one factor from the numerator of each reaction.
+    The variables have the `names` of the species, and then of the parameters that are not `fixed`.
+    Numbers count as the decimals that they print as.
     """
-    unknowns = [sympy.Symbol(name) for name in kinetics.species]
-    signed = {sympy.Symbol(name) for name in kinetics.nonnegative}
 
-    def can_vanish(factor: Any) -> bool:
-        if factor == 0 or not factor.free_symbols <= signed:
+    def __init__(self, kinetics: Kinetics, fixed: Mapping[str, float], budget: Budget) -> None:
+        self.kinetics, self.fixed, self.budget = kinetics, fixed, budget
+        used = {name for reaction in kinetics.reactions for name in reaction.names}
+        self.names = [*kinetics.species, *sorted(used - {*kinetics.species, *fixed})]
+        self.ring = flint.fmpz_mpoly_ctx.get(("x", len(self.names)), "lex")
+        self.divisors: list[Polynomial] = []
+        self.numerators = [top for top, _ in ex.fold(kinetics.reactions, self._quotient)]
+
+    def _number(self, value: float) -> _Quotient:
+        top, bottom = Fraction(repr(float(value))).as_integer_ratio()
+        return self.ring.constant(top), self.ring.constant(bottom)
+
+    def _sum(self, a: _Quotient, b: _Quotient) -> _Quotient:
+        times, (left, right) = self.budget.multiply, self.budget.cancel(a[1], b[1])
+        return self.budget.cancel(times(a[0], right) + times(b[0], left), times(a[1], right))
+
+    def _product(self, a: _Quotient, b: _Quotient) -> _Quotient:
+        return self.budget.cancel(*map(self.budget.multiply, a, b))
+
+    def _reciprocal(self, a: _Quotient) -> _Quotient:
+        if a[0].is_zero():
+            raise Intractable("a reaction divides by zero")
+        self.divisors.append(a[0])
+        return a[1], a[0]
+
+    def _power(self, base: _Quotient, exponent: _Quotient) -> _Quotient:
+        count, rest = divmod(*(int(sum(part.coeffs())) for part in exponent))
+        if rest:  # it only rounds to a whole number
+            raise Intractable("the kinetics are not rational")
+        top, bottom = self._reciprocal(base) if count < 0 else base
+        return self.budget.power(top, abs(count)), self.budget.power(bottom, abs(count))
+
+    def _quotient(self, node: Expr, args: list[_Quotient]) -> _Quotient:
+        match node.op:
+            case "number":
+                return self._number(node.value)
+            case "name" if node.value in self.fixed:
+                return self._number(self.fixed[node.value])
+            case "name":
+                return self.ring.gen(self.names.index(node.value)), self.ring.constant(1)
+            case "neg":
+                return -args[0][0], args[0][1]
+            case "add":
+                return functools.reduce(self._sum, args)
+            case "mul":
+                return functools.reduce(self._product, args)
+            case "div":
+                return self._product(args[0], self._reciprocal(args[1]))
+            case "pow":
+                return self._power(*args)
+        raise Intractable("the kinetics are not rational")
+
+    def _can_vanish(self, factor: Polynomial) -> bool:
+        """False if it is in non-negative species alone, with a constant term and one sign."""
+        names = {name for name, n in zip(self.names, factor.degrees(), strict=True) if n > 0}
+        if factor.is_zero() or not names <= set(self.kinetics.nonnegative):
             return True
-        terms = sympy.Poly(factor, *unknowns)
-        return terms.coeff_monomial(1) == 0 or len({bool(c > 0) for c in terms.coeffs()}) > 1
+        return any(factor.monomial(len(factor) - 1)) or len({c > 0 for c in factor.coeffs()}) > 1
 
-    reactions = to_sympy(kinetics.reactions, {k: rational(v) for k, v in fixed.items()})
-    if any(reaction.has(sympy.zoo, sympy.nan) for reaction in reactions):
-        raise Intractable("a reaction divides by zero")
-    factors = [filter(can_vanish, irreducible_factors(r, unknowns)) for r in reactions]
-    return map(list, itertools.product(*factors))
+    def components(self) -> Iterator[list[Polynomial]]:
+        """Polynomial systems whose zeros, taken together, include every equilibrium.
+
+        Each takes one factor from the numerator of each reaction.
+        """
+        species = range(len(self.kinetics.species))
+        factors = (factors_in(top, species, self.budget) for top in self.numerators)
+        for system in itertools.product(*(filter(self._can_vanish, row) for row in factors)):
+            self.budget.spend(20 * len(system))
+            yield list(system)
+
+    def poles(self) -> list[Polynomial]:
+        """The distinct polynomials at whose zeros a reaction is undefined."""
+        found: list[Polynomial] = []
+        for divisor in self.divisors:
+            found += [factor for factor in self.budget.factors(divisor) if factor not in found]
+        return found
+
+    def to_sympy(self, polynomial: Polynomial) -> Any:
+        self.budget.spend(300 * len(polynomial))
+        symbols = [sympy.Symbol(name) for name in self.names]
+        terms = (
+            sympy.Mul(int(c), *(x ** int(n) for x, n in zip(symbols, powers, strict=True) if n))
+            for powers, c in polynomial.terms()
+        )
+        return sympy.Add(*terms)
+
+
+def factors_in(polynomial: Polynomial, unknowns: Sequence[int], budget: Budget) -> list[Polynomial]:
+    """The distinct factors that hold one of the variables `unknowns`. [0] if it vanishes."""
+    if polynomial.is_zero():
+        return [polynomial]
+    return [f for f in budget.factors(polynomial) if any(f.degrees()[i] for i in unknowns)]
 
 
 def from_sympy(expression: Any) -> Expr:

@@ -8,94 +8,77 @@ component are then picked out in high precision.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import flint
 import numpy as np
 import sympy
-from sympy.polys.matrices import DomainMatrix
 
-from ...formulas.expression import walk
-from ...formulas.symbolic import rational, to_sympy
 from ...model.kinetics import Kinetics
-from .algebra import Intractable, components, irreducible_factors
+from .algebra import PolynomialKinetics
+from .budget import Budget, Intractable, Polynomial, words
+from .groebner import Basis
+from .isolation import real_roots
 from .search import Root
 
 DIGITS = 70
-_ZERO = sympy.QQ(1, 10 ** (DIGITS - 15))  # as a share of the size of a polynomial's terms
+_ZERO = flint.fmpq(1, 10 ** (DIGITS - 15))  # as a share of the size of a polynomial's terms
 
 
-def _eliminant(basis: list[Any], unknown: Any) -> Any:
-    """The polynomial of least degree in one unknown that lies in the ideal."""
-    powers = [unknown.ring.one]
-    while True:
-        powers.append((powers[-1] * unknown).rem(basis))
-        monomials = sorted({monomial for power in powers for monomial in power})
-        rows = [[power.get(m, sympy.QQ.zero) for power in powers] for m in monomials]
-        relations = DomainMatrix(rows, (len(rows), len(powers)), sympy.QQ).nullspace().to_list()
-        if relations:
-            return sympy.Poly(relations[0][::-1], sympy.Dummy(), domain=sympy.QQ)
-
-
-def _real_roots(polynomial: Any, nonnegative: bool) -> list[Any]:
-    """Each real root as a fraction: exact if it is rational, and else good to DIGITS."""
-    roots = []
-    for factor, _ in polynomial.factor_list()[1]:
-        if factor.degree() == 1:
-            roots.append(-factor.nth(0) / factor.nth(1))
-            continue
-        for (low, high), _ in factor.intervals(inf=0 if nonnegative else None):
-            while (high - low) * 10**DIGITS > min(abs(low), abs(high)):
-                width = max(min(abs(low), abs(high)) / 10 ** (DIGITS + 1), (high - low) / 10**90)
-                low, high = factor.refine_root(low, high, eps=width, fast=True)
-            roots.append((low + high) / 2)
-    return [sympy.QQ.convert(root) for root in roots if root >= 0 or not nonnegative]
-
-
-def _vanishes(polynomial: Any, point: tuple[Any, ...]) -> bool:
+def _vanishes(polynomial: Polynomial, point: tuple[Any, ...], budget: Budget) -> bool:
+    size = words(polynomial) + 4 * int(polynomial.total_degree())
+    budget.spend(5 + len(polynomial) * (5 + 0.1 * size**1.5))
     terms = [
-        coefficient * math.prod(x**n for x, n in zip(point, powers, strict=True) if n)
+        coefficient * math.prod(x ** int(n) for x, n in zip(point, powers, strict=True) if n)
         for powers, coefficient in polynomial.terms()
     ]
     return bool(abs(sum(terms)) <= _ZERO * sum(map(abs, terms)))
 
 
-def _basis(system: list[Any], unknowns: list[Any], poles: list[Any]) -> tuple[list[Any], list[Any]]:
-    """A Gröbner basis with finitely many zeros, or none at all, and the species in its ring."""
-    extra = sympy.Dummy()
-    # If the zeros form a curve, it may be one on which the kinetics are undefined: remove those.
-    for names, more in ((unknowns, []), ([*unknowns, extra], [extra * sympy.prod(poles) - 1])):
-        basis = sympy.groebner([*system, *more], *names, order="grevlex", domain=sympy.QQ)
-        if basis.exprs == [1]:
-            return [], []
-        if basis.is_zero_dimensional:
-            ring, *generators = sympy.ring(names, sympy.QQ, order="grevlex")
-            return [ring(p) for p in basis.exprs], generators[: len(unknowns)]
+def _eliminants(system: list[Polynomial], poles: list[Polynomial], budget: Budget) -> list[Any]:
+    """For each species, a polynomial that vanishes at all zeros. Empty if there are no zeros."""
+    count = len(system)
+    for extra in (0, 1):
+        ring = flint.fmpq_mpoly_ctx.get(("x", count + extra), "degrevlex")
+        equations = system[:]
+        if extra:
+            # The zeros form a curve. It may be one where the kinetics are undefined: remove those.
+            equations.append(functools.reduce(budget.multiply, poles, system[0] ** 0))
+        budget.spend(5 * sum(map(len, equations)))
+        generators = [
+            ring.from_dict({(*powers, *[0] * extra): c for powers, c in equation.terms()})
+            for equation in equations
+        ]
+        if extra:
+            generators[-1] = generators[-1] * ring.gen(count) - 1
+        basis = Basis(generators, budget)
+        if basis.inconsistent:
+            return []
+        if basis.zero_dimensional(count + extra):
+            return [basis.eliminant(variable) for variable in ring.gens()[:count]]
     raise Intractable("the equilibria are not all isolated")
 
 
-def exact_roots(kinetics: Kinetics, values: Mapping[str, float]) -> list[Root]:
-    unknowns = [sympy.Symbol(name) for name in kinetics.species]
-    ring, numbers = sympy.ring(unknowns, sympy.QQ)[0], {k: rational(v) for k, v in values.items()}
-    divisors = [n.args[1] for n in walk(kinetics.reactions) if n.op == "div"]
-    powers = [n for n in walk(kinetics.reactions) if n.op == "pow"]
-    divisors += [n.args[0] for n in powers if to_sympy(n.args[1:], numbers)[0] < 0]
-    poles = list({f for d in to_sympy(divisors, numbers) for f in irreducible_factors(d, unknowns)})
-    points: list[tuple[Any, ...]] = []
-    for system in components(kinetics, values):
-        basis, generators = _basis(system, unknowns, poles)
-        if not basis:
+def exact_roots(kinetics: Kinetics, values: Mapping[str, float], budget: Budget) -> list[Root]:
+    polynomials = PolynomialKinetics(kinetics, values, budget)
+    poles, points = polynomials.poles(), []
+    for system in polynomials.components():
+        if not (eliminants := _eliminants(system, poles, budget)):
             continue
-        signs = (name in kinetics.nonnegative for name in kinetics.species)
-        axes = map(_real_roots, (_eliminant(basis, g) for g in generators), signs)
-        equations = [ring(equation) for equation in system]
+        axes = [
+            real_roots(eliminant, name in kinetics.nonnegative, DIGITS, budget)
+            for eliminant, name in zip(eliminants, kinetics.species, strict=True)
+        ]
         for point in itertools.product(*axes):
-            solves = all(_vanishes(equation, point) for equation in equations)
-            if solves and not any(_vanishes(ring(pole), point) for pole in poles):
-                points.append(point)
-    distinct = {tuple(str(sympy.QQ.to_sympy(x).evalf(DIGITS - 10)) for x in p) for p in points}
+            solves = all(_vanishes(equation, point, budget) for equation in system)
+            if solves and not any(_vanishes(pole, point, budget) for pole in poles):
+                budget.spend(100 * len(point))
+                points.append([sympy.Rational(int(x.p), int(x.q)) for x in point])
+    distinct = {tuple(str(x.evalf(DIGITS - 10)) for x in point) for point in points}
     return [
         Root(np.array([float(x) for x in digits]), digits=digits) for digits in sorted(distinct)
     ]

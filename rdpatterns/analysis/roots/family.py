@@ -8,76 +8,18 @@ searched from a few starting points per set, which can miss an equilibrium.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ...formulas.expression import Expr, evaluate
 from ...model.kinetics import Kinetics, Values
-from .algebra import Intractable, components, from_sympy, irreducible_factors, is_rational, within
+from .algebra import from_sympy
 from .balance import polish, subset
+from .chains import solution_chains
 from .search import faces, search, solve_from
-
-_TIME_LIMIT = 8.0
-#: A species and its value: a formula, or the coefficients of a polynomial that it is a root of.
-_Link = tuple[Any, Any]
-
-
-def _chains(system: list[Any], unknowns: list[Any]) -> Iterator[list[_Link]]:
-    """Ways to solve a system for one unknown after another."""
-    if any(equation == 0 for equation in system):
-        raise Intractable("the equilibria are not all isolated")
-    if not system:
-        yield []
-        return
-    options = [(f, x) for f in system for x in unknowns if f.has(x)]
-    pivot, x = min(
-        options,
-        key=lambda o: (
-            sympy.degree(*o),
-            len(sympy.LC(*o).free_symbols & set(unknowns)),
-            len(o[0].args),
-        ),
-    )
-    others, rest = [f for f in system if f is not pivot], [y for y in unknowns if y != x]
-    if len(others) == len(system) - 2:  # the same factor twice
-        raise Intractable("the equilibria are not all isolated")
-    coefficients = sympy.Poly(pivot, x).all_coeffs()
-    if len(coefficients) == 2:
-        value = -coefficients[1] / coefficients[0]
-        reduced = [f.subs(x, value) for f in others]
-    else:
-        value = coefficients
-        reduced = [sympy.resultant(f, pivot, x) if f.has(x) else f for f in others]
-    branches: list[list[Any]] = [[]]
-    for equation in reduced:
-        branches = [
-            [*branch, f] for branch in branches for f in irreducible_factors(equation, rest)
-        ]
-    for branch in branches:
-        for chain in _chains(branch, rest):
-            yield [*chain, (x, value)]
-
-
-@functools.lru_cache(maxsize=32)
-def solution_chains(
-    kinetics: Kinetics, fixed: frozenset[tuple[str, float]], boundary: bool
-) -> list[list[_Link]] | None:
-    """The chains of all components, or None if elimination does not apply or takes too long."""
-    unknowns = [sympy.Symbol(name) for name in kinetics.species]
-
-    def work() -> list[list[_Link]]:
-        systems = components(kinetics, dict(fixed))
-        wanted = (s for s in systems if boundary or not set(s) & set(unknowns))
-        return [chain for system in wanted for chain in _chains(system, unknowns)]
-
-    try:
-        return within(_TIME_LIMIT, work) if is_rational(kinetics, dict(fixed)) else None
-    except Intractable:
-        return None
 
 
 def real_roots(coefficients: np.ndarray) -> np.ndarray:
