@@ -65,7 +65,7 @@ class PolynomialKinetics:
         return a[1], a[0]
 
     def _power(self, base: _Quotient, exponent: _Quotient) -> _Quotient:
-        count, rest = divmod(*(int(sum(part.coeffs())) for part in exponent))
+        count, rest = divmod(int(sum(exponent[0].coeffs())), int(exponent[1].coeffs()[0]))
         if rest:  # it only rounds to a whole number
             raise Intractable("the kinetics are not rational")
         top, bottom = self._reciprocal(base) if count < 0 else base

@@ -6,8 +6,11 @@ unit is about a microsecond of one current processor core.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
+
+import flint
 
 Polynomial = Any  # of FLINT, in several variables
 _MOST_SPLIT = 16  # the degree in any one of them
@@ -20,6 +23,13 @@ class Intractable(Exception):
 def words(polynomial: Polynomial) -> float:
     """The machine words in the largest coefficient."""
     return 1 + max((c.height_bits() for c in polynomial.coeffs()), default=0) / 64
+
+
+def _whole_terms(polynomial: Polynomial) -> dict[Any, Any]:
+    """The terms of the multiple that has coprime whole coefficients and a positive leading one."""
+    monic = polynomial / polynomial.leading_coefficient()
+    scale = math.lcm(*(int(c.q) for c in monic.coeffs()))
+    return {powers: (c * scale).p for powers, c in monic.terms()}
 
 
 @dataclass
@@ -65,9 +75,11 @@ class Budget:
         variables = sum(d > 0 for d in polynomial.degrees())
         lifting = len(polynomial) * degree * variables * 0.2 + 0.01 * degree**3
         self.spend(50 + lifting * words(polynomial))
-        found = []
-        for part, _ in polynomial.factor_squarefree()[1]:
+        # Over the integers, python-flint 0.9 overflows as it sorts factors with large coefficients.
+        ring, found = polynomial.context(), []
+        rationals = flint.fmpq_mpoly_ctx.get(ring.names(), ring.ordering())
+        for part, _ in rationals.from_dict(polynomial.to_dict()).factor_squarefree()[1]:
             *others, highest = sorted(part.degrees())
             hard = highest > _MOST_SPLIT and any(others)
             found += [part] if hard else [factor for factor, _ in part.factor()[1]]
-        return found
+        return [ring.from_dict(_whole_terms(factor)) for factor in found]
