@@ -68,6 +68,7 @@ class StepControl:
 
 BY_ANGLE = StepControl()
 #: A step to the curve on a new mesh, with the step's last point and tangent carried over to it.
+#: If the control judges `deviation`, as the default does, the point must be corrected onto it too.
 Remesh = Callable[[Step], tuple[Curve, np.ndarray, np.ndarray]]
 
 
@@ -79,9 +80,10 @@ def advance(
     heading = tangent / units / np.linalg.norm(tangent / units)
     if not (found := curve.correct(x + length * heading * units, tangent)):
         return None
+    chord = found.x - x if length else tangent
     turn, deviation = (
         float(np.linalg.norm(v / (np.linalg.norm(v) or 1) - heading))
-        for v in (found.tangent / units, (found.x - x) / units)
+        for v in (found.tangent / units, chord / units)
     )
     step = Step(
         curve, x, tangent, length, found.x, found.tangent, turn, deviation, found.iterations

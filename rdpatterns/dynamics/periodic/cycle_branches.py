@@ -90,9 +90,17 @@ class _BranchBuilder:
             _Indicator.TORUS: ((pairs - 1) / (abs(pairs) + 1)).prod().real,
         }
 
-    def _add_bifurcation(self, step: Step, test: _Indicator) -> None:
-        """Add the cycle within a step that has a multiplier on the unit circle, if there is one."""
-        if not (part := locate(step, lambda x: self.tests(x)[test], self.control)):
+    def _add_bifurcation(self, step: Step, test: _Indicator, swing: float) -> None:
+        """Add the cycle within a step that has a multiplier on the unit circle, if there is one.
+
+        `swing` is the change in the test function over the step.
+        """
+        # A multiplier also passes 1 where another branch of cycles crosses this one. Nothing else
+        # confirms that, so it must do so by more than the error of the mesh.
+        onwards = step.start_tangent[-1] * step.tangent[-1] > 0
+        crossed = test is _Indicator.FOLD and len(self.problem.present) > 2 and onwards
+        unclear = crossed and swing < _TOLERANCE
+        if unclear or not (part := locate(step, lambda x: self.tests(x)[test], self.control)):
             self.notes.append(
                 f"A possible {test} point near {self.problem.parameter} = {self.base.value:.5g} "
                 "could not be located."
@@ -102,11 +110,7 @@ class _BranchBuilder:
         critical = values[abs(abs(values) - 1) < 1e-3]
         genuine = critical.imag.any() if test is _Indicator.TORUS else len(critical)
         if genuine and self.low <= loop.value <= self.high:
-            # A multiplier also passes 1 where another branch of cycles crosses this one.
-            crossed = (
-                len(self.problem.present) > 2 and step.start_tangent[-1] * step.tangent[-1] > 0
-            )
-            kind = "cycle-branch" if test is _Indicator.FOLD and crossed else test.value
+            kind = "cycle-branch" if crossed else test.value
             self.loops.append(loop)
             self.points.append(self.point(kind, loop))
 
@@ -176,7 +180,7 @@ class _BranchBuilder:
             after = self.tests(step.x)
             for test, value in before.items():
                 if value * after[test] < 0:
-                    self._add_bifurcation(step, test)
+                    self._add_bifurcation(step, test, abs(after[test] - value))
             if not self.low <= loop.value <= self.high:
                 bound = float(np.clip(loop.value, self.low, self.high))
                 share = (bound - self.base.value) / (loop.value - self.base.value)
