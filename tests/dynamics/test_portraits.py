@@ -128,6 +128,7 @@ def test_sectors_of_textbook_points(p, q, elliptic, hyperbolic, directions):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(st.integers(0, 10**6))
 def test_sectors_meet_bendixsons_index_formula(seed):

@@ -83,6 +83,7 @@ def test_when_the_expansion_does_not_apply():
         rd.amplitude_equations(brusselator(2), "b", (1, 2))
 
 
+@pytest.mark.slow
 def test_the_prediction_for_each_species_is_what_forms():
     model = rd.Model({"u": "0.1 - u + u^2*v", "v": "1.5 - u^2*v"}, {"u": 0.525, "v": 10})
     prediction = rd.predict_pattern(model)

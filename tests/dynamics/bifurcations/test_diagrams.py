@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 import rdpatterns as rd
 from rdpatterns.cli import execute
+from rdpatterns.dynamics.bifurcations import connections
 
 COOPERATION, GENERALIST = "leslie-cooperation-polynomial", "leslie-generalist-polynomial"
 
@@ -87,6 +88,7 @@ def test_leslie_cooperation_from_hopf_to_homoclinic():
     assert cycle.period == pytest.approx(278.133, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_leslie_cooperation_connections():
     found = {c.kind: c for c in rd.connections(COOPERATION, "Q", (0.37, 0.39))}
     assert found["homoclinic"].value == pytest.approx(0.377881, abs=1e-7)
@@ -94,6 +96,7 @@ def test_leslie_cooperation_connections():
     assert found["heteroclinic"].source == pytest.approx({"u": 1, "v": 0})
 
 
+@pytest.mark.slow
 def test_leslie_cooperation_bogdanov_takens():
     result = rd.bifurcation_curves(COOPERATION, {"Q": (0.4, 0.5), "S": (0.05, 0.2)})
     (point,) = of_kind(result, "bogdanov-takens")
@@ -128,6 +131,7 @@ def test_forest_fishery_branch_points(parameter, span, expected):
     )
 
 
+@pytest.mark.slow
 def test_forest_fishery_allee_oscillates_without_fish():
     result = rd.continue_cycles(
         rd.Model.named("forest-fishery-allee", K2=200000), "delta", (0.7, 0.85)
@@ -238,6 +242,12 @@ def test_rosslers_period_doubling_has_a_multiplier_of_minus_one():
     assert np.linalg.eigvals(end[3:].reshape(3, 3)).real.min() == pytest.approx(-1, abs=1e-5)
 
 
+def test_noise_in_a_multiplier_beside_a_hopf_point_is_no_branch_point():
+    model = rd.Model({"x": "-y - z", "y": "x + a*y", "z": "0.2 + z*(x - 5.7)"}, {}, {"a": 0.1})
+    points = rd.continue_cycles(model, "a", (0, 0.2)).points
+    assert [point.kind for point in points] == ["hopf", "period-doubling"]
+
+
 def test_a_cycle_between_two_hopf_points_is_followed_once():
     result = rd.continue_cycles(spiral("p*(1 - p) - R", p=0), "p", (-0.5, 1.5))
     (branch,) = result.cycles
@@ -261,6 +271,30 @@ def test_the_speed_of_nagumos_front_is_a_heteroclinic_value():
     model = rd.Model({"u": "w", "w": "-c*w - u*(1 - u)*(u - 0.2)"}, {}, {"c": 0})
     (found,) = rd.connections(model, "c", (0.1, 1))
     assert (found.kind, found.value) == ("heteroclinic", pytest.approx(0.3 * 2**0.5, abs=1e-9))
+
+
+def test_a_bracket_without_a_located_connection_is_reported(monkeypatch):
+    def fail(*arguments, **options):
+        raise RuntimeError
+
+    monkeypatch.setattr(connections, "brentq", fail)
+    monkeypatch.setattr(connections, "_SAMPLES", 3)
+    model = rd.Model({"u": "w", "w": "-c*w - u*(1 - u)*(u - 0.2)"}, {}, {"c": 0})
+    found = rd.connections(model, "c", (0.3, 0.5))
+    assert not found
+    for text in (str(found), found.notes[0], found.to_dataset().notes):
+        assert "0.4 ≤ c ≤ 0.499998, but no connection could be located" in text
+
+
+@pytest.mark.parametrize("name", ["orange", "enclosed", "vanishes"])
+def test_the_name_of_a_species_does_not_decide_an_end(name):
+    def diagram(species):
+        return rd.continue_equilibria(
+            rd.Model({species: f"1 - p*{species}"}, {}, {"p": 1}), "p", (0, 1)
+        )
+
+    (expected,) = diagram("x").notes
+    assert diagram(name).notes == [expected.replace("x grows", f"{name} grows")]
 
 
 def test_the_command(here, capsys):

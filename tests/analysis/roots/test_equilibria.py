@@ -1,5 +1,4 @@
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -183,8 +182,6 @@ def test_elimination_gives_way_to_the_search_at_its_time_limit():
     found = rd.equilibria(model, time_limit=0.3)
     assert not found.complete and "time limit" in found.method
     assert abs(model.kinetics.rates(found[0].vector, {})).max() < 1e-12
-    for _ in range(100):
-        time.sleep(0.1 * (threading.active_count() > threads))
     assert threading.active_count() <= threads
 
 
