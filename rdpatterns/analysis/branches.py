@@ -18,9 +18,9 @@ from ..numerics.eigenvalues import pair_sums
 from ..numerics.ends import End, Reason
 from .equilibria import require_isolated
 from .indicators import NOISE, ONSET_KINDS, Indicator, determinant_test, double_root_test, pair_test
-from .linear.stability import linearise
 from .roots.family import Family
 from .roots.search import solve_from
+from .stability import linearise
 
 _MOST_BRANCHES = 200
 _LARGEST = 1e14  # of a species, in units of its floor

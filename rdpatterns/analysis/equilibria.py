@@ -15,8 +15,8 @@ from ..formulas.parser import constant, positive
 from ..formulas.tokens import valid_name
 from ..model.model import Model, as_model
 from ..storage.record import Record, describe
+from . import stability
 from .allee import allee_regime
-from .linear import stability
 from .roots.balance import backward_error, descend, polish
 from .roots.residual import confirm
 from .roots.search import MOST_ROOTS, Root, locate, search

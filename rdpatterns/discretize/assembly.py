@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,93 +11,90 @@ import numpy as np
 from ..errors import Error
 from ..formulas import expression as ex
 from ..model.model import Model
-from ..space.box import Box
-from .habitat import Habitat, Walls
-from .scheme import Scheme
-from .system import Numbers
+from ..model.transport import Transport
+from ..space.domain import Domain
+from .cells import CellSystem
+from .habitat import Habitat, Walls, read_habitat, read_walls
+from .scheme import DIFFERENCES, SPECTRAL, Scheme
 
 
-def check_names(model: Model, box: Box) -> None:
+def check_names(model: Model, domain: Domain) -> None:
     for name in (*model.species, *model.arrays):
-        if name in (*box.axes, "time") or (name == "mask" and box.mask is not None):
+        if name in (*domain.axes, "time") or (name == "mask" and domain.mask is not None):
             raise Error(
                 f"'{name}' has the name of a coordinate of the result, which is ambiguous in "
                 "space. Rename it, to u or v for instance."
             )
-    transport = model.transport
-    if transport.axes not in (1, box.ndim) or any(
-        len(a) not in (0, box.ndim) for a in transport.advection
+    transport, count = model.transport, len(domain.axes)
+    if transport.axes not in (1, count) or any(
+        len(a) not in (0, count) for a in transport.advection
     ):
         raise Error(
-            f"The box has {box.ndim} axes. Give advection, and any list in diffusion, one entry "
-            "for each."
+            f"The box has {count} axes. Give advection, and any list in diffusion, one entry for "
+            "each."
         )
 
 
-def kept_positive(
-    model: Model, habitat: Habitat, fields: list[np.ndarray], tell: Any
-) -> tuple[str, ...]:
-    """The non-negative species that their own reactions keep so."""
-    kept = []
-    for i, name in enumerate(model.species):
-        if name in model.nonnegative:
-            stride = tuple(slice(None, None, max(1, n // 16)) for n in fields[0].shape)
-            values = {**habitat.at_start(), **dict(zip(model.species, fields, strict=True))}
-            values = {k: np.broadcast_to(v, fields[0].shape)[stride] for k, v in values.items()}
-            (rate,) = ex.evaluate(
-                [model.kinetics.guarded[i]], {**values, **model.parameters, name: 0.0}
-            )
-            if np.any(np.isfinite(rate) & (rate < 0)):
-                tell(
-                    f"The reaction of {name} is negative at {name} = 0, so nothing can keep it "
-                    "non-negative."
-                )
-            else:
-                kept.append(name)
-    return tuple(kept)
+def lifted(model: Model) -> tuple[Transport, dict[str, float]]:
+    """The transport with a parameter for each diffusivity that is a plain number, and all values.
 
+    Those can then change without recompiling.
+    """
+    values = dict(model.parameters)
 
-def lay_out(
-    model: Model, box: Box, habitat: Habitat, walls: Walls, settings: Any
-) -> tuple[Scheme, Numbers]:
-    real, values = np.dtype(settings.precision).type, dict(model.parameters)
-
-    def lifted(tree: ex.Expr, key: str) -> ex.Expr:
-        """A diffusivity that is a plain number becomes a parameter, so it can change freely."""
+    def named(tree: ex.Expr, key: str) -> ex.Expr:
         if tree.op != "number" or not tree.value:
             return tree
         values[key] = tree.value
         return ex.name(key)
 
-    rows = enumerate(model.transport.diffusion)
     matrix = tuple(
         tuple(
-            tuple(lifted(d, f"<D {i} {j} {a}>") for a, d in enumerate(e)) for j, e in enumerate(row)
+            tuple(named(d, f"<D {i} {j} {a}>") for a, d in enumerate(e)) for j, e in enumerate(row)
         )
-        for i, row in rows
+        for i, row in enumerate(model.transport.diffusion)
     )
+    return replace(model.transport, diffusion=matrix), values
+
+
+def _no_equilibrium() -> Mapping[str, float]:
+    raise Error("A boundary names an equilibrium. Give its value as a number.")
+
+
+def discretize(
+    model: Model,
+    domain: Domain,
+    method: str = DIFFERENCES,
+    *,
+    habitat: Habitat | None = None,
+    walls: Walls | None = None,
+    precision: str = "float64",
+    seed: int = 0,
+) -> CellSystem:
+    """The model on the domain's cells, with its numbers on the host."""
+    check_names(model, domain)
+    habitat = habitat or read_habitat(model, domain)
+    real, (transport, values) = np.dtype(precision).type, lifted(model)
     scheme = Scheme(
         model.kinetics,
-        replace(model.transport, diffusion=matrix),
-        walls,
-        box.shape,
+        transport,
+        walls or read_walls(model, domain, _no_equilibrium),
+        domain.layout(model.species),
         frozenset(),
         tuple((name, frames.shape) for name, (_, frames) in habitat.series.items()),
-        masked=habitat.mask is not None,
-        precision=settings.precision,
-        devices=settings.devices,
+        method,
+        precision,
     )
     used = frozenset().union(*(tree.names for tree in scheme.trees())) - set(model.species)
-    numbers = {
+    scheme = replace(scheme, varying=used.difference(values))
+    if method == SPECTRAL and scheme.obstacle:
+        raise Error(f"The spectral method cannot handle {scheme.obstacle}.")
+    numbers: dict[str, Any] = {
         "parameters": {name: real(value) for name, value in values.items() if name in used},
-        "fields": {
-            name: array.astype(real) for name, array in habitat.fields.items() if name in used
-        },
-        "series": {
-            name: (times, frames.astype(real)) for name, (times, frames) in habitat.series.items()
-        },
-        "spacing": np.array(box.spacing, real),
+        "fields": {k: array.astype(real) for k, array in habitat.fields.items() if k in used},
+        "series": {k: (times, v.astype(real)) for k, (times, v) in habitat.series.items()},
+        "key": np.random.SeedSequence([seed, 1]).generate_state(2),
         "mask": habitat.mask,
-        "key": np.random.SeedSequence([settings.seed, 1]).generate_state(2),
+        **domain.measures(habitat.mask, real),
     }
-    return replace(scheme, varying=used.difference(values)), numbers
+    return CellSystem(scheme, numbers)

@@ -1,4 +1,4 @@
-"""What a model and a box say about space, brought onto the grid: fields, the mask and the walls."""
+"""What a model and a domain say about space, brought onto the cells: arrays, a mask and walls."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ from ..model.model import Model
 from ..model.parameters import is_array
 from ..space.axes import time_dim
 from ..space.boundary import Condition
-from ..space.box import Box
+from ..space.box import Box, as_box
+from ..space.domain import Domain
 from ..space.sampling import on_cells, stretched
 from ..storage.maps.arrays import read_array
 from ..storage.maps.calendars import model_times
 
 #: Per species and per axis, x first, the conditions at 0 and at L, with their values as trees.
-Walls = tuple[tuple[tuple[Condition, Condition], ...], ...]
+Walls = tuple[tuple[tuple[Condition, ...], ...], ...]
 
 
 def loaded(source: Any, name: str) -> Any:
@@ -30,11 +31,11 @@ def loaded(source: Any, name: str) -> Any:
     return read_array(source, name) if isinstance(source, str | os.PathLike | Mapping) else source
 
 
-def cell_values(source: Any, name: str, box: Box, array: Any = None) -> np.ndarray:
+def cell_values(source: Any, name: str, box: Domain, array: Any = None) -> np.ndarray:
     """An array, or the one in a file, at the cells. A file without coordinates covers the box."""
     array = loaded(source, name) if array is None else array
     from_file = array is not source and isinstance(array, np.ndarray)
-    return stretched(array, box) if from_file else on_cells(array, box)
+    return (stretched if from_file else on_cells)(array, as_box(box))
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Habitat:
         return self.filled(values)
 
 
-def _mask(model: Model, box: Box, known: Mapping[str, Any]) -> np.ndarray | None:
+def _mask(model: Model, box: Domain, known: Mapping[str, Any]) -> np.ndarray | None:
     if box.mask is None:
         return None
     with located("mask"):
@@ -94,7 +95,7 @@ def _mask(model: Model, box: Box, known: Mapping[str, Any]) -> np.ndarray | None
     return mask
 
 
-def read_habitat(model: Model, box: Box) -> Habitat:
+def read_habitat(model: Model, box: Domain) -> Habitat:
     if absent := sorted(model.coordinates - {*box.axes, "t"}):
         raise Error(
             f"The model uses '{absent[0]}', which is neither a parameter nor an axis of this box."
@@ -109,7 +110,7 @@ def read_habitat(model: Model, box: Box) -> Habitat:
                     raise Error("Give it a time coordinate, in the model's unit of time.")
                 times = model_times(array[time], from_file=array is not source)
                 order = np.argsort(times, kind="stable")
-                series[name] = times[order], on_cells(array, box, timed=True)[order]
+                series[name] = times[order], on_cells(array, as_box(box), timed=True)[order]
             else:
                 fields[name] = cell_values(source, name, box, array)
     habitat = Habitat(fields, series, _mask(model, box, fields))
@@ -138,30 +139,24 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
     )
 
 
-def read_walls(model: Model, box: Box, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
+def read_walls(model: Model, box: Domain, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
     model.check_species({rule.species for rule in box.rules if rule.species}, "boundary")
     resting = model.equilibrium_names
 
     def tree(source: Any) -> Expr:
-        parsed = model.parse(source, "boundary", [*resting, *box.lengths()])
-        if absent := sorted(parsed.names & {"y", "z"} - {*box.axes, *model.given, *model.species}):
+        read = model.parse(source, "boundary", [*resting, *box.lengths()])
+        if absent := sorted(read.names & {"y", "z"} - {*box.axes, *model.given, *model.species}):
             raise Error(f"boundary: the box has no axis '{absent[0]}'.")
-        known = {key: equilibrium()[name] for key, name in resting.items() if key in parsed.names}
+        known = {key: equilibrium()[name] for key, name in resting.items() if key in read.names}
         lengths = {key: side for key, side in box.lengths().items() if key not in model.given}
         return ex.substitute(
-            parsed, {key: ex.number(value) for key, value in (known | lengths).items()}
+            read, {key: ex.number(value) for key, value in (known | lengths).items()}
         )
 
-    def wall(species: str, axis: int, side: int) -> Condition:
-        given = box.condition(species, axis, side)
-        return Condition(given.kind, tree(given.value), tree(given.rate))
+    def parsed(side: Condition) -> Condition:
+        return Condition(side.kind, tree(side.value), tree(side.rate))
 
     walls = tuple(
-        tuple((wall(s, a, 0), wall(s, a, 1)) for a in range(box.ndim)) for s in model.species
+        tuple(tuple(map(parsed, sides)) for sides in box.conditions(name)) for name in model.species
     )
-    for index, axis in enumerate(box.axes):
-        if len({side.kind == "periodic" for row in walls for side in row[index]}) > 1:
-            raise Error(
-                f"boundary: if {axis} is periodic, it is so on both sides and for every species."
-            )
     return walls

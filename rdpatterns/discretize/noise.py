@@ -22,12 +22,12 @@ def kicked(system: System, state: State, t: Array, h: Array, count: Array) -> St
     sizes = system.pointwise(amplitudes, fields, t)
     key = jax.random.wrap_key_data(numbers["key"], impl="threefry2x32")
     key = jax.random.fold_in(jax.random.fold_in(key, count // 2**30), count % 2**30)
-    root = jnp.sqrt(h / numbers["spacing"].prod()).astype(system.dtype)
+    root = jnp.sqrt(h / system.scheme.layout.geometry(numbers).volumes).astype(system.dtype)
     for i, name in enumerate(kinetics.species):
         if amplitudes[i] is ZERO:
             continue
         draw = system.arrange(
-            jax.random.normal(jax.random.fold_in(key, i), system.scheme.shape, system.dtype)
+            jax.random.normal(jax.random.fold_in(key, i), system.scheme.layout.shape, system.dtype)
         )
         u, deviation = fields[i], sizes[i] * root
         if name in kinetics.nonnegative:

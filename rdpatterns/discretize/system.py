@@ -1,4 +1,4 @@
-"""A model on a grid, as the steppers see it: a `Scheme` joined with its numbers.
+"""A `Scheme` joined with its numbers: a model's formulas, cell by cell.
 
 The numbers are arguments of the compiled code. The methods take NumPy arrays too, where a run's
 first state is made on the host.
@@ -12,16 +12,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..formulas import expression as ex
 from ..formulas.expression import Expr, evaluate
-from ..space.transform import Array, Basis, along
+from ..space.transform import Array
 from .scheme import Scheme
+from .terms.base import Fields as Fields
 
-#: The values at the cells, one array per species.
-Fields = Sequence[Array]
 #: What a stepper advances: one array for a `ModalSystem`, and `Fields` for a `CellSystem`.
 State = Any
 Numbers = dict[str, Any]
@@ -59,19 +57,25 @@ class System:
     def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
         self.scheme, self.numbers, self.window = scheme, numbers, window
         self.kinetics, self.dtype = scheme.kinetics, np.dtype(scheme.precision)
-        self.xp = xp = numbers["spacing"].__array_namespace__()
+        self.xp = xp = numbers["key"].__array_namespace__()
         self._values = {
             **numbers["parameters"],
             **{k: self.arrange(v) for k, v in numbers["fields"].items()},
         }
         self._series = {k: (times, self.arrange(v)) for k, (times, v) in numbers["series"].items()}
+        #: The names whose values change during a run.
+        self.changing = {*scheme.varying & {"t", *self._series}, *self.kinetics.species}
         # These are worked out here, outside the stepping loop.
-        self._parts = _parts(scheme, scheme.varying - {"t", *self._series})
+        self._parts = _parts(scheme, scheme.varying - self.changing)
         for name, value in zip(
             self._parts.values(), evaluate(self._parts, self._values, xp), strict=True
         ):
-            self._values[name] = value if xp is np else materialized(value)
+            self._values[name] = self.hoisted(value)
         self._timed = _parts(scheme, scheme.varying & {"t"})
+
+    def hoisted(self, value: Array) -> Array:
+        """A value that is computed once, and not again in each kernel of a loop."""
+        return value if self.xp is np else materialized(value)
 
     def arrange(self, array: Array) -> Array:
         """An array over the cells, in the order in which this system holds them."""
@@ -128,24 +132,28 @@ class System:
 
     def kinetic_jacobian(
         self, fields: Fields, t: Array, pick: Callable[[Array], Array] | None = None
-    ) -> Array:
-        """The kinetic Jacobian, shaped (species, species, *cells), with 0 where it has none."""
-        entries = self.xp.stack(self.pointwise(self.kinetics.jacobian_entries, fields, t, pick))
-        entries = self.xp.where(self.xp.isfinite(entries), entries, 0)
-        return entries.reshape(len(fields), len(fields), *fields[0].shape)
+    ) -> list[Fields]:
+        """∂f_i/∂u_j in each cell, by i and j, with 0 where there is none."""
+        entries, count = (
+            self.pointwise(self.kinetics.jacobian_entries, fields, t, pick),
+            len(fields),
+        )
+        entries = [self.xp.where(self.xp.isfinite(entry), entry, 0) for entry in entries]
+        return [entries[i * count : (i + 1) * count] for i in range(count)]
 
     def picker(self, index: np.ndarray) -> Callable[[Array], Array]:
         """A function from an array over the cells to its values at some flat indices."""
 
         def pick(array: Array) -> Array:
-            flat = self.xp.broadcast_to(array, self.scheme.shape).reshape(-1)
+            flat = self.xp.broadcast_to(array, self.scheme.layout.shape).reshape(-1)
             return flat[index] if self.xp is np else flat.at[index].get(mode="promise_in_bounds")
 
         return pick
 
     def sampled_jacobians(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
-        """The same at some cells, given by their flat indices."""
-        return self.kinetic_jacobian(tuple(map(pick := self.picker(index), fields)), t, pick)
+        """The kinetic Jacobian at some flat indices, shaped (species, species, cells)."""
+        pick = self.picker(index)
+        return self.xp.array(self.kinetic_jacobian(tuple(map(pick, fields)), t, pick))
 
     def cells(self, state: State) -> Fields:
         """The fields, in this system's order of cells."""
@@ -168,85 +176,3 @@ class System:
     def offsets(self) -> Array:
         """The part of each species' mean that the state leaves out."""
         return 0.0
-
-    def projected(self, state: State) -> tuple[State, State | None]:
-        """The state made non-negative where it must be, and the change, if there can be any."""
-        return state, None
-
-
-class ModalSystem(System):
-    """y' = -D k² y + N(y), for the coefficients y of u - lift, shaped (species, *modes).
-
-    The lift is the straight line between the Dirichlet values, and zero without those.
-    """
-
-    def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
-        self.basis, ndim = Basis(scheme.shape, scheme.axis_kinds[::-1]), len(scheme.shape)
-        super().__init__(scheme, numbers, window)
-        symbols = self.basis.symbols(stencil=scheme.method == "finite-difference")
-        self._decay = [
-            along(self.constants(scheme.transport.own(axis)), -2 - ndim)
-            * (symbol.astype(self.dtype) / h**2)
-            for axis, symbol, h in zip(range(ndim), symbols[::-1], numbers["spacing"], strict=True)
-        ]
-        self.lift = None
-        if "dirichlet" in scheme.axis_kinds:
-            axis = scheme.axis_kinds.index("dirichlet")
-            low, high = (
-                along(self.constants([row[axis][side].value for row in scheme.walls]), -1 - ndim)
-                for side in (0, 1)
-            )
-            count = scheme.shape[-1 - axis]
-            share = along((np.arange(count, dtype=self.dtype) + 0.5) / count, -1 - axis)
-            self.lift = self.basis.shuffle(low + (high - low) * share)
-
-    def arrange(self, array: Array) -> Array:
-        return self.basis.shuffle(
-            array.reshape((1,) * (len(self.scheme.shape) - array.ndim) + array.shape)
-        )
-
-    def by_species(self, values: Array) -> Array:
-        """One value per species, shaped to broadcast against a state."""
-        return along(values, -2 - len(self.scheme.shape))
-
-    def exponent(self, h: Array) -> tuple[Array, Array]:
-        """z = -h D k², and e^z as a product over the axes, which spares an exp per mode."""
-        parts = [-h.astype(self.dtype) * part for part in self._decay[::-1]]
-        return total(parts), functools.reduce(operator.mul, map(jnp.exp, parts))
-
-    def _stacked(self, state: State) -> Array:
-        return (
-            self.basis.inverse(state)
-            if self.lift is None
-            else self.basis.inverse(state) + self.lift
-        )
-
-    def cells(self, state: State) -> Fields:
-        return tuple(self._stacked(state))
-
-    def from_cells(self, fields: Fields) -> State:
-        stack = self.xp.stack(fields)
-        return self.basis.forward(stack if self.lift is None else stack - self.lift)
-
-    def nonlinear(self, fields: Fields, t: Array) -> State:
-        """N: the coefficients of the reactions."""
-        return self.basis.forward(self.xp.stack(self.reactions(fields, t)))
-
-    def diffusion(self, fields: Fields) -> Fields:
-        """The diffusion term, for fields in natural order."""
-        return self.basis.unshuffle(self.basis.inverse(-total(self._decay) * self.encode(fields)))
-
-    def decode(self, state: State) -> Fields:
-        return self.basis.unshuffle(self._stacked(state))
-
-    def moments(self, state: State) -> tuple[Array, Array]:
-        # The mean is left out of the sum, and not subtracted from it: it may be far larger.
-        # Summing by rows does that with no copy of the state.
-        rows = state.reshape(len(state), -1, state.shape[-1]).astype(float)
-        squares = (rows * rows).sum(-1)[:, 1:].sum(-1) + (rows[:, 0, 1:] ** 2).sum(-1)
-        if self.lift is None:
-            return rows[:, 0, 0], squares**0.5
-        return 0 * squares, (squares + rows[:, 0, 0] ** 2) ** 0.5
-
-    def offsets(self) -> Array:
-        return 0.0 if self.lift is None else abs(self.lift).reshape(len(self.lift), -1).mean(-1)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.linear.stability import linearise
 from ..analysis.nonlinear.forms import form
+from ..analysis.stability import linearise
 from ..model.kinetics import Kinetics, Values
 from ..numerics.eigenvalues import eigenvectors, spectrum
 

@@ -19,7 +19,7 @@ from ..space.box import Box
 from .options import intervals_in
 from .setup.problem import pose
 from .steppers import STEPPERS
-from .stepping.loop import fixed_move, system_of
+from .stepping.loop import fixed_move
 
 _BRANCHING = 8
 Arrays = Mapping[str, Any]
@@ -65,14 +65,17 @@ def solver(
         problem = pose(model, box, dict.fromkeys(species, 1.0), **options)
     steps = intervals_in(problem.settings.end, problem.settings.dt or 1)
     h, scheme = problem.settings.end / steps, problem.plan.scheme
-    if scheme.stepper == "rosenbrock":
-        raise Error("The stepper 'rosenbrock' has no gradient. Use 'etdrk4', 'rkc' or 'euler'.")
-    if scheme.stepper == "rkc":
-        # A gradient needs a set number of stages. These allow thrice the rates.
+    stepping, host = problem.plan.program.stepper, problem.plan.system
+    if stepping.traceable is None:
+        others = (f"'{name}'" for name, s in STEPPERS.items() if s.fixed and s.traceable)
+        raise Error(f"The stepper '{stepper}' has no gradient. Use one of {', '.join(others)}.")
+
+    def reach() -> float:
         with jax.enable_x64(True):
-            system: Any = system_of(scheme, jax.tree.map(jnp.asarray, problem.plan.numbers))
-            radius = float(system.spectral_radius(tuple(map(jnp.asarray, problem.fields)), 0.0))
-        scheme = replace(scheme, stages=math.ceil(math.sqrt(1 + 3 * 1.54 * h * radius)))
+            fields = tuple(map(jnp.asarray, problem.fields))
+            return h * float(host.on_device().spectral_radius(fields, 0.0))
+
+    stepping = stepping.traceable(stepping, reach)
     free = [
         name
         for name in model.given
@@ -82,7 +85,7 @@ def solver(
     def solve(parameters: Arrays, initial: Arrays) -> dict[str, jax.Array]:
         real = jnp.zeros(()).dtype
         numbers = jax.tree.map(
-            lambda a: jnp.asarray(a, real if a.dtype.kind == "f" else None), problem.plan.numbers
+            lambda a: jnp.asarray(a, real if a.dtype.kind == "f" else None), host.numbers
         )
         for name, value in parameters.items():
             if name not in free:
@@ -94,20 +97,19 @@ def solver(
             )
         if set(initial) != set(species):
             raise Error(f"initial needs exactly these species: {', '.join(species)}.")
-        system = system_of(replace(scheme, precision=real.name), numbers)
-        method = STEPPERS[scheme.stepper]
+        system = stepping.system(replace(scheme, precision=real.name), numbers)
         mask = True if numbers["mask"] is None else numbers["mask"]
         fields = [
             jnp.where(mask, jnp.broadcast_to(jnp.asarray(initial[s], real), box.shape), 1)
             for s in species
         ]
         state, length = system.encode(fields), jnp.asarray(h, real)
-        prepared = method.prepare(system, length)
+        prepared = stepping.prepare(system, length, 0.0)
 
         def step(carry: Any) -> Any:
             before, count = list(carry[:2]), carry[2]
             _, *after = fixed_move(
-                system, before[0], before[1], count * length, length, prepared, count
+                stepping, system, before[0], before[1], count * length, length, prepared, count
             )
             if padded > steps:
                 after = jax.tree.map(
@@ -117,7 +119,7 @@ def solver(
 
         inner = _BRANCHING ** max(0, math.ceil(math.log(steps, _BRANCHING) - 1e-9) - 2)
         padded = inner * math.ceil(steps / inner)
-        carry = state, method.start(system, state, 0 * length), jnp.zeros((), np.int32)
+        carry = state, stepping.start(system, state, 0 * length), jnp.zeros((), np.int32)
         block = (lambda c: _repeat(step, inner, c)) if inner > 1 else step
         carry = lax.scan(
             lambda c, _: (jax.checkpoint(block)(c), None), carry, length=padded // inner

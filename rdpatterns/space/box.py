@@ -12,6 +12,8 @@ from ..errors import Error, no_more_keywords, whole_number
 from ..formulas.parser import positive
 from ..tomlfile import plain
 from .boundary import AXES, Condition, Rule, condition_on, read_rules
+from .domain import Measures
+from .lattice import Lattice
 
 
 def _per_axis(value: Any) -> list[Any]:
@@ -93,6 +95,23 @@ class Box:
             for axis in range(self.ndim)
         )
         return tuple(found.pop() if len(found) == 1 else "" for found in kinds)
+
+    def conditions(self, species: str) -> tuple[tuple[Condition, ...], ...]:
+        """Per axis, x first, the conditions at 0 and at L."""
+        axes = range(self.ndim)
+        return tuple(tuple(self.condition(species, a, side) for side in (0, 1)) for a in axes)
+
+    def layout(self, species: Sequence[str]) -> Lattice:
+        for index, axis in enumerate(self.axes):
+            sides = (side for name in species for side in self.conditions(name)[index])
+            if len({side.kind == "periodic" for side in sides}) > 1:
+                raise Error(
+                    f"boundary: if {axis} is periodic, it is so on both sides, for every species."
+                )
+        return Lattice(self.shape, self.kinds(species)[::-1], self.mask is not None)
+
+    def measures(self, mask: np.ndarray | None, dtype: Any) -> Measures:
+        return {"spacing": np.array(self.spacing, dtype), "mask": mask}
 
     def lengths(self) -> dict[str, float]:
         """The side lengths, by the names that formulas know them by."""

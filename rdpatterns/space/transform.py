@@ -55,6 +55,17 @@ class Basis:
     def _axes(self) -> range:
         return range(-len(self.shape), 0)
 
+    @property
+    def held_axis(self) -> int | None:
+        """The first direction, counted from x, whose modes vanish on the walls."""
+        kinds = self.kinds[-len(self.shape) :][::-1]
+        return kinds.index("dirichlet") if "dirichlet" in kinds else None
+
+    def ramp(self, direction: int, dtype: Any) -> Array:
+        """The straight line from 0 on one wall to 1 on the other."""
+        count = self.shape[-1 - direction]
+        return along((np.arange(count, dtype=dtype) + 0.5) / count, -1 - direction)
+
     def _order(self, axis: int) -> np.ndarray:
         n = self.shape[axis]
         if self.kinds[axis] == "periodic":

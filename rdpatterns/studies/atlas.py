@@ -13,7 +13,7 @@ import numpy as np
 from ..analysis.equilibria import Nearest
 from ..analysis.linear.dispersion import dispersion
 from ..analysis.linear.regime_map import regime_map
-from ..analysis.nonlinear.prediction import predict_pattern
+from ..analysis.nonlinear.prediction import prediction_from
 from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
 from ..model.model import Model
@@ -81,15 +81,14 @@ def predicted_label(member: xr.Dataset, species: str | None = None) -> str:
     """The stable patterns, in brackets if the member is far from the onset, or else "?"."""
     with warnings.catch_warnings(action="ignore", category=Notice):
         try:
-            model = _model_of(member)
-            verdict = dispersion(model, _at(member)).verdict
+            relation = dispersion(_model_of(member), _at(member))
         except Error:
             return "?"
         try:
-            prediction = predict_pattern(model, _at(member))
+            prediction = prediction_from(relation)
         except Error:
-            return "uniform" if verdict == "stable" else "?"
-    if verdict == "stable" and not (prediction.near and prediction.equations.applies):
+            return "uniform" if relation.verdict == "stable" else "?"
+    if relation.verdict == "stable" and not (prediction.near and prediction.equations.applies):
         return "uniform"
     if not (prediction.equations.applies and (text := "/".join(prediction.patterns(species)))):
         return "?"

@@ -8,7 +8,7 @@ import scipy.fft
 from scipy.integrate import solve_ivp
 
 import rdpatterns as rd
-from rdpatterns.discretize.system import ModalSystem
+from rdpatterns.discretize.modes import ModalSystem
 from rdpatterns.solve.setup.problem import pose
 from rdpatterns.solve.steppers.adams import ADAMS, Memory
 from rdpatterns.solve.stepping.integrator import Integrator
@@ -76,13 +76,15 @@ def test_adams_has_one_order_more_than_it_has_nodes(nodes):
     """One step from an exact, uneven past, on u' = Δu + u. Its error is O(h^(order + 1))."""
     model, box = rd.Model({"u": "u"}, {"u": 0.3}), rd.Box(np.pi, 4)
     problem = pose(model, box, {"u": 1}, end=1)
-    system = ModalSystem(problem.plan.scheme, problem.plan.numbers)
+    system = ModalSystem(problem.plan.scheme, problem.plan.system.numbers)
     mode, errors = system.encode([np.cos(box.centres()["x"])]), []
     for h in (0.04, 0.02):
         past = h * np.array([0, 0.8, 2, 2.9])
         history = np.multiply.outer(np.exp(-0.7 * past), mode)
         with jax.enable_x64(True):
-            system = ModalSystem(problem.plan.scheme, jax.tree.map(jnp.array, problem.plan.numbers))
+            system = ModalSystem(
+                problem.plan.scheme, jax.tree.map(jnp.array, problem.plan.system.numbers)
+            )
             memory = jax.tree.map(jnp.array, Memory(history, np.arange(4), past, nodes, 0, 0.0))
             trial = ADAMS.attempt(system, jnp.array(mode), memory, 0.0, jnp.array(h), ())
             new = np.asarray(trial.settle(jnp.array(True), lambda _: jnp.zeros(()))[0])

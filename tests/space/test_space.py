@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rdpatterns as rd
-from rdpatterns.space.stencil import laplacian
 from rdpatterns.space.transform import Basis
 
 
@@ -24,9 +23,11 @@ def test_the_transform_is_scipys_cosine_transform(shape):
 @pytest.mark.parametrize("shape", [(7,), (1, 4), (6, 11), (3, 4, 5)])
 def test_the_stencil_and_its_symbol_match_scipy(shape):
     field, basis = np.random.default_rng(0).normal(size=shape), Basis(shape)
-    expected, ones = scipy.ndimage.laplace(field, mode="nearest"), [1.0] * len(shape)
+    expected, box = scipy.ndimage.laplace(field, mode="nearest"), rd.Box(shape[::-1], shape[::-1])
     with jax.enable_x64(True):
-        np.testing.assert_allclose(laplacian(jnp.array(field), ones), expected, atol=1e-13)
+        geometry = box.layout(["u"]).geometry(jax.tree.map(jnp.array, box.measures(None, float)))
+        laplacian = sum(faces.diffusion(jnp.array(field), 1.0) for faces in geometry.faces)
+    np.testing.assert_allclose(laplacian, expected, atol=1e-13)
     modal = -sum(basis.symbols(True)) * basis.forward(basis.shuffle(field))
     np.testing.assert_allclose(basis.unshuffle(basis.inverse(modal)), expected, atol=1e-13)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...discretize.terms import symbol, terms_of
 from ...display import Block, Drawable, Table, show
 from ...errors import Error, notify
 from ...model.model import Model, as_model
@@ -18,9 +19,9 @@ from ...space.box import Box, as_box
 from ...space.modes import NO_MODES, mode_series, modes_below
 from ...storage.record import Record, describe
 from ..equilibria import Equilibrium, equilibrium_at, examine, searched
+from ..stability import entry_errors
 from .growth import Band, Growth
 from .regimes import UNDECIDED, VERDICTS, precedence
-from .stability import entry_errors
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +34,12 @@ MEANINGS = {
     "turing-hopf": "both uniform oscillations and stationary patterns grow",
     "unstable": "uniform perturbations grow, with or without diffusion",
 }
+
+
+def _diffusion(model: Model, state: np.ndarray, axis: int) -> np.ndarray:
+    """The matrix that multiplies -k², from the terms that the solver applies."""
+    entries = model.kinetics.at(symbol(model.transport, axis, 2), state, model.parameters)
+    return model.kinetics.square(entries)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,9 +94,7 @@ class Dispersion(Drawable):
         """The numbers, the k² and the growth rates of the box's unstable modes."""
         assert self.box is not None
         model, state = self.model, self.equilibrium.vector
-        matrices = np.array(
-            [model.diffusion_matrix(state, model.parameters, a) for a in range(self.box.ndim)]
-        )
+        matrices = np.array([_diffusion(model, state, a) for a in range(self.box.ndim)])
         along_axes = (
             Growth(self.growth.jacobian, d, self.growth.noise).bands()
             for d in matrices[: model.transport.axes]
@@ -181,10 +186,7 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         )
     errors = entry_errors(model.kinetics, equilibrium.vector, model.parameters)
     noise = 4 * float(abs(np.linalg.eigvals(errors)).max())
-    matrices = [
-        model.diffusion_matrix(equilibrium.vector, model.parameters, a)
-        for a in range(model.transport.axes)
-    ]
+    matrices = [_diffusion(model, equilibrium.vector, a) for a in range(model.transport.axes)]
     if (
         not np.isfinite(matrices).all()
         or np.linalg.eigvals(matrices).real.min() < -1e-12 * abs(np.array(matrices)).max()
@@ -211,8 +213,10 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         notes.append(
             f"Diffusion differs by axis. The band is for waves along {axis}, the least stable."
         )
-    if model.advection:
-        notes.append("Advection is left out. If it differs by species, it can add an instability.")
+    for term in terms_of(model.transport):
+        if term.symbol(0).keys() - {2}:
+            left_out = f"{term.name.capitalize()} is left out."
+            notes.append(f"{left_out} If it differs by species, it can add an instability.")
     if not equilibrium.isolated:
         notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
     elif uniform[0].real == 0:

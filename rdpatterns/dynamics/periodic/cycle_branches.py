@@ -9,7 +9,7 @@ import numpy as np
 
 from ...analysis.branches import Limit, stop_notes
 from ...analysis.equilibria import Equilibrium, examine, searched
-from ...analysis.linear.stability import linearise
+from ...analysis.stability import linearise
 from ...errors import Error
 from ...model.model import Model
 from ...numerics.continuation import Step, StepControl, locate, march

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.linear.growth import spectrum
-from ...discretize.scheme import Scheme
-from ...discretize.system import Fields, Numbers, System, spread_evenly
+from ...discretize.cells import CellSystem
+from ...discretize.system import Fields, spread_evenly
+from ...numerics.eigenvalues import spectrum
 
 _SAMPLES, _EXAMINED = 128, 6
 _FLAT, _UNTOUCHED = 1e-3, 1e-9  # of a species' range
@@ -34,16 +34,12 @@ class Instability(NamedTuple):
 class Plateaus:
     """Looks at some cells, each with others a thirtieth of the domain away."""
 
-    def __init__(self, scheme: Scheme, numbers: Numbers) -> None:
-        self.system, shape, mask = System(scheme, numbers), scheme.shape, numbers["mask"]
-        inside = np.arange(np.prod(shape)) if mask is None else np.flatnonzero(mask)
+    def __init__(self, system: CellSystem) -> None:
+        self.system, layout, mask = system, system.scheme.layout, system.geometry.mask
+        inside = np.arange(np.prod(layout.shape)) if mask is None else np.flatnonzero(mask)
         self.cells = inside[spread_evenly(len(inside), _SAMPLES)]
-        places, near = np.array(np.unravel_index(self.cells, shape)), []
-        for axis, count in enumerate(shape):
-            for offset in (-2, 2):
-                moved = places.copy()
-                moved[axis] += offset * max(1, count // 64)
-                near.append(np.ravel_multi_index(tuple(moved), shape, "clip"))
+        # An even number of cells away, as a transform rings from one cell to the next.
+        near = layout.near(self.cells, 2 * max(1, max(layout.shape) // 64))
         self.near = np.where(True if mask is None else mask.ravel()[near], near, self.cells)
 
     def _flat(self, fields: Fields, share: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,294 +1,230 @@
-"""Which method and stepper suit a problem, and why."""
+"""Which method and stepper suit a problem, and why.
+
+Steppers are chosen by what they declare. Of those that meet a problem's needs, the first in
+`STEPPERS` is taken.
+"""
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...discretize.assembly import kept_positive, lay_out
+from ...discretize.assembly import discretize
 from ...discretize.cells import CellSystem
 from ...discretize.habitat import Habitat, Walls
-from ...discretize.scheme import Scheme
-from ...discretize.system import Fields, Numbers, spread_evenly
+from ...discretize.scheme import DIFFERENCES, SPECTRAL, Scheme
+from ...discretize.system import Fields
 from ...errors import Error
+from ...formulas.expression import evaluate
 from ...model.model import Model
 from ...notes import Note
-from ...space.box import Box
-from ...space.transform import Basis
+from ...space.domain import Domain
 from ..options import DEFAULT_RTOL, Settings
+from ..program import Program
 from ..steppers import STEPPERS, Stepper
-from .plateaus import Instability, Plateaus
+from .probe import Probe
 
-FD = "finite-difference"
-_SAMPLES = 32
+#: Below this reach a stencil's few stages cost less than a transform, on so many cells or more.
+CHEAP_REACH, _MANY_CELLS = 30, 4096
 
 
 class Needs(NamedTuple):
     """What a problem asks of a stepper."""
 
-    adaptive: bool
     on_cells: bool = False  # no transform
     implicit: bool = False  # in the kinetics
     tight: bool = False  # no leak
     reach: float = 0.0  # the step times the decay rate of the shortest waves
 
-    def met_by(self, stepper: Stepper, method: str) -> bool:
+    def met_by(self, stepper: Stepper, program: Program) -> bool:
         return (
-            (stepper.adaptive if self.adaptive else stepper.fixed)
-            and (stepper.spectral or method == FD)
-            and (stepper.system is CellSystem or not self.on_cells)
+            (stepper.adaptive if program.adaptive else stepper.fixed)
+            and (stepper.spectral or program.scheme.method == DIFFERENCES)
+            and not (self.on_cells and stepper.modal)
             and stepper.implicit == self.implicit
             and not (self.tight and stepper.leak)
-            and self.reach <= 3 * stepper.reach
+            and not self.reach > 3 * stepper.reach
         )
-
-
-class Probe:
-    """The linearised problem at a few cells, on the host."""
-
-    def __init__(
-        self, scheme: Scheme, numbers: Numbers, fields: Fields, t: float, end: float
-    ) -> None:
-        self.duration = end - t
-        self.system = CellSystem(replace(scheme, method=FD), numbers)
-        self.fields, self.t, mask = fields, np.float64(t), numbers["mask"]
-        self.cells = np.arange(fields[0].size) if mask is None else np.flatnonzero(mask)
-        self.jacobians = self.at(self.cells)
-        self.eigenvalues = np.linalg.eigvals(self.jacobians)
-
-    def at(self, cells: np.ndarray) -> np.ndarray:
-        """Jacobians at some of the given cells, shaped (samples, species, species)."""
-        index = cells[spread_evenly(len(cells), _SAMPLES)]
-        jacobians = self.system.sampled_jacobians(self.fields, self.t, index)
-        return np.moveaxis(jacobians, -1, 0).astype(float)
-
-    @property
-    def rate(self) -> float:
-        return float(abs(self.eigenvalues).max())
-
-    def stencil_rates(self) -> np.ndarray:
-        """Per species, the decay rate of the shortest wave."""
-        system, rates = self.system, np.zeros(len(self.fields))
-        for axis, faces in enumerate(system.faces):
-            own = system.pointwise(system.scheme.transport.own(axis), self.fields, self.t)
-            shortest = (
-                2 * math.cos(math.pi / (2 * system.scheme.shape[faces.axis])) / faces.h
-            ) ** 2
-            constant = map(system.scheme.constant, system.scheme.transport.own(axis))
-            rates += shortest * np.array(
-                [
-                    d.flat[0] if c else system.inside(d).max()
-                    for d, c in zip(own, constant, strict=True)
-                ]
-            )
-        return rates
-
-    def check_diffusivities(self) -> None:
-        system, scheme = self.system, self.system.scheme
-        for axis in range(scheme.transport.axes):
-            for name, tree in zip(scheme.kinetics.species, scheme.transport.own(axis), strict=True):
-                if not scheme.constant(tree):
-                    (d,) = system.pointwise([tree], self.fields, self.t)
-                    if not (lowest := system.inside(d).min()) >= -1e-9 * abs(d).max():
-                        raise Error(
-                            f"diffusion.{name} is {lowest:g} in some cells. It must be zero or "
-                            "positive."
-                        )
-
-    def stiffness(self) -> str:
-        """Why explicit steps would be too short for the time that is left. Else empty."""
-        if (duration := self.duration) <= 0:
-            return ""
-        decay = float(-self.eigenvalues.real.min())
-        speeds = np.sort(np.maximum(abs(self.eigenvalues), 1 / duration), axis=1)
-        gap = (speeds[:, 1:] / speeds[:, :-1]).max(initial=1)
-        stiff = decay * duration > (1e4 if gap > 300 else 2e5)
-        return f"the kinetics are stiff, with a decay rate of {decay:.2g}" if stiff else ""
-
-    def has_empty_cells(self, species: int) -> bool:
-        field = abs(self.fields[species])
-        return bool(field.min() <= 1e-9 * field.max() > 0)
-
-    def needs(self, adaptive: bool) -> Needs:
-        """What the rates ask of a stepper."""
-        step = 1 / max(self.rate, 30 / (self.duration or math.inf), 1e-300)
-        stiff = adaptive and bool(self.stiffness())
-        return Needs(adaptive, implicit=stiff, reach=float(step * self.stencil_rates().max()) / 2)
-
-    @functools.cached_property
-    def forecast(self) -> Instability:
-        plateaus = Plateaus(self.system.scheme, self.system.numbers)
-        return plateaus.forecast(self.fields, self.duration)
-
-    def longest_step(self, rtol: float) -> float:
-        """A limit for what step control cannot see.
-
-        A step must not pass over a frame of an array over time. And where a plateau's offset from
-        rest shrinks out of sight and then grows again, its decay sets the time of its return.
-        """
-        gaps = [np.diff(times) for times, _ in self.system.numbers["series"].values()]
-        limits = [gap[gap > 0].min(initial=math.inf) for gap in gaps]
-        if self.forecast.growth > 3 and self.forecast.decay:
-            limits.append(3 * rtol**0.25 / self.forecast.decay)
-        return float(min(limits, default=math.inf))
-
-
-def errors_are_local(scheme: Scheme) -> bool:
-    """Whether no transform is used, which would spread each error over the whole box."""
-    return scheme.method == FD and STEPPERS[scheme.stepper].system is CellSystem
-
-
-def harmless_growth(scheme: Scheme, settings: Settings, fields: Fields = ()) -> float:
-    """The logarithm of the factor by which a transform's errors may grow on a plateau.
-
-    Those are round-off, the stepper's leak, and the ringing of any jump in `fields`.
-    """
-    stirred = len(scheme.kinetics.species) > 1 or "t" in scheme.varying
-    leak = stirred * STEPPERS[scheme.stepper].leak * (settings.rtol or DEFAULT_RTOL)
-    seeds = [float(np.finfo(scheme.precision).eps), leak]
-    for field in fields:
-        spectra = Basis(scheme.shape, scheme.axis_kinds[::-1]).spectra(
-            field / (abs(field).max() or 1)
-        )
-        seeds += [math.sqrt(s[int(0.9 * len(s)) :].sum()) for s in spectra if len(s) > 2]
-    return max(3, math.log(1e-4 / max(seeds)))
-
-
-def plateau_reason(species: str, empty: bool = False) -> str:
-    what = "invades empty space" if empty else "has a flat stretch that is unstable"
-    return f"{species} {what}, where the errors of a transform grow"
-
-
-def plateau_advice(reason: str) -> str:
-    return f"{reason}. The result may be wrong. Leave out method and stepper, and compare."
-
-
-def suited(scheme: Scheme, needs: Needs) -> Scheme:
-    """The scheme with the first stepper that meets the needs."""
-    scheme = replace(scheme, method=FD) if needs.on_cells else scheme
-    name = next(name for name, stepper in STEPPERS.items() if needs.met_by(stepper, scheme.method))
-    return replace(scheme, stepper=name)
-
-
-def _check_request(scheme: Scheme, settings: Settings) -> None:
-    modal = settings.stepper != "auto" and STEPPERS[settings.stepper].system is not CellSystem
-    if scheme.obstacle and (settings.method == "spectral" or modal):
-        what = f"The stepper '{settings.stepper}'" if modal else "The spectral method"
-        raise Error(
-            f'{what} cannot handle {scheme.obstacle}. Leave it out, or use method = "{FD}" with '
-            'a stepper for it, such as "rock4".'
-        )
-    if scheme.transport.noisy and settings.rtol:
-        raise Error(
-            "A run with noise takes fixed steps. Remove rtol; give dt, or let it be chosen."
-        )
-
-
-def _plateau(scheme: Scheme, settings: Settings, probe: Probe) -> str:
-    """Where a transform's errors would grow too much, as seen from the start. Else empty."""
-    if errors_are_local(scheme):
-        return ""
-    found = probe.forecast
-    ringing = [probe.fields[found.species]] if found.growth > 3 else []
-    if found.growth < harmless_growth(scheme, settings, ringing):
-        return ""
-    return plateau_reason(scheme.kinetics.species[found.species], found.empty)
-
-
-def _automatic(scheme: Scheme, settings: Settings, probe: Probe) -> tuple[Scheme, list[str]]:
-    needs, reason = probe.needs(scheme.adaptive), ""
-    if scheme.obstacle:
-        reason = f"of {scheme.obstacle}"
-    elif reason := _plateau(suited(scheme, needs), settings, probe):
-        if settings.method == "spectral":
-            tight = suited(scheme, needs._replace(tight=True))
-            if not (scheme.adaptive and _plateau(tight, settings, probe)):
-                return tight, []
-    elif scheme.method == FD and scheme.devices > 1:
-        reason = "the grid is split over devices"
-    free = scheme.method == FD or (needs.implicit and settings.method == "auto")
-    for i, name in enumerate(scheme.kinetics.species if free else ()):
-        if name in scheme.positive and (probe.has_empty_cells(i) or scheme.transport.noisy):
-            reason = reason or f"{name} must stay non-negative"
-    stiffness = probe.stiffness() if needs.implicit else ""
-    return suited(scheme, needs._replace(on_cells=bool(reason))), [reason, stiffness]
-
-
-def select(scheme: Scheme, settings: Settings, probe: Probe) -> tuple[Scheme, list[str]]:
-    """The scheme with its method and stepper, and notes if those are not the usual ones."""
-    _check_request(scheme, settings)
-    adaptive = settings.dt is None and not scheme.transport.noisy
-    named, notes = STEPPERS.get(settings.stepper), []
-    possible = not scheme.obstacle and (named is None or named.spectral)
-    method = settings.method if settings.method != "auto" else "spectral" if possible else FD
-    scheme = replace(scheme, method=method, adaptive=adaptive, stepper=settings.stepper)
-    if named is None:
-        scheme, reasons = _automatic(scheme, settings, probe)
-        if because := " and ".join(filter(None, reasons)):
-            solver = f"the method {scheme.method} with the stepper {scheme.stepper}"
-            notes.append(f"Using {solver}, because {because}.")
-    elif not (named.adaptive if adaptive else named.fixed):
-        raise Error(
-            f"The stepper '{settings.stepper}' cannot take the fixed steps that noise needs. "
-            "Leave it out."
-        )
-    if (named or settings.method == "spectral") and (risk := _plateau(scheme, settings, probe)):
-        notes.append(plateau_advice(risk))
-    return scheme, notes
-
-
-def noise_step(probe: Probe, settings: Settings) -> float:
-    """A step that resolves the kinetics, and the variance of the shortest waves to about 10 %."""
-    system = probe.system
-    sizes = system.pointwise(system.scheme.transport.noise, probe.fields, probe.t)
-    rows = zip(sizes, probe.fields, system.kinetics.species, strict=True)
-    volume = float(system.numbers["spacing"].prod())
-    kicks = [
-        (abs(g).max() / u.max()) ** 2 / volume
-        for g, u, s in rows
-        if s in system.kinetics.nonnegative and u.max() > 0
-    ]
-    fastest = max(
-        10 * probe.rate,
-        2 * probe.stencil_rates().max(),
-        20 * max(kicks, default=0),
-        200 / settings.end,
-    )
-    return float(f"{1 / fastest:.2g}")
 
 
 class Plan(NamedTuple):
     """How a run will be stepped."""
 
-    scheme: Scheme
-    numbers: Numbers
+    program: Program
+    system: CellSystem  # on the host
+    on_cells: bool  # whether the problem rules out a transform
     rate: float  # of the fastest kinetics at the start
     longest_step: float
     dt: float | None
     notes: list[Note]
 
+    @property
+    def scheme(self) -> Scheme:
+        return self.program.scheme
 
-def planned(
-    model: Model, box: Box, habitat: Habitat, walls: Walls, fields: Fields, settings: Settings
-) -> Plan:
-    notes: list[str] = []
-    scheme, numbers = lay_out(model, box, habitat, walls, settings)
-    scheme = replace(scheme, positive=kept_positive(model, habitat, list(fields), notes.append))
-    probe, dt = Probe(scheme, numbers, fields, 0.0, settings.end), settings.dt
-    probe.check_diffusivities()
-    scheme, remarks = select(scheme, settings, probe)
-    if scheme.transport.noisy and settings.verify:
+
+def suited(program: Program, needs: Needs) -> Program:
+    """The program with the first stepper that meets the needs."""
+    if needs.on_cells:
+        program = replace(program, scheme=replace(program.scheme, method=DIFFERENCES))
+    return replace(program, name=next(n for n, s in STEPPERS.items() if needs.met_by(s, program)))
+
+
+def needs_of(probe: Probe, program: Program, on_cells: bool = False) -> Needs:
+    return Needs(on_cells, program.adaptive and probe.stiff, reach=probe.reach)
+
+
+def stencil_pays(program: Program, reach: float) -> bool:
+    many = math.prod(program.scheme.layout.shape) >= _MANY_CELLS
+    return (
+        many and program.adaptive and program.scheme.method == DIFFERENCES and reach < CHEAP_REACH
+    )
+
+
+def harmless_growth(program: Program, settings: Settings, fields: Fields = ()) -> float:
+    """The logarithm of the factor by which a transform's errors may grow on a plateau.
+
+    Those are round-off, the stepper's leak, and the ringing of any jump in `fields`.
+    """
+    scheme = program.scheme
+    stirred = len(scheme.kinetics.species) > 1 or "t" in scheme.varying
+    leak = stirred * program.stepper.leak * (settings.rtol or DEFAULT_RTOL)
+    seeds = [float(np.finfo(scheme.precision).eps), leak]
+    for field in fields:
+        spectra = scheme.layout.basis.spectra(field / (abs(field).max() or 1))
+        seeds += [math.sqrt(s[int(0.9 * len(s)) :].sum()) for s in spectra if len(s) > 2]
+    return max(3, math.log(1e-4 / max(seeds)))
+
+
+def stiffness(probe: Probe) -> Note:
+    return Note("the kinetics are stiff, with a decay rate of {decay:.2g}", {"decay": probe.decay})
+
+
+def plateau(species: str, empty: bool = False) -> Note:
+    what = "invades empty space" if empty else "has a flat stretch that is unstable"
+    return Note(f"{{species}} {what}, where the errors of a transform grow", {"species": species})
+
+
+def doubt(reason: Note) -> Note:
+    advice = ". The result may be wrong. Leave out method and stepper, and compare."
+    return replace(reason, wording=reason.wording + advice)
+
+
+def _foreseen_plateau(program: Program, settings: Settings, probe: Probe) -> Note | None:
+    """Where a transform's errors would grow too much, as seen from the start."""
+    if program.local or (found := probe.forecast).growth < 3:
+        return None
+    if found.growth < harmless_growth(program, settings, [probe.fields[found.species]]):
+        return None
+    return plateau(program.scheme.kinetics.species[found.species], found.empty)
+
+
+def _against_transforms(program: Program, settings: Settings, probe: Probe) -> Note | None:
+    """Why the problem must be stepped on its cells, if it must."""
+    scheme, needs = program.scheme, needs_of(probe, program)
+    if scheme.obstacle:
+        return Note(f"of {scheme.obstacle}")
+    tried = suited(program, needs._replace(tight=settings.method == SPECTRAL))
+    free = program.adaptive or settings.method != SPECTRAL
+    if free and (reason := _foreseen_plateau(tried, settings, probe)):
+        return reason
+    if scheme.method == DIFFERENCES and program.devices > 1:
+        return Note("the grid is split over devices")
+    if scheme.method == DIFFERENCES or (needs.implicit and settings.method != SPECTRAL):
+        for i, name in enumerate(scheme.kinetics.species):
+            if name in scheme.positive and (probe.has_empty_cells(i) or scheme.transport.noisy):
+                return Note("{species} must stay non-negative", {"species": name})
+    return None
+
+
+def _automatic(program: Program, settings: Settings, probe: Probe) -> tuple[Program, list[Note]]:
+    """The program, and the reasons if it is not the usual one."""
+    reason = _against_transforms(program, settings, probe)
+    needs = needs_of(probe, program, bool(reason) or stencil_pays(program, probe.reach))
+    if _foreseen_plateau(suited(program, needs), settings, probe):
+        needs = needs._replace(tight=True)
+    return suited(program, needs), ([reason] if reason else []) + [
+        stiffness(probe)
+    ] * needs.implicit
+
+
+def _requested(scheme: Scheme, settings: Settings) -> Program:
+    """The program that the settings ask for, as far as they do."""
+    named, noisy = STEPPERS.get(settings.stepper), scheme.transport.noisy
+    modal = named is not None and named.modal
+    if scheme.obstacle and (settings.method == SPECTRAL or modal):
+        what = f"The stepper '{settings.stepper}'" if modal else "The spectral method"
+        raise Error(
+            f"{what} cannot handle {scheme.obstacle}. Leave it out, or use "
+            f'method = "{DIFFERENCES}" with the stepper left out.'
+        )
+    if noisy and settings.rtol:
+        raise Error(
+            "A run with noise takes fixed steps. Remove rtol; give dt, or let it be chosen."
+        )
+    if noisy and named and not named.fixed:
+        raise Error(
+            f"The stepper '{settings.stepper}' cannot take the fixed steps that noise needs. "
+            "Leave it out."
+        )
+    if noisy and settings.verify:
         raise Error(
             "verify cannot be used with noise, as other steps and cells draw other random numbers. "
             "Verify the model without its noise, or compare statistics over seeds."
         )
-    if scheme.transport.noisy and dt is None:
-        remarks.append(
-            f"Noise takes fixed steps. Chose dt = {(dt := noise_step(probe, settings)):g}."
+    possible = not scheme.obstacle and (named is None or named.spectral)
+    method = settings.method if settings.method != "auto" else SPECTRAL if possible else DIFFERENCES
+    adaptive = settings.dt is None and not noisy
+    return Program(replace(scheme, method=method), settings.stepper, adaptive, settings.devices)
+
+
+def _kept_positive(model: Model, habitat: Habitat, fields: Fields) -> dict[str, bool]:
+    """For each non-negative species, whether its own reaction keeps it so."""
+    stride, kept = tuple(slice(None, None, max(1, n // 16)) for n in fields[0].shape), {}
+    values = {**habitat.at_start(), **dict(zip(model.species, fields, strict=True))}
+    values = {k: np.broadcast_to(v, fields[0].shape)[stride] for k, v in values.items()}
+    for name, reaction in zip(model.species, model.kinetics.guarded, strict=True):
+        if name in model.nonnegative:
+            (rate,) = evaluate([reaction], {**values, **model.parameters, name: 0.0})
+            kept[name] = not np.any(np.isfinite(rate) & (rate < 0))
+    return kept
+
+
+def planned(
+    model: Model, domain: Domain, habitat: Habitat, walls: Walls, fields: Fields, settings: Settings
+) -> Plan:
+    system = discretize(
+        model,
+        domain,
+        habitat=habitat,
+        walls=walls,
+        precision=settings.precision,
+        seed=settings.seed,
+    )
+    kept, probe = _kept_positive(model, habitat, fields), Probe(system, fields, 0.0, settings.end)
+    probe.check_diffusivities()
+    wording = "The reaction of {u} is negative at {u} = 0, so nothing can keep it non-negative."
+    notes = [Note(wording, {"u": name}) for name in kept if not kept[name]]
+    positive = tuple(name for name in kept if kept[name])
+    program, on_cells = _requested(replace(system.scheme, positive=positive), settings), False
+    if settings.stepper == "auto":
+        program, reasons = _automatic(program, settings, probe)
+        on_cells = len(reasons) > program.stepper.implicit
+        if reasons:
+            facts = {key: fact for reason in reasons for key, fact in reason.facts.items()}
+            because = " and ".join(reason.wording for reason in reasons)
+            solver = f"the method {program.scheme.method} with the stepper {program.name}"
+            notes.append(Note(f"Using {solver}, because {because}.", facts))
+    if risk := _foreseen_plateau(program, settings, probe):
+        notes.append(doubt(risk))
+    if not program.adaptive and (dt := settings.dt) is None:
+        notes.append(
+            Note("Noise takes fixed steps. Chose dt = {dt:g}.", {"dt": (dt := probe.noise_step())})
         )
     longest = probe.longest_step(settings.rtol or DEFAULT_RTOL)
-    return Plan(scheme, numbers, probe.rate, longest, dt, [*map(Note, notes + remarks)])
+    return Plan(
+        program, system, on_cells, probe.rate, longest, None if program.adaptive else dt, notes
+    )

@@ -26,7 +26,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ...discretize.system import Fields, ModalSystem, State, materialized, spread_evenly, total
+from ...discretize.modes import ModalSystem
+from ...discretize.system import Fields, State, materialized, spread_evenly, total
 from ...formulas.expression import determinant
 from ...space.transform import Array
 from .base import Gauge, Stepper, Trial
@@ -92,8 +93,8 @@ def _rate(matrix: Array) -> Array:
 
 def _departure(system: ModalSystem, fields: Fields, t: Array, jacobian: Array) -> Array:
     """The largest rate by which a cell's own Jacobian differs from J."""
-    cells = jacobian.reshape(jacobian.shape + (1,) * fields[0].ndim)
-    return _rate(system.kinetic_jacobian(fields, t) - cells)
+    rows = enumerate(system.kinetic_jacobian(fields, t))
+    return _rate([[entry - jacobian[i, j] for j, entry in enumerate(row)] for i, row in rows])
 
 
 def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:

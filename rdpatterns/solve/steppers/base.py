@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from ...discretize.modes import ModalSystem
 from ...discretize.system import State, System
 from ...space.transform import Array
 
@@ -37,6 +38,10 @@ def _as_proposed(system: System, memory: Any, h: Array) -> Array:
     return h
 
 
+def _itself(stepper: Stepper, reach: Callable[[], float]) -> Stepper:
+    return stepper
+
+
 def _nothing(*_: Any) -> Any:
     return ()
 
@@ -50,8 +55,8 @@ class Stepper:
         order: Its order of accuracy.
         attempt: (system, state, memory, t, h, prepared) to a `Trial`.
         start: (system, state, t) to the first memory. Runs on the host, with NumPy arrays.
-        prepare: (system, h) to whatever depends on the step size alone. With fixed steps it is
-            computed outside the loop.
+        prepare: (system, h, rtol) to whatever does not depend on the state. With fixed steps rtol
+            is 0, and this is computed outside the loop.
         limit: (system, memory, h) to the step to take, if step control allows h.
         adaptive, fixed: Which kinds of step it can take.
         spectral: Whether it can work with the spectral Laplacian.
@@ -62,6 +67,8 @@ class Stepper:
             evaluation, and one of length 0 must change nothing.
         reach: The largest -h λ of the transport at which it is stable. A fixed step is checked
             against it, if there is no error estimate to show an instability.
+        traceable: (stepper, a function that gives -h λ at the start) to a form of it that has a
+            gradient. None if there is no such form.
     """
 
     system: type[System]
@@ -77,6 +84,11 @@ class Stepper:
     leak: float = 0.0
     paired: bool = False
     reach: float = math.inf
+    traceable: Callable[[Stepper, Callable[[], float]], Stepper] | None = _itself
+
+    @property
+    def modal(self) -> bool:
+        return self.system is ModalSystem
 
 
 def select(accepted: Array, new: Any, old: Any) -> Any:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...discretize.system import ModalSystem, State, materialized
+from ...discretize.modes import ModalSystem
+from ...discretize.system import State, materialized
 from ...space.transform import Array
 from .base import Stepper, Trial, select
 from .phi import phis
@@ -26,7 +27,7 @@ class _Weights(NamedTuple):
     full3: Array
 
 
-def _prepare(system: ModalSystem, h: Array) -> _Weights:
+def _prepare(system: ModalSystem, h: Array, rtol: Array) -> _Weights:
     (z_half, half), (z, full) = system.exponent(h / 2), system.exponent(h)
     length = h.astype(system.dtype)
     halves = (materialized(length * phi) for phi in phis(z_half, half, 2))

@@ -6,6 +6,10 @@ stages as a bound on the spectrum asks for, so the stencil sets no limit on the 
 
 from __future__ import annotations
 
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -27,10 +31,11 @@ def _chebyshev(j: Array, angle: Array) -> tuple[Array, Array, Array]:
     return value, slope, (j * j * value - jnp.cosh(angle) * slope) / sinh**2
 
 
-def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _: object) -> Trial:
+def _attempt(
+    system: CellSystem, y: State, memory: object, t: Array, h: Array, _: object, pairs: Any = None
+) -> Trial:
     # An odd count, so that the stages after the first come in pairs, and two buffers take turns.
-    pairs: Any = max(system.scheme.stages, 2) // 2
-    if not system.scheme.stages:
+    if pairs is None:
         wanted = jnp.ceil(jnp.sqrt(1 + 1.54 * h * system.spectral_radius(y, t)))
         pairs = jnp.clip(jnp.nan_to_num(wanted), 2, MAX_STAGES).astype(int) // 2
     stages = 2.0 * pairs + 1
@@ -62,18 +67,20 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _
     opening = (h * w1 * weight(1)).astype(system.dtype)
     carry = tuple(opening * f for f in first), tuple(map(jnp.zeros_like, y))
     change, _ = lax.fori_loop(1, pairs + 1, lambda i, c: stage(2 * i + 1, stage(2 * i, c)), carry)
-    new, projection = system.projected(
-        materialized(tuple(a + d for a, d in zip(y, change, strict=True)))
-    )
-    new = materialized(new)
+    new = materialized(tuple(a + d for a, d in zip(y, change, strict=True)))
     rows = zip(change, first, system.rates(new, t + h), strict=True)
     error = tuple(0.4 * h.astype(system.dtype) * (f + g) - 0.8 * d for d, f, g in rows)
-    if projection is not None:
-        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, projection, strict=True))
+    new, error = system.projected(new, error)
     count = 2 * pairs + 2
     return Trial(
         new, materialized(error), 3, count, lambda accepted, _: (select(accepted, new, y), memory)
     )
 
 
-RKC = Stepper(CellSystem, 2, _attempt)
+def _with_set_stages(stepper: Stepper, reach: Callable[[], float]) -> Stepper:
+    """A gradient needs a set number of stages. These allow thrice the rates of the start."""
+    pairs = max(math.ceil(math.sqrt(1 + 3 * 1.54 * reach())), 2) // 2
+    return replace(stepper, attempt=functools.partial(_attempt, pairs=pairs))
+
+
+RKC = Stepper(CellSystem, 2, _attempt, traceable=_with_set_stages)

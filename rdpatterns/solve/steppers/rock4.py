@@ -92,9 +92,7 @@ def _attempt(system: CellSystem, y: State, memory: Memory, t: Array, h: Array, _
         stages.append(materialized(stage))
     rows = zip(y, *stages, strict=True)
     error = tuple(total(gamma[j] * (u - old) for j, u in enumerate(us)) for old, *us in rows)
-    new, projection = system.projected(stages[-1])
-    if projection is not None:
-        error = tuple(e + jnp.copysign(m, e) for e, m in zip(error, projection, strict=True))
+    new, error = system.projected(stages[-1], error)
 
     def settle(accepted: Array, _: object) -> tuple[State, Memory]:
         age = jnp.where(accepted, jnp.where(due, 0, memory.age) + 1, _RENEWAL)

@@ -1,8 +1,7 @@
 """Rodas3 (Sandu and others, 1997), for stiff kinetics: linearly implicit, L-stable, of order 3.
 
 Reactions and transport are implicit together, since splitting them loses the order when the
-kinetics are stiff. The linear systems are solved by BiCGSTAB with no matrix. Its preconditioner
-inverts each cell's own block, which takes out the stiffness of the kinetics.
+kinetics are stiff.
 """
 
 from __future__ import annotations
@@ -11,95 +10,53 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.sparse.linalg import bicgstab
 
 from ...discretize.cells import CellSystem
+from ...discretize.linear import Jacobian
 from ...discretize.system import State, materialized, total
+from ...numerics import rodas3
 from ...space.transform import Array
 from .base import Stepper, Trial, select
 
-_GAMMA = 0.5
-_A = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [2, 0, 0, 0], [2, 0, 1, 0]], float)
-_C = np.array([[0, 0, 0, 0], [4, 0, 0, 0], [1, -1, 0, 0], [1, -1, -8 / 3, 0]])
-_WHEN, _DRIFT = np.array([0, 0, 1.0, 1]), np.array([0.5, 1.5, 0, 0])
-_ITERATIONS = 400
+_SHARE = 0.2  # the estimate is of order 2, and the step of order 3
 
 
-def _inverses(blocks: Array) -> Array:
-    """Gauss-Jordan elimination with pivoting, on (n, n, *cells)."""
-    n = len(blocks)
-    rows = np.arange(n).reshape((n,) + (1,) * (blocks.ndim - 1))
-    unit = jnp.broadcast_to(rows == rows.swapaxes(0, 1), blocks.shape).astype(blocks.dtype)
-
-    def eliminate(k: Array, work: Array) -> Array:
-        column = lax.dynamic_slice_in_dim(work, k, 1, axis=1)
-        best = rows == jnp.where(rows >= k, abs(column), -1).argmax(axis=0)
-        pivot = jnp.where(best, work, 0).sum(axis=0)
-        work, pivot = jnp.where(best, work[k], work), pivot / pivot[k]
-        return jnp.where(
-            rows == k, pivot, work - lax.dynamic_slice_in_dim(work, k, 1, axis=1) * pivot
-        )
-
-    return lax.fori_loop(0, n, eliminate, jnp.concatenate([blocks, unit], axis=1))[:, n:]
+def _tolerance(system: CellSystem, h: Array, rtol: Array) -> Array:
+    """That of the linear solves, relative to the change in a step."""
+    return jnp.maximum(0.1 * rtol, max(1e-9, 30 * float(np.finfo(system.dtype).eps)))
 
 
-def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, _: object) -> Trial:
-    count, length, start = len(y), h.astype(system.dtype), jnp.stack(y)
-    eye = np.eye(count, dtype=system.dtype).reshape((count, count) + (1,) * y[0].ndim)
-    # In units of each species' size, so that the solver's norm weighs them alike.
-    size = (abs(start) + length * 1e-6 * abs(jnp.stack(system.rates(y, t)))).max(
-        tuple(range(1, start.ndim)), keepdims=True
-    )
-    size = jnp.where(size > 0, size, jnp.where(size.max() > 0, size.max(), 1))
+def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, tol: Array) -> Trial:
+    length = h.astype(system.dtype)
+    solve = Jacobian(system, y, t).solver(rodas3.GAMMA * length, tol)
+    drift = jax.jvp(lambda when: system.rates(y, when), (t,), (jnp.ones_like(t),))[1]
 
-    def rates(scaled: Array, when: Array) -> Array:
-        return jnp.stack(system.rates(tuple(scaled * size), when)) / size
+    def combined(weights: Array, ks: State) -> State:
+        return [total(weights[j] * k[j] for j in range(len(weights))) for k in ks]
 
-    def moved(scaled: Array) -> Array:
-        return (
-            jnp.stack([system.inside(m) for m in system.transport(tuple(scaled * size), t)]) / size
-        )
-
-    def times(matrix: Array, vector: Array) -> Array:
-        return total(matrix[:, j] * vector[j] for j in range(count))
-
-    here, balance = start / size, size[None] / size[:, None]
-    kinetic = materialized(system.inside(system.kinetic_jacobian(y, t)) * balance)
-    inverse = materialized(
-        _inverses(eye - _GAMMA * length * (kinetic - system.transport_diagonal(y, t) * balance))
-    )
-    transported = jax.linearize(moved, here)[1]
-    drift = jax.jvp(lambda when: rates(here, when), (t,), (jnp.ones_like(t),))[1]
-
-    def matrix(k: Array) -> Array:
-        k = materialized(k)
-        return times(
-            inverse, materialized(k - _GAMMA * length * (times(kinetic, k) + transported(k)))
-        )
-
-    def stage(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def stage(i: Array, carry: tuple[State, State]) -> tuple[State, State]:
         ks, leftover = carry
-        a, c, lag = (jnp.asarray(table, system.dtype)[i] for table in (_A, _C, _DRIFT))
-        slope = rates(
-            materialized(here + total(a[j] * ks[j] for j in range(3))),
-            t + h * jnp.asarray(_WHEN)[i],
-        )
-        right = length * (slope + lag * length * drift) + total(c[j] * ks[j] for j in range(3))
-        right = times(inverse, materialized(_GAMMA * right))
-        unit = jnp.where(abs(right).max() > 0, abs(right).max(), 1)
-        tolerance = max(1e-9, 30 * float(np.finfo(system.dtype).eps))
-        k = unit * bicgstab(matrix, right / unit, tol=tolerance, maxiter=_ITERATIONS)[0]
-        return ks.at[i].set(k), leftover + matrix(k) - right
+        tables = rodas3.A[:, :3], rodas3.C[:, :3], rodas3.DRIFT
+        a, c, lag = materialized([jnp.asarray(table, system.dtype)[i] for table in tables])
+        state = materialized(tuple(u + d for u, d in zip(y, combined(a, ks), strict=True)))
+        rates = system.rates(state, t + h * jnp.asarray(rodas3.TIMES)[i])
+        rows = zip(rates, drift, combined(c, ks), strict=True)
+        right = [rodas3.GAMMA * (length * (f + lag * length * g) + d) for f, g, d in rows]
+        new, residual = solve(materialized(right))
+        ks = [lax.dynamic_update_index_in_dim(k, x, i, 0) for k, x in zip(ks, new, strict=True)]
+        return ks, [a + b for a, b in zip(leftover, residual, strict=True)]
 
-    ks, leftover = lax.fori_loop(
-        0, 4, stage, (jnp.zeros((4, *start.shape), start.dtype), 0 * start)
+    start = [jnp.zeros((4, *u.shape), u.dtype) for u in y], list(map(jnp.zeros_like, y))
+    ks, leftover = lax.fori_loop(0, 4, stage, start)
+    change, error = (
+        combined(np.array(w, system.dtype), ks) for w in (rodas3.WEIGHTS, rodas3.ERROR)
     )
-    new, change = system.projected(tuple(start + size * (2 * ks[0] + ks[2] + ks[3])))
+    new = materialized(tuple(u + d for u, d in zip(y, change, strict=True)))
     # A solve that has not converged counts as an error, which shortens the step until it does.
-    error = size * (ks[3] + 100 * leftover) + (0 if change is None else jnp.stack(change))
-    return Trial(
-        new, tuple(error), 3, 5, lambda accepted, _: (select(accepted, new, y), memory), 0.2
-    )
+    new, error = system.projected(new, [e + 10 * r for e, r in zip(error, leftover, strict=True)])
+    return Trial(new, error, 3, 5, lambda accepted, _: (select(accepted, new, y), memory), _SHARE)
 
 
-ROSENBROCK = Stepper(CellSystem, 3, _attempt, spectral=True, implicit=True)
+ROSENBROCK = Stepper(
+    CellSystem, 3, _attempt, prepare=_tolerance, spectral=True, implicit=True, traceable=None
+)

@@ -63,10 +63,10 @@ def _sampler(scheme: Scheme, numbers: Numbers, fields: Fields) -> Sampler:
     """Trees at some times, a row for each tree and cell. Each species is held at a typical size."""
     size = fields[0].size
     index = np.arange(size) if size <= _CELLS else np.append(spread_evenly(size, _CELLS), size - 1)
-    cells = np.unravel_index(index, scheme.shape)
+    cells = np.unravel_index(index, scheme.layout.shape)
     arrays = numbers["fields"] | {k: frames[0] for k, (_, frames) in numbers["series"].items()}
     values: Numbers = {
-        k: np.broadcast_to(v, scheme.shape)[cells][:, None] for k, v in arrays.items()
+        k: np.broadcast_to(v, scheme.layout.shape)[cells][:, None] for k, v in arrays.items()
     }
     values |= {s: abs(u).max() or 1.0 for s, u in zip(scheme.kinetics.species, fields, strict=True)}
 

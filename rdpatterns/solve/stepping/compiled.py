@@ -26,37 +26,35 @@ import jaxlib
 import platformdirs
 from jax.experimental import serialize_executable
 
-from ...discretize.scheme import Scheme
-from ...discretize.system import ModalSystem
 from ...errors import Error
 from ...storage.paths import replacing
 from ..machine import visible_cores
-from ..steppers import STEPPERS
+from ..program import Program
 from .loop import advance
 
 _KEPT_IN_MEMORY, _KEPT_ON_DISK = 64, 300
 # On a small grid, waking another thread takes longer than the work that it would do.
 _SMALL = 60_000  # cells × species
 _lock = threading.Lock()
-_loops: OrderedDict[tuple[Scheme, Any], Callable[..., Any]] = OrderedDict()
+_loops: OrderedDict[tuple[Program, Any], Callable[..., Any]] = OrderedDict()
 # The names are listed once, as JAX adds more whenever one of its optional modules is imported.
 _OPTIONS = sorted(
     name for name in jax.config.values if not re.search("_log(ging)?_|explain|traceback", name)
 )
 
 
-def placement(scheme: Scheme, device: Any, arrays: Any) -> Any:
+def placement(program: Program, device: Any, arrays: Any) -> Any:
     """The sharding of each array. Over several devices, fields are cut across their first axis."""
-    if scheme.devices == 1:
+    if program.devices == 1:
         return jax.tree.map(lambda _: jax.sharding.SingleDeviceSharding(device), arrays)
-    mesh = jax.sharding.Mesh(jax.devices(device.platform)[: scheme.devices], ("rows",))
-    ndim = len(scheme.shape)
+    mesh = jax.sharding.Mesh(jax.devices(device.platform)[: program.devices], ("rows",))
+    ndim = len(program.scheme.layout.shape)
 
     def sharding(array: Any) -> Any:
         cut = (
             array.ndim >= ndim
-            and array.shape[-ndim] == scheme.shape[0]
-            and array.size >= math.prod(scheme.shape)
+            and array.shape[-ndim] == program.scheme.layout.shape[0]
+            and array.size >= math.prod(program.scheme.layout.shape)
         )
         axes = [None] * (array.ndim - ndim) + ["rows"] if cut else []
         return jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec(*axes))
@@ -64,9 +62,9 @@ def placement(scheme: Scheme, device: Any, arrays: Any) -> Any:
     return jax.tree.map(sharding, arrays)
 
 
-def traced_loop(scheme: Scheme, **options: Any) -> Any:
-    """`advance` for one scheme. The carry is donated, so that it is updated in place."""
-    return jax.jit(functools.partial(advance, scheme), donate_argnums=1, **options)
+def traced_loop(program: Program, **options: Any) -> Any:
+    """`advance` for one program. The carry is donated, so that it is updated in place."""
+    return jax.jit(functools.partial(advance, program), donate_argnums=1, **options)
 
 
 def _folder() -> Path | None:
@@ -120,8 +118,10 @@ def _config() -> str:
 
 @functools.cache
 def _environment() -> str:
-    """All that an executable depends on besides its scheme, its device and JAX's options."""
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
+    """All that an executable depends on besides its program, its device and JAX's options."""
+    sources = sorted(Path(__file__).parents[2].rglob("*.py")) + sorted(
+        Path(__file__).parents[1].rglob("*.json")
+    )
     processor = [platform.machine(), platform.node()]
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         processor[1] = next((n for n in lines if n.startswith(("flags", "Features"))), processor[1])
@@ -154,16 +154,16 @@ def _store(path: Path, loop: Any) -> None:
             old.unlink()
 
 
-def _cpu_options(scheme: Scheme) -> dict[str, Any]:
+def _cpu_options(program: Program) -> dict[str, Any]:
     options: dict[str, Any] = {
         # Without this, XLA drops optimization barriers before it fuses kernels.
         "xla_disable_hlo_passes": "cse_barrier_expander",
         "xla_cpu_prefer_vector_width": 512,
     }
-    if STEPPERS[scheme.stepper].system is ModalSystem:
+    if program.stepper.modal:
         # The older code generator compiles faster. Only stencils run faster with the newer.
         options["xla_cpu_use_fusion_emitters"] = False
-    if math.prod(scheme.shape) * len(scheme.kinetics.species) <= _SMALL:
+    if math.prod(program.scheme.layout.shape) * len(program.scheme.kinetics.species) <= _SMALL:
         options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
         options |= {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
     return options
@@ -181,37 +181,39 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
 
 
 def _build(
-    scheme: Scheme, device: Any, config: str, arguments: tuple[Any, ...]
+    program: Program, device: Any, config: str, arguments: tuple[Any, ...]
 ) -> Callable[..., Any]:
     where = device.client.platform_version, device.device_kind, device.id
-    key = hashlib.sha256(repr((scheme, where, config, _environment())).encode()).hexdigest()
-    folder = _folder() if scheme.devices == 1 else None
+    key = hashlib.sha256(repr((program, where, config, _environment())).encode()).hexdigest()
+    folder = _folder() if program.devices == 1 else None
     path = folder and folder / f"{key}.loop"
     if path and (stored := _load(path, device)):
         return stored
-    shardings = placement(scheme, device, arguments)
+    shardings = placement(program, device, arguments)
     shapes = jax.tree.map(
         lambda a, s: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=s), arguments, shardings
     )
     options = {}
-    if scheme.devices > 1:  # the carry keeps its layout; over several hosts, each gets whole frames
+    if (
+        program.devices > 1
+    ):  # the carry keeps its layout; over several hosts, each gets whole frames
         options["out_shardings"] = (
             shardings[1],
             shardings[2].until if jax.process_count() > 1 else None,
         )
-    lowered = traced_loop(scheme, **options).lower(*shapes)
-    loop = _compile(lowered, _cpu_options(scheme) if device.platform == "cpu" else {})
+    lowered = traced_loop(program, **options).lower(*shapes)
+    loop = _compile(lowered, _cpu_options(program) if device.platform == "cpu" else {})
     if path:
         _store(path, loop)
     return loop
 
 
-def compiled_loop(scheme: Scheme, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+def compiled_loop(program: Program, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """The executable of `advance`, for arguments like these."""
     with _lock, _own_config():
         config = _config()
-        key = scheme, (device, config)
-        loop = _loops.pop(key, None) or _build(scheme, device, config, arguments)
+        key = program, (device, config)
+        loop = _loops.pop(key, None) or _build(program, device, config, arguments)
         _loops[key] = loop
         while len(_loops) > _KEPT_IN_MEMORY:
             _loops.popitem(last=False)

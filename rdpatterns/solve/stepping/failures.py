@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...discretize.scheme import Scheme
 from ...discretize.system import Fields
 from ...errors import SimulationError
 from ..options import MAX_STEPS
+from ..program import Program
+from ..setup.probe import Probe
 from ..setup.problem import Problem
-from ..setup.selection import Probe
 from .loop import PATIENCE, Clock
 
 _STEPS_BEFORE_GIVING_UP = 200_000
@@ -17,7 +17,7 @@ _STEPS_BEFORE_GIVING_UP = 200_000
 
 def check_step(problem: Problem, probe: Probe, step: float, reach: float) -> None:
     """Refuse a fixed step that takes some decay rate beyond a stepper's `reach`."""
-    matrices = probe.jacobians - np.diag(probe.stencil_rates())
+    matrices = probe.jacobians - np.diag(probe.stencil_rates)
     if step * (decay := -np.linalg.eigvals(matrices).real.min()) > 1.002 * reach:
         name = problem.model.species[np.einsum("nii->ni", matrices).min(0).argmin()]
         raise SimulationError(
@@ -28,7 +28,7 @@ def check_step(problem: Problem, probe: Probe, step: float, reach: float) -> Non
 
 
 def _failure(
-    problem: Problem, scheme: Scheme, species: int, when: str, fields: Fields
+    problem: Problem, program: Program, species: int, when: str, fields: Fields
 ) -> SimulationError:
     model, dt = problem.model, problem.settings.dt
     name = model.species[species]
@@ -44,12 +44,9 @@ def _failure(
     if not max(growth) < 100:
         name, field = model.species[species := int(np.argmax(growth))], fields[species]
         advice = "check the signs of the reactions, or end the run earlier"
-        if (
-            -field.min() > field.max()
-            and problem.fields[species].min() >= 0
-            and scheme.stepper != "rkc"
-        ):
-            advice += f'. If {name} should not go negative at all, use stepper = "rkc"'
+        if -field.min() > field.max() and problem.fields[species].min() >= 0 and not program.local:
+            advice += f". If {name} should not go negative at all, say so with nonnegative, "
+            advice += 'and use method = "finite-difference"'
         return SimulationError(
             f"{name} blew up {when}, where it reached {field.flat[abs(field).argmax()]:.3g}. The "
             f"solution probably grows without bound: {advice}."
@@ -63,14 +60,14 @@ def _failure(
 
 
 def check_progress(
-    problem: Problem, scheme: Scheme, before: Clock, clock: Clock, fields: Fields
+    problem: Problem, program: Program, before: Clock, clock: Clock, fields: Fields
 ) -> None:
     """Raise if a call of the loop has blown up or stalled."""
-    if clock.trouble >= PATIENCE[scheme.adaptive]:
-        raise _failure(problem, scheme, int(clock.culprit), f"at t = {clock.t:.6g}", fields)
+    if clock.trouble >= PATIENCE[program.adaptive]:
+        raise _failure(problem, program, int(clock.culprit), f"at t = {clock.t:.6g}", fields)
     if broken := [i for i, field in enumerate(fields) if not np.isfinite(field).all()]:
         raise _failure(
-            problem, scheme, broken[0], f"between t = {before.t:.6g} and {clock.t:.6g}", fields
+            problem, program, broken[0], f"between t = {before.t:.6g} and {clock.t:.6g}", fields
         )
     ahead = (problem.settings.end - clock.t) * int(clock.steps - before.steps)
     if (

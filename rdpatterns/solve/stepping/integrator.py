@@ -12,16 +12,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ...discretize.assembly import lifted
+from ...discretize.cells import CellSystem
 from ...discretize.scheme import Scheme
-from ...discretize.system import ALL_TIMES, Fields, ModalSystem
-from ...errors import SimulationError
+from ...discretize.system import ALL_TIMES, Fields
+from ...errors import Error, SimulationError
 from ...notes import Note
 from ...storage.writer import Checkpoint
 from ..machine import agreed, find_device
 from ..options import DEFAULT_RTOL, intervals_in
+from ..program import Program
+from ..setup.probe import Probe
 from ..setup.problem import Problem
-from ..setup.selection import Probe
-from ..steppers import STEPPERS
 from . import checkpoints, failures, loop
 from .breakpoints import Breakpoint, breakpoints
 from .compiled import compiled_loop, placement
@@ -42,69 +44,90 @@ class Frame(NamedTuple):
 
 
 class Integrator:
-    """The running solution of a problem.
+    """A live run. It can advance, take new fields, and take new parameters.
 
     How long a call of the loop lasts depends on the wall clock, so no decision is taken at the end
     of just any call. That keeps a run deterministic.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.settings = problem, problem.settings
+        self.problem, self.settings, self.model = problem, problem.settings, problem.model
         self.device, self.supervisor = find_device(problem.device), Supervisor(problem)
         self.rtol = self.settings.rtol or DEFAULT_RTOL
         rate = max(problem.plan.rate, 1 / problem.times[1])
         self.first_step = self.settings.dt or 4 * self.rtol / rate
         self.budget = max(4, int(6e7 / (problem.fields[0].size + 5000)))
         self.window = ALL_TIMES
-        self.frame = Frame(loop.first_clock(self.first_step), problem.fields)  # the last one
-        self._begin(problem.plan.scheme, *self.frame)
+        #: The last time that was asked for, and the last at which the fields were given.
+        self.frame = self.origin = Frame(loop.first_clock(self.first_step), problem.fields)
+        self._begin(problem.plan.program, *self.frame)
 
-    def _begin(self, scheme: Scheme, clock: loop.Clock, fields: Fields) -> None:
-        """Start a stepper, with no memory of any earlier step."""
-        self.scheme, self.clock, self.fields, self.target = scheme, clock, list(fields), 0.0
-        self._place(loop.begin(scheme, self.problem.plan.numbers, fields, clock, self.window))
+    @property
+    def scheme(self) -> Scheme:
+        return self.program.scheme
 
     @property
     def stepper(self) -> str:
-        return self.scheme.stepper
+        return self.program.name
 
-    def runaway(self) -> Note | None:
-        """A note if the solution grows without bound."""
-        history, numbers = self.supervisor.findings.sizes[:2], self.problem.plan.numbers
-        text = runaway(self.scheme, numbers, history, self.fields, float(self.clock.t))
-        return Note(text) if text else None
+    @property
+    def system(self) -> CellSystem:
+        """On the host."""
+        return self.supervisor.system
+
+    def _begin(self, program: Program, clock: loop.Clock, fields: Fields) -> None:
+        """Start a stepper, with no memory of any earlier step."""
+        self.program, self.clock, self.fields, self.target = program, clock, list(fields), 0.0
+        self._place(loop.begin(program, self.system.numbers, fields, clock, self.window))
 
     def _place(self, carry: loop.Carry) -> None:
-        arguments = self.problem.plan.numbers, carry
+        arguments = self.system.numbers, carry
         with jax.enable_x64(True):
             self.numbers, self.carry = jax.device_put(
-                arguments, placement(self.scheme, self.device, arguments)
+                arguments, placement(self.program, self.device, arguments)
             )
 
     def set_fields(self, fields: Fields) -> None:
         """Go on from other fields, at the same time."""
         fields = [np.ascontiguousarray(field, self.settings.precision) for field in fields]
-        self._begin(self.scheme, self.clock, fields)
-        self.frame = Frame(self.clock, self.fields)
+        self._begin(self.program, self.clock, fields)
+        self.frame = self.origin = Frame(self.clock, self.fields)
+
+    def set_parameters(self, **changes: float) -> None:
+        """Go on with other values of parameters that are numbers. Nothing is compiled again."""
+        model = self.model.with_parameters(**changes)
+        transport, values = lifted(model)
+        if (model.kinetics, transport) != (self.scheme.kinetics, self.scheme.transport) or (
+            model.arrays.keys() != self.model.arrays.keys()
+        ):
+            raise Error("Only numbers can change in a live run. For a formula, start a new one.")
+        numbers, self.model = self.system.numbers, model
+        new = {name: old.dtype.type(values[name]) for name, old in numbers["parameters"].items()}
+        self.supervisor.watch(CellSystem(self.system.scheme, {**numbers, "parameters": new}))
+        self.set_fields(self.fields)
+
+    def runaway(self) -> Note | None:
+        """A note if the solution grows without bound."""
+        history = self.supervisor.findings.sizes[:2]
+        return runaway(self.system, history, self.fields, float(self.clock.t))
 
     def _switch(self, change: Change) -> None:
-        scheme, reason, origin = change
-        noticed, (clock, fields) = self.clock.t, self.frame
-        if origin is Origin.NOW:
-            clock, fields = self.clock, self.fields
-        else:
-            if origin is Origin.START:
-                clock, fields = self.clock._replace(t=np.float64(0)), self.problem.fields
+        program, reason, origin = change
+        noticed, clock, fields = self.clock.t, self.clock, self.fields
+        if origin is Origin.LAST_FRAME:
+            clock, fields = self.frame
+        elif origin is Origin.START:
+            clock, fields = clock._replace(t=self.origin.clock.t), self.origin.fields
+        if origin is not Origin.NOW:
             self.supervisor.begin_again(float(clock.t))
-        h = clock.h if self.settings.dt else np.float64(self.first_step)
-        what = f"the method {scheme.method} with " * (scheme.method != self.scheme.method)
-        when = f"at t = {noticed if origin is Origin.START else clock.t:.6g}"
-        when += ", and went back to the start with it" * (origin is Origin.START)
-        self.problem.tell(
-            f"Changed to {what}the stepper {scheme.stepper} {when}, because {reason}."
-        )
-        self.window = ALL_TIMES
-        self._begin(scheme, clock._replace(h=h, trouble=np.int64(0), spent=np.float64(0)), fields)
+        what = f"the method {program.scheme.method} with " * (program.scheme != self.scheme)
+        back = ", and went back to the start with it" * (origin is Origin.START)
+        wording = f"Changed to {what}the stepper {program.name} at t = {{t:.6g}}{back}, because "
+        facts = {**reason.facts, "t": noticed if back else clock.t}
+        self.problem.tell(Note(f"{wording}{reason.wording}.", facts))
+        h, self.window = clock.h if self.settings.dt else np.float64(self.first_step), ALL_TIMES
+        spent = clock.spent * (origin is not Origin.START)
+        self._begin(program, clock._replace(h=h, trouble=np.int64(0), spent=spent), fields)
 
     def advance(self, until: float, proceed: Proceed = lambda t: True) -> None:
         """Step to a time. `proceed` is told the time now and then, and may end the leg early."""
@@ -123,19 +146,19 @@ class Integrator:
             rows = zip(self.problem.model.species, self.fields, strict=True)
             if not change and any(s in self.scheme.positive and u.min() < 0 for s, u in rows):
                 change = self._rescue()
-            if change := change or self.supervisor.review(self.scheme, self.clock, self.fields):
+            if change := change or self.supervisor.review(self.program, self.clock, self.fields):
                 self._switch(change)
         self.frame = Frame(self.clock, self.fields)
 
     def _rescue(self) -> Change | None:
-        return self.supervisor.rescue(self.scheme, self.frame.fields, float(self.frame.clock.t))
+        return self.supervisor.rescue(self.program, self.frame.fields, float(self.frame.clock.t))
 
     def _stops(self, until: float) -> Iterator[Breakpoint]:
         if "t" in self.scheme.varying:
-            (clock, fields), numbers = self.frame, self.problem.plan.numbers
-            start = float(clock.t) if self.clock.t >= clock.t else 0.0
+            (clock, fields), numbers = self.frame, self.system.numbers
+            start = float(clock.t) if self.clock.t >= clock.t else float(self.origin.clock.t)
             for point in breakpoints(self.scheme, numbers, fields, start, until):
-                if point.jump or self.scheme.adaptive:
+                if point.jump or self.program.adaptive:
                     yield point
 
     def _run(self, until: float, proceed: Proceed) -> Change | None:
@@ -149,7 +172,7 @@ class Integrator:
                     math.inf if stop is end else stop.time - margin * stop.jump,
                 )
                 if last.jump and last.time == self.clock.t:
-                    self._begin(self.scheme, self.clock, self.fields)
+                    self._begin(self.program, self.clock, self.fields)
                 if change := self._run_to(stop.time, proceed):
                     return change
                 if self.clock.t < stop.time or (stop.time < until and not proceed(stop.time)):
@@ -161,21 +184,19 @@ class Integrator:
         if (dt := self.settings.dt) and until != self.target:
             span = until - self.clock.t
             step = np.float64(span / intervals_in(span, dt))
-            if (reach := STEPPERS[self.scheme.stepper].reach) < math.inf:
-                probe = Probe(
-                    self.scheme, self.problem.plan.numbers, self.fields, self.clock.t, until
-                )
+            if (reach := self.program.stepper.reach) < math.inf:
+                probe = Probe(self.system, self.fields, self.clock.t, until)
                 failures.check_step(self.problem, probe, step, reach)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
         self.target, supervisor = until, self.supervisor
         while True:
             before, tried = self.clock, int(self.clock.steps + self.clock.rejected)
             due = tried >= supervisor.findings.due
-            if due and (change := supervisor.review(self.scheme, self.clock, self.fields)):
+            if due and (change := supervisor.review(self.program, self.clock, self.fields)):
                 return change
             budget, started = min(self.budget, supervisor.findings.due - tried), time.perf_counter()
             self._call(until, budget)
-            failures.check_progress(self.problem, self.scheme, before, self.clock, self.fields)
+            failures.check_progress(self.problem, self.program, before, self.clock, self.fields)
             if self.clock.t >= until or not proceed(float(self.clock.t)):
                 return None
             self._pace(budget, time.perf_counter() - started)
@@ -184,12 +205,12 @@ class Integrator:
         """Choose the steps of the next call, from the time that the last one took."""
         rate = done / seconds
         steps = max(rate * _SECONDS_PER_CALL, min(rate * _MOST_SECONDS, _ENOUGH_STEPS))
-        self.budget = agreed(max(2, int(min(steps, 8 * self.budget, 1e9))), self.scheme.devices)
+        self.budget = agreed(max(2, int(min(steps, 8 * self.budget, 1e9))), self.program.devices)
 
     def leg(self, until: float, budget: int) -> loop.Leg:
-        growth_step = self.supervisor.growth_step(self.scheme, self.rtol)
+        growth_step = self.supervisor.growth_step(self.program, self.rtol)
         # A low order pays dearly for a falling tolerance. One that was asked for is spared that.
-        spared = self.settings.stepper != "auto" and STEPPERS[self.scheme.stepper].order < 3
+        spared = self.settings.stepper != "auto" and self.program.stepper.order < 3
         return loop.Leg(
             until=np.float64(until),
             budget=np.int64(budget),
@@ -203,10 +224,10 @@ class Integrator:
     def _call(self, until: float, budget: int) -> None:
         with jax.enable_x64(True):
             arguments = self.numbers, self.carry, self.leg(until, budget)
-            self.carry, fields = compiled_loop(self.scheme, self.device, arguments)(*arguments)
+            self.carry, fields = compiled_loop(self.program, self.device, arguments)(*arguments)
         self.clock = loop.Clock(*(np.array(value)[()] for value in self.carry.clock))
         self.fields = list(jax.device_get(fields))
-        if self.scheme.devices > 1 or STEPPERS[self.scheme.stepper].system is not ModalSystem:
+        if self.program.devices > 1 or not self.program.stepper.modal:
             # They may share the memory of the carry, which the next call overwrites.
             self.fields = [np.array(field) for field in self.fields]
 
@@ -216,21 +237,20 @@ class Integrator:
 
     def checkpoint(self) -> Checkpoint:
         """Everything that the run's future depends on."""
-        choice = {"method": self.scheme.method, "stepper": self.scheme.stepper}
+        choice = {"method": self.scheme.method, "stepper": self.stepper}
         return checkpoints.packed({**choice, **self._state(self.carry)})
 
     def restore(self, saved: Checkpoint) -> None:
         checkpoints.check_version(saved)
-        self.scheme = replace(
-            self.scheme, method=str(saved["method"]), stepper=str(saved["stepper"])
-        )
-        like = loop.begin(self.scheme, self.problem.plan.numbers, self.fields, self.clock)
+        scheme = replace(self.scheme, method=str(saved["method"]))
+        self.program = replace(self.program, scheme=scheme, name=str(saved["stepper"]))
+        like = loop.begin(self.program, self.system.numbers, self.fields, self.clock)
         saved = checkpoints.migrated(saved, like, len(self.fields))
         state = checkpoints.unpacked(saved, self._state(like))
         self.target, self.first_step = float(state["target"]), float(state["first_step"])
         self.frame, self.supervisor.findings = state["frame"], Findings(**state["found"])
         self.clock, self.fields = state["carry"].clock, self.frame.fields
         if self.clock.t > self.frame.clock.t:  # it was stopped between two frames
-            system = loop.system_of(self.scheme, self.problem.plan.numbers)
+            system = self.program.system(self.system.numbers)
             self.fields = list(system.decode(state["carry"].state))
         self._place(state["carry"])

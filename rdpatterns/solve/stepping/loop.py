@@ -9,10 +9,10 @@ import numpy as np
 from jax import lax
 
 from ...discretize.noise import kicked
-from ...discretize.scheme import Scheme
 from ...discretize.system import ALL_TIMES, Fields, Numbers, State, System, Window, materialized
 from ...space.transform import Array
-from ..steppers import STEPPERS
+from ..program import Program
+from ..steppers import Stepper
 from ..steppers.base import Trial, select
 from . import control
 from .control import Sizes
@@ -63,28 +63,24 @@ def first_clock(step: float) -> Clock:
     return Clock(np.float64(0), np.float64(step), np.float64(0.4), spent=np.float64(0), **counts)
 
 
-def system_of(scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> System:
-    return STEPPERS[scheme.stepper].system(scheme, numbers, window)
-
-
 def begin(
-    scheme: Scheme, numbers: Numbers, fields: Fields, clock: Clock, window: Window = ALL_TIMES
+    program: Program, numbers: Numbers, fields: Fields, clock: Clock, window: Window = ALL_TIMES
 ) -> Carry:
     """The carry for fields at the clock's time. It is made on the host, which spares compiling."""
     with np.errstate(all="ignore"):
-        system = system_of(scheme, numbers, window)
+        system = program.system(numbers, window)
         state = system.encode(fields)
-        memory = STEPPERS[scheme.stepper].start(system, state, clock.t)
+        memory = program.stepper.start(system, state, clock.t)
         return Carry(state, memory, control.first_sizes(system, state), clock)
 
 
-def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
-    stepper, (state, memory, old, clock) = STEPPERS[system.scheme.stepper], carry
+def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> Carry:
+    state, memory, old, clock = carry
     # Equal steps up to the frame, so that no sliver is left before it.
     longest = stepper.limit(system, memory, jnp.minimum(clock.h, leg.longest_step) / 0.97)
     count = jnp.ceil((leg.until - clock.t) / longest)
     h = (leg.until - clock.t) / count
-    trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h))
+    trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h, leg.rtol))
     assert trial.error is not None
     new = control.next_sizes(system, trial.state, old)
     rtol = control.step_tolerance(leg.rtol, clock.spent, leg.allowance)
@@ -121,10 +117,17 @@ def _adaptive_step(system: System, leg: Leg, carry: Carry) -> Carry:
 
 
 def fixed_move(
-    system: System, state: State, memory: Any, t: Array, h: Array, prepared: Any, count: Array
+    stepper: Stepper,
+    system: System,
+    state: State,
+    memory: Any,
+    t: Array,
+    h: Array,
+    prepared: Any,
+    count: Array,
 ) -> tuple[Trial, State, Any]:
     """Step number `count`. Noise gives half a kick on either side of it."""
-    stepper, noisy = STEPPERS[system.scheme.stepper], system.scheme.transport.noisy
+    noisy = system.scheme.transport.noisy
     if noisy:
         state = materialized(kicked(system, state, t, h / 2, 2 * count))
         memory = stepper.start(system, state, t)
@@ -133,9 +136,13 @@ def fixed_move(
     return trial, kicked(system, state, t + h, h / 2, 2 * count + 1) if noisy else state, memory
 
 
-def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry) -> Carry:
+def _fixed_step(
+    stepper: Stepper, system: System, leg: Leg, prepared: Any, h: Array, carry: Carry
+) -> Carry:
     state, memory, old, clock = carry
-    trial, state, memory = fixed_move(system, state, memory, clock.t, h, prepared, clock.steps)
+    trial, state, memory = fixed_move(
+        stepper, system, state, memory, clock.t, h, prepared, clock.steps
+    )
     clock = clock._replace(
         t=jnp.where(leg.until - clock.t < 1.5 * h, leg.until, clock.t + h),
         steps=clock.steps + 1,
@@ -153,7 +160,7 @@ def _fixed_step(system: System, leg: Leg, prepared: Any, h: Array, carry: Carry)
     return Carry(state, memory, new, clock)
 
 
-def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
+def _paired_steps(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> Carry:
     """Fixed steps that nothing checks, two a turn.
 
     They are counted in advance, as each scalar that a turn updates is a kernel of its own.
@@ -161,12 +168,14 @@ def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
     clock, h = carry.clock, carry.clock.h
     left = jnp.round((leg.until - clock.t) / h).astype(int)
     count = jnp.minimum(left, leg.budget)
-    prepared = STEPPERS[system.scheme.stepper].prepare(system, h)
+    prepared = stepper.prepare(system, h, 0.0)
 
     def turn(pair: Array, moving: tuple[State, Any]) -> tuple[State, Any]:
         for done, length in ((2 * pair, h), (2 * pair + 1, h * (2 * pair + 1 < count))):
             t = leg.until - (left - done) * h
-            moving = materialized(fixed_move(system, *moving, t, length, prepared, done)[1:])
+            moving = materialized(
+                fixed_move(stepper, system, *moving, t, length, prepared, done)[1:]
+            )
         return moving
 
     state, memory = lax.fori_loop(0, (count + 1) // 2, turn, (carry.state, carry.memory))
@@ -178,25 +187,27 @@ def _paired_steps(system: System, leg: Leg, carry: Carry) -> Carry:
     return Carry(state, memory, carry.sizes, clock)
 
 
-def advance(scheme: Scheme, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[Carry, Fields]:
+def advance(program: Program, numbers: Numbers, carry: Carry, leg: Leg) -> tuple[Carry, Fields]:
     """Step until the leg's end, its budget or a failure. Returns the carry and the fields.
 
     With fixed steps, `carry.clock.h` is the step, and must divide the leg.
     """
-    system, stepper = system_of(scheme, numbers, leg.window), STEPPERS[scheme.stepper]
+    system, stepper = program.system(numbers, leg.window), program.stepper
     last = carry.clock.steps + carry.clock.rejected + leg.budget
 
     def going(carry: Carry) -> Array:
         clock = carry.clock
         within = (clock.t < leg.until) & (clock.steps + clock.rejected < last)
-        return within & (clock.trouble < PATIENCE[scheme.adaptive])
+        return within & (clock.trouble < PATIENCE[program.adaptive])
 
-    if scheme.adaptive:
-        carry = lax.while_loop(going, lambda c: _adaptive_step(system, leg, c), carry)
-    elif stepper.paired and not scheme.transport.noisy:
-        carry = _paired_steps(system, leg, carry)
+    if program.adaptive:
+        carry = lax.while_loop(going, lambda c: _adaptive_step(stepper, system, leg, c), carry)
+    elif stepper.paired and not program.scheme.transport.noisy:
+        carry = _paired_steps(stepper, system, leg, carry)
     else:
         h = carry.clock.h
-        prepared = stepper.prepare(system, h)
-        carry = lax.while_loop(going, lambda c: _fixed_step(system, leg, prepared, h, c), carry)
+        prepared = stepper.prepare(system, h, 0.0)
+        carry = lax.while_loop(
+            going, lambda c: _fixed_step(stepper, system, leg, prepared, h, c), carry
+        )
     return carry, system.decode(carry.state)

@@ -4,30 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.linear.growth import spectrum
-from ...discretize.scheme import Scheme
-from ...discretize.system import Fields, Numbers, System
+from ...discretize.cells import CellSystem
+from ...discretize.system import Fields
+from ...notes import Note
+from ...numerics.eigenvalues import spectrum
 
 _GROWN, _STILL_GROWING = 10, 1.15  # factors since the start, and over the last third or more
 
 
-def sizes(fields: Fields, mask: np.ndarray | None) -> np.ndarray:
+def sizes(system: CellSystem, fields: Fields) -> np.ndarray:
     """The mean absolute value of each species."""
-    return np.array([abs(u if mask is None else u[mask]).mean(dtype=float) for u in fields])
+    return np.array([system.mean(abs(field)) for field in fields], float)
 
 
-def _unchecked(system: System, fields: Fields, growing: np.ndarray, t: float) -> np.ndarray:
+def _unchecked(system: CellSystem, fields: Fields, growing: np.ndarray, t: float) -> np.ndarray:
     """Which species the reactions would not hold back, however large the growing ones became."""
     from ...dynamics.ensemble import flow
 
-    kinetics, mask = system.kinetics, system.numbers["mask"]
-
-    def typical(array: np.ndarray) -> float:
-        array = np.broadcast_to(array, system.scheme.shape)
-        return float((array if mask is None else array[mask]).mean())
-
-    values = {name: typical(value) for name, value in system.values_at(np.float64(t)).items()}
-    now = sizes(fields, mask) * [np.sign(typical(field)) or 1 for field in fields]
+    kinetics, ones = system.kinetics, np.ones(fields[0].shape)
+    values = {k: system.mean(v * ones) for k, v in system.values_at(np.float64(t)).items()}
+    now = sizes(system, fields) * [np.sign(system.mean(field)) or 1 for field in fields]
     with np.errstate(all="ignore"):
         # Either waves grow at any amplitude, as in a linear model, or a uniform state does.
         larger = now * np.where(growing, np.geomspace(1, 1e30, 6)[:, None], 1)
@@ -47,22 +43,20 @@ def _unchecked(system: System, fields: Fields, growing: np.ndarray, t: float) ->
     return ~(abs(last[0]) < 2 * np.maximum(abs(later[0]), abs(now))) | (fed & (last[0] == now))
 
 
-def runaway(scheme: Scheme, numbers: Numbers, history: np.ndarray, fields: Fields, t: float) -> str:
-    """A note if a species keeps growing, and nothing limits it. Else empty.
+def runaway(system: CellSystem, history: np.ndarray, fields: Fields, t: float) -> Note | None:
+    """A note if a species keeps growing, and nothing limits it.
 
     `history` holds the `sizes` at the start, and at two thirds of the time or before.
     """
-    now, (first, earlier) = sizes(fields, numbers["mask"]), history
+    now, (first, earlier) = sizes(system, fields), history
     growing = (now > _GROWN * first) & (now > _STILL_GROWING * earlier)
-    if "t" in scheme.varying:  # the reactions of the future are not known, so more is asked
+    if "t" in system.scheme.varying:  # the reactions of the future are not known, so more is asked
         growing &= now > 1e3 * np.where(first > 0, first, np.inf)
-    if growing.any():
-        growing &= _unchecked(System(scheme, numbers), fields, growing, t)
-    if not growing.any():
-        return ""
+    if not (growing.any() and (growing := growing & _unchecked(system, fields, growing, t)).any()):
+        return None
     index = int(growing.argmax())
-    return (
-        f"{scheme.kinetics.species[index]} probably grows without bound: its mean size has gone "
-        f"from {first[index]:.3g} to {now[index]:.3g}, it still grows, and its reaction does not "
-        "limit it."
+    return Note(
+        "{species} probably grows without bound: its mean size has gone from {first:.3g} to "
+        "{now:.3g}, it still grows, and its reaction does not limit it.",
+        {"species": system.kinetics.species[index], "first": first[index], "now": now[index]},
     )

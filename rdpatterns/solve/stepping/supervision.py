@@ -12,26 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...discretize.scheme import Scheme
+from ...discretize.cells import CellSystem
+from ...discretize.scheme import DIFFERENCES, SPECTRAL
 from ...discretize.system import Fields
-from ..setup.plateaus import Instability, Plateaus
+from ...notes import Note
+from ..program import Program
+from ..setup import selection
+from ..setup.plateaus import Plateaus
+from ..setup.probe import Probe
 from ..setup.problem import Problem
-from ..setup.selection import (
-    FD,
-    Needs,
-    Probe,
-    errors_are_local,
-    harmless_growth,
-    plateau_advice,
-    plateau_reason,
-    suited,
-)
-from ..steppers import STEPPERS
+from ..setup.selection import Needs, needs_of
 from .loop import Clock
 from .runaway import sizes
 
 _INTERVAL, _LONGEST_INTERVAL = 32, 1024  # steps between two reviews
-_FIRST_SURVEY = 1024  # after this many steps, and each doubling of it, the cost is reconsidered
+_FIRST_SURVEY = 256  # after this many steps, and each doubling of it, the cost is reconsidered
 
 
 class Origin(enum.Enum):
@@ -43,8 +38,8 @@ class Origin(enum.Enum):
 
 
 class Change(NamedTuple):
-    scheme: Scheme
-    reason: str
+    program: Program
+    reason: Note
     origin: Origin
 
 
@@ -52,6 +47,7 @@ class Change(NamedTuple):
 class Findings:
     """What the reviews so far have found. A checkpoint holds it."""
 
+    on_cells: bool  # whether a transform is ruled out
     sizes: np.ndarray  # of each species: at the start, and at the last two of some times
     sized_at: float = 0.0  # the last of those times. Each is 1.5 times the one before, or more
     due: int = 0  # the count of steps at the next review
@@ -65,85 +61,96 @@ class Findings:
 class Supervisor:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.settings = problem, problem.settings
-        self.findings = Findings(np.tile(sizes(problem.fields, problem.habitat.mask), (3, 1)))
-        self.plateaus = Plateaus(problem.plan.scheme, problem.plan.numbers)
+        self.watch(problem.plan.system)
+        first = np.tile(sizes(self.system, problem.fields), (3, 1))
+        self.findings = Findings(problem.plan.on_cells, first)
 
-    def growth_step(self, scheme: Scheme, rtol: float) -> float:
+    def watch(self, system: CellSystem) -> None:
+        self.system, self.plateaus = system, Plateaus(system)
+
+    def growth_step(self, program: Program, rtol: float) -> float:
         """The longest step that keeps the speed of an invasion right.
 
         That speed is set at the leading edge, where the values are too small to count as an error.
         The front's lag, against the variation of the field, grows as (h r)^order √(r t).
         """
-        rate, order = self.findings.growth_rate, STEPPERS[scheme.stepper].order
+        rate = self.findings.growth_rate
         allowed = rtol / math.sqrt(1 + rate * self.findings.t)
-        return 2 * allowed ** (1 / order) / rate if rate else math.inf
+        return 2 * allowed ** (1 / program.stepper.order) / rate if rate else math.inf
 
-    def _instead(self, scheme: Scheme, reason: str, origin: Origin, needs: Needs) -> Change | None:
-        other = suited(scheme, needs)
-        return Change(other, reason, origin) if other != scheme else None
+    def _probe(self, fields: Fields, t: float) -> Probe:
+        return Probe(self.system, fields, t, self.settings.end)
 
-    def _on_cells(self, scheme: Scheme, fields: Fields, t: float) -> Needs:
-        probe = Probe(scheme, self.problem.plan.numbers, fields, t, self.settings.end)
-        return probe.needs(scheme.adaptive)._replace(on_cells=True)
+    def _instead(
+        self, program: Program, needs: Needs, reason: Note, origin: Origin
+    ) -> Change | None:
+        other = selection.suited(program, needs)
+        self.findings.on_cells |= needs.on_cells and origin is not Origin.NOW
+        return Change(other, reason, origin) if other != program else None
 
-    def rescue(self, scheme: Scheme, fields: Fields, t: float) -> Change | None:
+    def rescue(self, program: Program, fields: Fields, t: float) -> Change | None:
         """What to do if a transform has taken a non-negative species below zero."""
-        free = self.settings.stepper == "auto" and scheme.method == FD and scheme.positive
-        if not free or errors_are_local(scheme):
+        free = self.settings.stepper == "auto" and program.scheme.method == DIFFERENCES
+        if not (free and program.scheme.positive) or program.local:
             return None
-        reason = "a species nears zero, and must stay non-negative"
-        return self._instead(scheme, reason, Origin.LAST_FRAME, self._on_cells(scheme, fields, t))
+        needs = needs_of(self._probe(fields, t), program, on_cells=True)
+        reason = Note("a species nears zero, and must stay non-negative")
+        return self._instead(program, needs, reason, Origin.LAST_FRAME)
 
-    def _watch_plateaus(self, scheme: Scheme, clock: Clock, fields: Fields) -> Change | None:
-        old, found = self.findings, self.plateaus.instability(fields, float(clock.t))
+    def _watch_plateaus(self, program: Program, clock: Clock, fields: Fields) -> Change | None:
+        old, found, settings = (
+            self.findings,
+            self.plateaus.instability(fields, clock.t),
+            self.settings,
+        )
         rate = min(old.growth_rate, found.growth or math.inf)
-        grown = Instability(old.amplification + rate * (clock.t - old.t), old.species)
+        grown, species = old.amplification + rate * (clock.t - old.t), old.species
         old.t, old.growth_rate, old.species = float(clock.t), found.growth, found.species
-        old.amplification = grown.growth if found.growth else 0.0
-        if errors_are_local(scheme) or grown.growth < harmless_growth(scheme, self.settings):
+        old.amplification = grown if found.growth else 0.0
+        if program.local:
+            old.on_cells |= bool(grown > 3)
+        if program.local or grown < selection.harmless_growth(program, settings):
             return None
-        reason = plateau_reason(scheme.kinetics.species[grown.species])
-        if self.settings.stepper != "auto" or (
-            self.settings.dt and self.settings.method == "spectral"
-        ):
-            self.problem.tell(plateau_advice(reason))
+        reason = selection.plateau(program.scheme.kinetics.species[species])
+        if settings.stepper != "auto" or (settings.dt and settings.method == SPECTRAL):
+            self.problem.tell(selection.doubt(reason))
             return None
-        needs = self._on_cells(scheme, self.problem.fields, 0.0)
-        if self.settings.method == "spectral" and STEPPERS[scheme.stepper].leak:
-            needs = Needs(scheme.adaptive, tight=True)
-        return self._instead(scheme, reason, Origin.START, needs)
+        needs = needs_of(self._probe(self.problem.fields, 0.0), program, on_cells=True)
+        if settings.method == SPECTRAL and program.stepper.leak:
+            needs = needs._replace(on_cells=False, tight=True)
+        return self._instead(program, needs, reason, Origin.START)
 
-    def _survey(self, scheme: Scheme, clock: Clock, fields: Fields) -> Change | None:
+    def _survey(self, program: Program, clock: Clock, fields: Fields) -> Change | None:
         """Whether another stepper would cost less from here on."""
-        left, stepper = self.settings.end - clock.t, STEPPERS[scheme.stepper]
-        if self.settings.stepper != "auto" or not scheme.adaptive or stepper.implicit or left <= 0:
+        if self.settings.stepper != "auto" or not program.adaptive or program.stepper.implicit:
             return None
-        probe = Probe(scheme, self.problem.plan.numbers, fields, clock.t, self.settings.end)
-        if reason := probe.stiffness():
-            needs = Needs(True, on_cells=errors_are_local(scheme), implicit=True)
-            return self._instead(scheme, reason, Origin.NOW, needs)
-        reach = float(clock.h * probe.stencil_rates().max())
+        if (probe := self._probe(fields, clock.t)).stiff:
+            needs = Needs(on_cells=program.local, implicit=True)
+            return self._instead(program, needs, selection.stiffness(probe), Origin.NOW)
         # A stepper of low order takes shorter steps than one of high order would.
-        reach *= 10 if stepper.order < 4 else 1
-        if not errors_are_local(scheme):
+        reach = clock.h * probe.stencil_rates.max() * (10 if program.stepper.order < 4 else 1)
+        # Each way there is a margin, as a change costs a compilation.
+        on_cells = selection.stencil_pays(program, reach / 10 if program.local else 2 * reach)
+        if probe.duration < _FIRST_SURVEY * clock.h or not (on_cells or program.local):
             return None
-        reason = "that costs less at the length that the steps now have"
-        return self._instead(scheme, reason, Origin.NOW, Needs(True, on_cells=True, reach=reach))
+        needs = Needs(on_cells or self.findings.on_cells, reach=reach)
+        reason = Note("that costs less at the length that the steps now have")
+        return self._instead(program, needs, reason, Origin.NOW)
 
-    def review(self, scheme: Scheme, clock: Clock, fields: Fields) -> Change | None:
+    def review(self, program: Program, clock: Clock, fields: Fields) -> Change | None:
         findings, tried = self.findings, int(clock.steps + clock.rejected)
         if clock.t > 1.5 * findings.sized_at:
-            now = sizes(fields, self.problem.habitat.mask)
+            now = sizes(self.system, fields)
             findings.sizes, findings.sized_at = np.vstack([findings.sizes[::2], now]), clock.t
-        if scheme.transport.noisy or (errors_are_local(scheme) and not scheme.adaptive):
+        if program.scheme.transport.noisy or (program.local and not program.adaptive):
             findings.due = np.iinfo(np.int64).max
             return None
-        change = self._watch_plateaus(scheme, clock, fields)
+        change = self._watch_plateaus(program, clock, fields)
         if tried >= findings.due:
             findings.due = tried + min(max(_INTERVAL, tried // 32), _LONGEST_INTERVAL)
         if not change and tried >= findings.survey_due:
             findings.survey_due *= 2
-            change = self._survey(scheme, clock, fields)
+            change = self._survey(program, clock, fields)
         return change
 
     def begin_again(self, t: float) -> None:

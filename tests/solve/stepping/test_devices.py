@@ -22,7 +22,7 @@ def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, pr
     run = Integrator(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
     leg = run.leg(1, 9)
     with jax.enable_x64(True):
-        export = jax.export.export(compiled.traced_loop(run.scheme), platforms=["cuda"])
+        export = jax.export.export(compiled.traced_loop(run.program), platforms=["cuda"])
         exported = export(run.numbers, run.carry, leg)
     assert exported.platforms == ("cuda",)
     assert "stablehlo.while" in exported.mlir_module()

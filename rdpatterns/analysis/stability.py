@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.kinetics import Kinetics, Values
-from ...numerics.scalar import EPS
+from ..model.kinetics import Kinetics, Values
+from ..numerics.scalar import EPS
 
 
 def linearise(kinetics: Kinetics, state: np.ndarray, values: Values) -> np.ndarray:

@@ -1,0 +1,87 @@
+"""The system in the eigenbasis of its stiff linear part."""
+
+from __future__ import annotations
+
+import functools
+import operator
+
+import jax.numpy as jnp
+
+from ..space.transform import Array, along
+from .scheme import SPECTRAL, Scheme
+from .system import ALL_TIMES, Fields, Numbers, State, System, Window, total
+from .terms import symbol
+
+
+class ModalSystem(System):
+    """y' = -D k² y + N(y), for the coefficients y of u - lift, shaped (species, *modes).
+
+    The lift is the straight line between the Dirichlet values, and zero without those.
+    """
+
+    def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
+        self.basis, ndim = scheme.layout.basis, len(scheme.layout.shape)
+        super().__init__(scheme, numbers, window)
+        own = slice(None, None, len(self.kinetics.species) + 1)
+        self._decay = [
+            self.by_species(self.constants(symbol(scheme.transport, axis, 2)[own])) * k2
+            for axis, k2 in enumerate(scheme.layout.eigenvalues(numbers, scheme.method != SPECTRAL))
+        ]
+        self.lift = None
+        if (axis := self.basis.held_axis) is not None:
+            low, high = (
+                along(self.constants([row[axis][side].value for row in scheme.walls]), -1 - ndim)
+                for side in (0, 1)
+            )
+            self.lift = self.basis.shuffle(low + (high - low) * self.basis.ramp(axis, self.dtype))
+
+    def arrange(self, array: Array) -> Array:
+        return self.basis.shuffle(
+            array.reshape((1,) * (len(self.scheme.layout.shape) - array.ndim) + array.shape)
+        )
+
+    def by_species(self, values: Array) -> Array:
+        """One value per species, shaped to broadcast against a state."""
+        return along(values, -2 - len(self.scheme.layout.shape))
+
+    def exponent(self, h: Array) -> tuple[Array, Array]:
+        """z = -h D k², and e^z as a product over the axes, which spares an exp per mode."""
+        parts = [-h.astype(self.dtype) * part for part in self._decay[::-1]]
+        return total(parts), functools.reduce(operator.mul, map(jnp.exp, parts))
+
+    def _stacked(self, state: State) -> Array:
+        return (
+            self.basis.inverse(state)
+            if self.lift is None
+            else self.basis.inverse(state) + self.lift
+        )
+
+    def cells(self, state: State) -> Fields:
+        return tuple(self._stacked(state))
+
+    def from_cells(self, fields: Fields) -> State:
+        stack = self.xp.stack(fields)
+        return self.basis.forward(stack if self.lift is None else stack - self.lift)
+
+    def nonlinear(self, fields: Fields, t: Array) -> State:
+        """N: the coefficients of the reactions."""
+        return self.basis.forward(self.xp.stack(self.reactions(fields, t)))
+
+    def diffusion(self, fields: Fields) -> Fields:
+        """The diffusion term, for fields in natural order."""
+        return self.basis.unshuffle(self.basis.inverse(-total(self._decay) * self.encode(fields)))
+
+    def decode(self, state: State) -> Fields:
+        return self.basis.unshuffle(self._stacked(state))
+
+    def moments(self, state: State) -> tuple[Array, Array]:
+        # The mean is left out of the sum, and not subtracted from it: it may be far larger.
+        # Summing by rows does that with no copy of the state.
+        rows = state.reshape(len(state), -1, state.shape[-1]).astype(float)
+        squares = (rows * rows).sum(-1)[:, 1:].sum(-1) + (rows[:, 0, 1:] ** 2).sum(-1)
+        if self.lift is None:
+            return rows[:, 0, 0], squares**0.5
+        return 0 * squares, (squares + rows[:, 0, 0] ** 2) ** 0.5
+
+    def offsets(self) -> Array:
+        return 0.0 if self.lift is None else abs(self.lift).reshape(len(self.lift), -1).mean(-1)

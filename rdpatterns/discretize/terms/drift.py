@@ -1,0 +1,79 @@
+"""-∇·(a u), where the velocity a is given, or leads up the gradient of a given field."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from ...formulas.expression import ZERO, Expr
+from ...model.transport import on_axis
+from ...space.transform import Array
+from .base import Fields, Operator, System, Term
+from .walls import AtWall, open_walls
+
+
+@dataclass(frozen=True)
+class Drift(Term):
+    name = "advection"
+
+    @property
+    def present(self) -> bool:
+        return self.transport.drifts
+
+    def symbol(self, axis: int) -> dict[int, tuple[Expr, ...]]:
+        if not any(self.transport.advection):  # a uniform field has no gradient to climb
+            return {}
+        speeds = [-on_axis(a, axis) if a else ZERO for a in self.transport.advection]
+        return {
+            1: tuple(
+                a if i == j else ZERO for i, a in enumerate(speeds) for j in range(len(speeds))
+            )
+        }
+
+    def obstacle(self, constant: Callable[[Expr], bool]) -> str:
+        return "advection or taxis"
+
+    def _velocities(
+        self, system: System, fields: Fields, t: Array
+    ) -> Iterator[tuple[int, int, Array]]:
+        """The axis, the species, and its velocity on the faces."""
+        for axis, faces in enumerate(system.geometry.faces):
+            for i, given in enumerate(self.transport.advection):
+                trees = [on_axis(given, axis)] if given else []
+                parts = [faces.mean(a) for a in system.pointwise(trees, fields, t)]
+                for pair in self.transport.taxis[i]:
+                    sensitivity, field = system.pointwise(pair, fields, t)
+                    parts.append(faces.mean(sensitivity) * faces.gradient(field))
+                if parts:
+                    yield axis, i, sum(parts)
+
+    def _inflow(self, at: AtWall, i: int) -> Array:
+        condition, given, u = at.conditions[i], self.transport.advection[i], at.fields[i]
+        if not given or condition.kind not in ("dirichlet", "outflow"):
+            return 0
+        inward = at.value(on_axis(given, at.axis)) * at.wall.inward
+        if condition.kind == "outflow":
+            return inward * u
+        # Where the flow leaves faster than diffusion can answer, the wall's value is not felt.
+        felt = at.diffusivity(self.transport.own(at.axis)[i]) > -inward * at.wall.distance
+        return inward * at.system.xp.where(felt, at.value(condition.value), u)
+
+    def operator(self, system: System) -> Operator:
+        def apply(fields: Fields, t: Array) -> Fields:
+            rates: list[Array] = [0] * len(fields)
+            for axis, i, velocity in self._velocities(system, fields, t):
+                faces = system.geometry.faces[axis]
+                positive = system.kinetics.species[i] in system.scheme.positive
+                rates[i] += faces.gain(velocity * faces.upwind(fields[i], velocity, positive))
+            for at in open_walls(system, fields, t):
+                rates = [rate + at.gain(self._inflow(at, i)) for i, rate in enumerate(rates)]
+            return rates
+
+        return apply
+
+    def diagonal(self, system: System, fields: Fields, t: Array) -> dict[tuple[int, int], Array]:
+        rates: dict[tuple[int, int], Array] = {}
+        for axis, i, velocity in self._velocities(system, fields, t):
+            crossing = (system.geometry.faces[axis].coupling / 2) ** 0.5
+            rates[i, i] = rates.get((i, i), 0) + abs(velocity) * crossing
+        return rates

@@ -1,0 +1,111 @@
+"""What can be measured of a problem at one moment, on the host: its rates, and its plateaus."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from ...discretize.cells import CellSystem
+from ...discretize.system import Fields, spread_evenly
+from ...errors import Error
+from .plateaus import Instability, Plateaus
+
+_SAMPLES = 32
+
+
+class Probe:
+    """The problem at time t, linearised at a few cells, with `end` still to reach."""
+
+    def __init__(self, system: CellSystem, fields: Fields, t: float, end: float) -> None:
+        self.system, self.fields, self.t, self.duration = system, fields, np.float64(t), end - t
+        mask = system.geometry.mask
+        cells = np.arange(fields[0].size) if mask is None else np.flatnonzero(mask)
+        index = cells[spread_evenly(len(cells), _SAMPLES)]
+        #: Shaped (samples, species, species).
+        self.jacobians = np.moveaxis(system.sampled_jacobians(fields, self.t, index), -1, 0)
+        self.eigenvalues = np.linalg.eigvals(self.jacobians.astype(float))
+
+    @property
+    def rate(self) -> float:
+        """That of the fastest kinetics."""
+        return float(abs(self.eigenvalues).max())
+
+    @property
+    def decay(self) -> float:
+        """That of the fastest kinetics that decay."""
+        return float(-self.eigenvalues.real.min())
+
+    @functools.cached_property
+    def stencil_rates(self) -> np.ndarray:
+        """Per species, the decay rate of the shortest wave."""
+        system, rates = self.system, np.zeros(len(self.fields))
+        for axis, faces in enumerate(system.geometry.faces):
+            own = system.scheme.transport.own(axis)
+            rows = zip(own, system.pointwise(own, self.fields, self.t), strict=True)
+            largest = [
+                d.flat[0] if system.scheme.constant(e) else system.inside(d).max() for e, d in rows
+            ]
+            rates += faces.fastest * np.array(largest)
+        return rates
+
+    @property
+    def reach(self) -> float:
+        """A guess at the step that accuracy allows, times the decay rate of the shortest wave."""
+        rate = max(self.rate, 30 / (self.duration or math.inf), 1e-300)
+        return float(self.stencil_rates.max() / (2 * rate))
+
+    @property
+    def stiff(self) -> bool:
+        """Whether the kinetics would make explicit steps too short for the time that is left."""
+        if self.duration <= 0:
+            return False
+        speeds = np.sort(np.maximum(abs(self.eigenvalues), 1 / self.duration), axis=1)
+        gap = (speeds[:, 1:] / speeds[:, :-1]).max(initial=1)
+        return self.decay * self.duration > (1e4 if gap > 300 else 2e5)
+
+    @functools.cached_property
+    def forecast(self) -> Instability:
+        return Plateaus(self.system).forecast(self.fields, self.duration)
+
+    def has_empty_cells(self, species: int) -> bool:
+        field = abs(self.fields[species])
+        return bool(field.min() <= 1e-9 * field.max() > 0)
+
+    def check_diffusivities(self) -> None:
+        system, scheme = self.system, self.system.scheme
+        for axis in range(scheme.transport.axes):
+            for name, tree in zip(scheme.kinetics.species, scheme.transport.own(axis), strict=True):
+                if not scheme.constant(tree):
+                    (d,) = system.pointwise([tree], self.fields, self.t)
+                    if not (lowest := system.inside(d).min()) >= -1e-9 * abs(d).max():
+                        raise Error(
+                            f"diffusion.{name} is {lowest:g} in some cells. It must be zero or "
+                            "positive."
+                        )
+
+    def longest_step(self, rtol: float) -> float:
+        """A limit for what step control cannot see.
+
+        A step must not pass over a frame of an array over time. And where a plateau's offset from
+        rest shrinks out of sight and then grows again, its decay sets the time of its return.
+        """
+        gaps = [np.diff(times) for times, _ in self.system.numbers["series"].values()]
+        limits = [gap[gap > 0].min(initial=math.inf) for gap in gaps]
+        if self.forecast.growth > 3 and self.forecast.decay:
+            limits.append(3 * rtol**0.25 / self.forecast.decay)
+        return float(min(limits, default=math.inf))
+
+    def noise_step(self) -> float:
+        """A step that resolves the kinetics, and the shortest waves' variance to about 10 %."""
+        system = self.system
+        sizes = system.pointwise(system.scheme.transport.noise, self.fields, self.t)
+        rows = zip(sizes, self.fields, system.kinetics.species, strict=True)
+        kicks = [
+            (abs(g).max() / u.max()) ** 2 / float(np.min(system.geometry.volumes))
+            for g, u, s in rows
+            if s in system.kinetics.nonnegative and u.max() > 0
+        ]
+        rates = 10 * self.rate, 2 * self.stencil_rates.max(), 20 * max(kicks, default=0)
+        return float(f"{1 / max(*rates, 200 / self.duration):.2g}")

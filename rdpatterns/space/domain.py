@@ -1,0 +1,140 @@
+"""What any domain provides: cells with volumes, the faces between them, and perhaps an eigenbasis.
+
+A `Domain` is what the user gives. Its `Layout` is the structure, which keys compiled code, and its
+measures are the numbers, which are arguments of that code. The two make a `Geometry`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .boundary import Condition, Rule
+from .transform import Array, Basis
+
+Measures = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A part of the boundary, as seen from the cells.
+
+    Attributes:
+        exposure: Per cell, its area of this wall over its volume.
+        distance: From the centre of a cell next to it.
+        inward: The component of the inward normal along its faces' direction.
+        place: The coordinates in which it differs from those cells.
+    """
+
+    exposure: Array
+    distance: Array
+    inward: Array
+    place: Mapping[str, Array]
+
+
+class Faces(Protocol):
+    """The faces across one direction. Arrays on faces have a shape of the domain's choosing."""
+
+    @property
+    def coupling(self) -> Array:
+        """Per cell, the sum of area/(distance × volume) over its faces, or a bound on that."""
+
+    @property
+    def fastest(self) -> Array:
+        """The largest eigenvalue of -Δ through these faces, or a bound on it."""
+
+    def walls(self) -> Sequence[Wall]: ...
+
+    def gradient(self, field: Array) -> Array: ...
+
+    def mean(self, field: Array) -> Array: ...
+
+    def harmonic_mean(self, field: Array) -> Array: ...
+
+    def upwind(self, field: Array, velocity: Array, nonnegative: bool) -> Array: ...
+
+    def limited(self, flux: Array, field: Array) -> Array:
+        """A flux, scaled down where the cell that it drains is far emptier than its neighbour."""
+
+    def gain(self, flux: Array) -> Array:
+        """The rate of change of each cell from a flux through the faces."""
+
+    def diffusion(self, field: Array, diffusivity: Array) -> Array:
+        """gain(-diffusivity·gradient), for a number or an array on the faces."""
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """`volumes` is one number or one per cell. `mask` is true in the habitat's cells."""
+
+    volumes: Array
+    faces: Sequence[Faces]
+    mask: Array | None = None
+
+    def inside(self, array: Array) -> Array:
+        """With zeros outside the habitat."""
+        if self.mask is None:
+            return array
+        return self.mask.__array_namespace__().where(self.mask, array, 0)
+
+    def weighted(self, field: Array) -> Array:
+        """A field whose sum is in proportion to its integral over the habitat."""
+        return self.inside(field * self.volumes if np.ndim(self.volumes) else field)
+
+
+class Layout(Protocol):
+    """It is hashable, and its repr is the same in every process."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def masked(self) -> bool: ...
+
+    @property
+    def obstacle(self) -> str:
+        """Why there is no `basis`, as in "a mask". Empty if there is one."""
+
+    @property
+    def basis(self) -> Basis:
+        """The eigenfunctions of the Laplacian, with a fast transform."""
+
+    def eigenvalues(self, measures: Measures, stencil: bool) -> list[Array]:
+        """Per direction, the k² of each mode of the basis."""
+
+    def geometry(self, measures: Measures) -> Geometry: ...
+
+    def near(self, cells: np.ndarray, steps: int) -> np.ndarray:
+        """For some flat indices, rows of the cells that lie so many faces away."""
+
+
+class Domain(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a field."""
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the coordinates."""
+
+    @property
+    def mask(self) -> Any: ...
+
+    @property
+    def rules(self) -> tuple[Rule, ...]: ...
+
+    def mesh(self) -> dict[str, np.ndarray]:
+        """The coordinates of the cells, each shaped to broadcast against a field."""
+
+    def lengths(self) -> dict[str, float]:
+        """The sizes that formulas may name."""
+
+    def conditions(self, species: str) -> tuple[tuple[Condition, ...], ...]:
+        """Per direction of faces, the condition on each of its walls."""
+
+    def layout(self, species: Sequence[str]) -> Layout: ...
+
+    def measures(self, mask: np.ndarray | None, dtype: Any) -> Measures: ...
