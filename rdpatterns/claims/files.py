@@ -9,10 +9,11 @@ from typing import Any
 from ..errors import Error, located, suggest
 from ..formulas.tokens import canonical
 from ..model import catalogue
+from ..model.assignments import apply_each, assign
 from ..storage.paths import PathLike
-from ..studies.runfile import CLAIM_KEYS, RunFile
 from ..tomlfile import read_toml, table
 from .claim import Claim, make_claim
+from .keys import CLAIM_KEYS
 
 LIBRARY = Path(__file__).parent / "library"
 _KEYS = ("title", *CLAIM_KEYS)
@@ -55,7 +56,7 @@ def load_claims(
         tables = table(
             document, "the file", (*catalogue.MODEL_KEYS, *catalogue.RUN_KEYS, *_KEYS, "claim")
         )
-        model = RunFile(catalogue.from_document(tables, path.parent)).with_settings(settings).model
+        model = apply_each(settings, catalogue.from_document(tables, path.parent), assign)
         pinned = {model.freeing(text.partition("=")[0].strip())[1] for text in settings}
         parts = tables.get("claim", [{}])
         for number, part in enumerate(parts if isinstance(parts, list) else [parts], 1):

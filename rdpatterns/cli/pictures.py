@@ -16,7 +16,7 @@ Colours = Annotated[str, Parameter(help="A matplotlib colour map.")]
 
 
 def _view(species: list[str] | None, slices: str | None, cmap: str) -> dict[str, Any]:
-    from ..studies.runfile import read_state
+    from ..model.assignments import read_state
 
     names = [name.strip() for item in species or () for name in item.split(",")]
     return {"species": names, "slices": read_state(slices) if slices else None, "cmap": cmap}
