@@ -31,11 +31,16 @@ class KeywordError(Error, TypeError):
 
 
 class SimulationError(Error):
-    """A run that could not reach its end. `run` holds the frames made until then."""
+    """A run that could not reach its end. `run` holds the frames made until then.
 
-    def __init__(self, message: str, load: Callable[[], xr.Dataset] | None = None) -> None:
+    `cause` is what went wrong, without the message's word on where the frames are.
+    """
+
+    def __init__(
+        self, message: str, load: Callable[[], xr.Dataset] | None = None, cause: str = ""
+    ) -> None:
         super().__init__(message)
-        self._load = load
+        self._load, self.cause = load, cause or message
 
     @property
     def run(self) -> xr.Dataset | None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from .errors import Notice
+from .errors import Notice, notify
 
 
 @dataclass(frozen=True)
@@ -19,3 +21,31 @@ class Note:
 
     def __str__(self) -> str:
         return self.wording.format_map(self.facts)
+
+    @classmethod
+    def verbatim(cls, text: str) -> Note:
+        """A note of which only the words are known."""
+        return cls(text.replace("{", "{{").replace("}", "}}"))
+
+
+_collected: ContextVar[list[Note] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Note]]:
+    """The notes that this thread tells in the block."""
+    token = _collected.set(notes := list[Note]())
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+def tell(note: Note, notes: list[Note] | None = None) -> None:
+    """Warn of a note once, and add it to `notes`, or else to those that are being collected."""
+    notes, text = _collected.get() if notes is None else notes, str(note)
+    if notes is not None:
+        if text in map(str, notes):
+            return
+        notes.append(note)
+    notify(text, note.category)

@@ -29,19 +29,16 @@ def _default_name(stem: str, fresh: bool, latest: bool) -> Path:
 
 
 def _verdict(problem: Problem, quiet: bool) -> Any:
-    from ..analysis.linear.dispersion import dispersion
-    from ..discretize.habitat import averaged
+    from ..solve.setup.middle import WHERE, Middle
 
     try:
         with warnings.catch_warnings(action="ignore"):  # its notes are printed with it
-            relation = dispersion(
-                averaged(problem.model, problem.box, problem.habitat), problem.at, problem.box
-            )
+            relation = Middle(problem.model, problem.at, problem.box, problem.habitat).verdict()
     except Error as error:
         print(f"No Turing verdict: {error}", file=sys.stderr if quiet else sys.stdout)
         return None
     if not quiet:
-        where = "For the middle of the box at t = 0, with each array at its mean:\n"
+        where = f"For {WHERE}:\n"
         print(where * (not problem.model.uniform) + str(relation), flush=True)
     keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth")
     return {key: getattr(relation, key) for key in keys}
@@ -74,6 +71,7 @@ def run(
     """
     from ..solve.running.progress import progress_bar
     from ..solve.running.run import prepare
+    from ..storage.outcome import Reason
     from ..storage.paths import IMAGE_SUFFIXES, MOVIE_SUFFIXES, check_output
     from ..storage.results import SUFFIXES
 
@@ -100,18 +98,17 @@ def run(
         verdict = _verdict(job.problem, quiet=json)
         try:
             with progress_bar(job.problem.settings.end, True) as report:
-                dataset, outcome = job.execute(report)
+                finished = job.execute(report)
         except KeyboardInterrupt:
             print(
                 f"Interrupted. The frames so far are in {out}. Add --resume to go on.",
                 file=sys.stderr,
             )
             return 130
+    dataset, outcome, summary = finished.dataset, finished.outcome, finished.summary
     if not json:
-        early = (
-            "" if outcome["stop_reason"] == "end" else f" Stopped early: {outcome['stop_reason']}."
-        )
-        print("Solved by {method} with {stepper}, in {steps:,} steps.".format(**outcome) + early)
+        early = "" if outcome.reason is Reason.END else f" Stopped early: {outcome.reason_text()}."
+        print("Solved by {method} with {stepper}, in {steps:,} steps.".format(**summary) + early)
     wrote(out, json)
     if figure:
         dataset().rd.plot(files["figure"])
@@ -119,5 +116,5 @@ def run(
     if movie:
         wrote(dataset().rd.animate(files["movie"]), json)
     if json:
-        print_json({**(verdict or {}), **outcome, "files": {k: str(v) for k, v in files.items()}})
+        print_json({**(verdict or {}), **summary, "files": {k: str(v) for k, v in files.items()}})
     return 0

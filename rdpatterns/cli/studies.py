@@ -70,7 +70,9 @@ def sweep(
     force: Force = False,
     json: Json = False,
 ) -> int:
-    """Simulate a grid of parameters and seeds, and draw its atlas. Run it again to resume."""
+    """Simulate combinations of parameters and seeds, and draw the atlas. Run it again to resume."""
+    from ..studies.workers import VERIFIED
+
     file = load(source, assignments)
     species = pick_species(species, file.model.species)
     listed = len(vary) == 1 and "=" not in vary[0] and "." in vary[0]
@@ -83,7 +85,8 @@ def sweep(
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on with the missing members.", file=sys.stderr)
         return 130
-    summary = result[["status", "pattern", "wavelength", "amplitude", "notes"]]
+    errors = [name for name in VERIFIED if name in result.data_vars.keys() - file.model.species]
+    summary = result[["status", "pattern", "wavelength", "amplitude", *errors, "notes"]]
     frame = summary.to_dataframe().reset_index()
     frame = frame[list(dict.fromkeys([*summary["status"].dims, *summary.coords, *summary]))]
     if json:

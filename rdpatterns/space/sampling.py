@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Error, notify
+from ..errors import Error
+from ..notes import Note, tell
 from .axes import Oriented, oriented, time_dim
 from .boundary import AXES
 from .box import Box
+
+_INTERPOLATED = "An array was interpolated linearly along {dim}, onto {count} cells."
+_CUT = "An array was cut at {dim} = {side:.6g}, where the box ends."
+_LAID_OVER = "A map with {spans} was laid over the box {box}."
+_STRETCHED = "A map of {shape} values was stretched over the box {box}."
 
 
 def _slack(centres: np.ndarray) -> float:
@@ -95,7 +101,7 @@ def _labelled(array: Any, box: Box) -> np.ndarray:
     """A DataArray is placed by its dimensions and coordinates. Time stays, as the first axis."""
     array, names, guesses = given = oriented(array, box.dims)
     for guess in guesses:
-        notify(guess)
+        tell(Note.verbatim(guess))
     inside = _in_box_units(given, box)
     array = array.expand_dims([dim for dim in box.dims if dim not in array.dims])
     array = array.transpose(..., *box.dims)
@@ -124,13 +130,13 @@ def _labelled(array: Any, box: Box) -> np.ndarray:
             if len(old) > len(new) and np.allclose(old[: len(new)], new, rtol=1e-6, atol=0):
                 values = values.take(np.arange(len(new)), axis)
             else:
-                notify(f"An array was interpolated linearly along {dim}, onto {len(new)} cells.")
+                tell(Note(_INTERPOLATED, {"dim": dim, "count": len(new)}))
                 values = _interpolate(values, values.ndim + axis, old, new)
             if names[dim] != dim and old[-1] > side + _slack(old):
-                notify(f"An array was cut at {names[dim]} = {side:.6g}, where the box ends.")
+                tell(Note(_CUT, {"dim": names[dim], "side": side}))
     if not edges:
         return values
-    notify(f"A map with {' and '.join(spans)} was laid over the box {box}.")
+    tell(Note(_LAID_OVER, {"spans": " and ".join(spans), "box": str(box)}))
     return _averaged(values, edges, box.shape)
 
 
@@ -168,9 +174,7 @@ def stretched(values: np.ndarray, box: Box) -> np.ndarray:
             f"The file holds an array of shape {values.shape}, and the box has {box.ndim} axes."
         )
     if values.shape != box.shape:
-        notify(
-            f"A map of {' × '.join(map(str, values.shape[::-1]))} values was stretched over the "
-            f"box {box}."
-        )
+        shape = " × ".join(map(str, values.shape[::-1]))
+        tell(Note(_STRETCHED, {"shape": shape, "box": str(box)}))
     edges = {axis: np.arange(n + 1.0) for axis, n in enumerate(values.shape, -box.ndim)}
     return _averaged(values, edges, box.shape)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Error
+from .outcome import Status, read_status
 from .paths import not_resumable
 from .record import Record
 
@@ -78,7 +79,7 @@ def own_frames(path: Path) -> int | None:
     # An array grows before its values are written, and the last species comes last.
     last = str(group.attrs.get("species", "")).rpartition(" ")[2]
     written = (path / last / "c" / str(count)).exists()
-    ended = group.attrs.get("status") not in ("running", "interrupted")
+    ended = read_status(group.attrs.get("status")) not in (Status.RUNNING, Status.INTERRUPTED)
     appended = (ended or written) if is_consolidated(path) else (ended and written)
     return None if appended else count
 
@@ -147,8 +148,9 @@ class ZarrStore:
         return (np.asarray(array[index]) for array in self._arrays)
 
     def append(self, frame: Sequence[np.ndarray]) -> None:
-        if self._group.attrs.get("status") != "running":  # so that a half frame is known as one
-            self._group.update_attributes({"status": "running"})
+        # So that a half frame is known as one.
+        if read_status(self._group.attrs.get("status")) is not Status.RUNNING:
+            self._group.update_attributes({"status": Status.RUNNING.value})
         for array, values in zip(self._arrays, frame, strict=True):
             array.resize((self.count + 1, *array.shape[1:]))
             array[self.count] = values

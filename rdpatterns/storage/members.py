@@ -3,16 +3,42 @@
 from __future__ import annotations
 
 import difflib
+import json
+import re
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import Error
 from .paths import replacing
 
-Member = dict[str, Any]
+_FIELD, _NOTES = "field ", "member notes"  # a space keeps these keys apart from any name
+
+
+class MemberNote(NamedTuple):
+    """What is kept of a note, to compare it with those of other members."""
+
+    text: str
+    kind: str
+    about_resolution: bool
+
+
+@dataclass(frozen=True)
+class Member:
+    summary: dict[str, Any]  # one number or text for each of the sweep's variables per member
+    fields: dict[str, np.ndarray]  # per species, with the axes (time, z, y, x)
+    notes: list[MemberNote]
+
+
+def _notes_from_words(words: str) -> list[MemberNote]:
+    """Version 0.1.0 kept only the words. Those that differ only in numbers are of one kind."""
+    return [
+        MemberNote(line, re.sub(r"[-+]?\d[-+\d.e]*", "", line), "cells" in line)
+        for line in filter(None, words.splitlines())
+    ]
 
 
 class Members:
@@ -34,12 +60,23 @@ class Members:
         return (self.folder / f"{index}.npz").exists()
 
     def __setitem__(self, index: int, member: Member) -> None:
+        arrays: dict[str, Any] = {_FIELD + name: u for name, u in member.fields.items()}
+        arrays |= {**member.summary, _NOTES: json.dumps(member.notes)}
         with replacing(self.folder / f"{index}.npz") as temporary:
-            np.savez(temporary, allow_pickle=False, **member)
+            np.savez(temporary, allow_pickle=False, **arrays)
 
-    def read(self, index: int, key: str) -> np.ndarray:
-        with np.load(self.folder / f"{index}.npz") as member:
-            return member[key]
+    def read(self, index: int, with_fields: bool = True) -> Member:
+        with np.load(self.folder / f"{index}.npz") as file:
+            large = [key for key in file if key.startswith(_FIELD)]
+            summary = {key: file[key].item() for key in file if key not in large}
+            fields = {key.removeprefix(_FIELD): file[key] for key in large if with_fields}
+        if _NOTES not in summary:
+            return Member(summary, fields, _notes_from_words(summary["notes"]))
+        notes = [MemberNote(*row) for row in json.loads(summary.pop(_NOTES))]
+        return Member(summary, fields, notes)
+
+    def fields(self, index: int) -> dict[str, np.ndarray]:
+        return self.read(index).fields
 
     def discard(self) -> None:
         shutil.rmtree(self.folder)

@@ -18,6 +18,7 @@ from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
 from ..model.model import Model
 from ..patterns.measure import measure_pattern
+from ..storage.outcome import Status, read_status
 from .atlas_content import Atlas
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _regimes_by_member(sweep: xr.Dataset, dims: Sequence[str]) -> xr.Dataset | N
 
 
 def _failed(member: xr.Dataset) -> bool:
-    return str(member["status"].values).startswith("failed")
+    return read_status(member["status"].values) is Status.FAILED
 
 
 def observed_label(member: xr.Dataset, species: str) -> str:

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..analysis.equilibria import equilibria
 from ..analysis.linear.conditions import turing_conditions
-from ..analysis.linear.dispersion import dispersion
 from ..analysis.nonlinear.prediction import predict_pattern
-from ..discretize.habitat import averaged, read_habitat
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
 from ..patterns.measure import measure_pattern
+from ..solve.setup.middle import WHERE, Middle
 from .runfile import RunFile
 
 if TYPE_CHECKING:
@@ -53,14 +52,12 @@ def gather(file: RunFile, run: xr.Dataset | None = None, progress: bool = False)
     findings, model, box, at = Findings(file), file.model, file.box, file.options.get("at")
     with warnings.catch_warnings(action="ignore", category=Notice):  # the results hold their notes
         if not model.uniform and box and box.cells:
-            model = averaged(model, box, read_habitat(model, box))
-            findings.notes.append(
-                "The analysis is for the middle of the box at t = 0, with each array at its mean."
-            )
+            model = Middle(model, at, box).uniform_model
+            findings.notes.append(f"The analysis is for {WHERE}.")
         findings.attempt("run", lambda: _simulated(findings, progress) if run is None else run)
         findings.attempt("equilibria", lambda: equilibria(model))
         findings.attempt("conditions", lambda: turing_conditions(model, at))
-        findings.attempt("dispersion", lambda: dispersion(model, at, box))
+        findings.attempt("dispersion", Middle(model, at, box).verdict)
         findings.attempt("portrait", lambda: phase_portrait(model))
         findings.attempt("prediction", lambda: predict_pattern(model, at))
     if "run" in findings.parts:

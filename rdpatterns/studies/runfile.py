@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..claims.keys import CLAIM_KEYS
 from ..errors import Error, choice, located, suggest
-from ..formulas.tokens import canonical, unquote
 from ..model import catalogue
+from ..model.assignments import apply_each, assign, find_key, model_keys, read_list
+from ..model.assignments import read_state as read_state
 from ..model.model import Model
+from ..solve.options import OPTIONS, RUN_KEYS, overridden
 from ..space.box import Box
 from ..storage.paths import PathLike
 from ..storage.results import SUFFIXES, open_result
@@ -23,23 +26,6 @@ if TYPE_CHECKING:
 
 PRESETS = Path(__file__).parent / "presets"
 BOX_KEYS = ("size", "cells", "boundary", "mask")
-RUN_KEYS = (
-    *("end", "save_every", "save_at", "at", "perturbation", "seed", "initial"),
-    *("method", "stepper", "rtol", "dt", "precision", "device", "devices", "stop", "out"),
-    "verify",
-)
-CLAIM_KEYS = (
-    "assume",
-    "conclude",
-    "equilibria",
-    "samples",
-    "seed",
-    "follow",
-    "define",
-    "ranges",
-    "states",
-)
-_EXCLUSIVE = {"dt": "rtol", "rtol": "dt", "save_every": "save_at", "save_at": "save_every"}
 
 
 def presets() -> list[str]:
@@ -71,77 +57,41 @@ class RunFile:
         from ..solve.simulate import simulate
 
         options = {"box": self.box, "title": self.title, **self.options}
-        return simulate(self.model, **_merged(options, changes))
+        return simulate(self.model, **overridden(options, changes))
 
     def sweep(self, vary: Any, **changes: Any) -> xr.Dataset:
         """Sweep it, with any keywords of `sweep` changed."""
         from .sweep import sweep
 
-        options = _merged({"box": self.box, "title": self.title, **self.options}, changes)
+        options = overridden({"box": self.box, "title": self.title, **self.options}, changes)
         return sweep(self.model, vary=vary, **options)
 
     def with_settings(self, assignments: Iterable[str]) -> RunFile:
         """A copy with changes such as "s=3", "end=500", "box.cells=256" or "initial.u=1"."""
-        result = self
-        for text in assignments:
-            key, sign, value = (part.strip() for part in text.partition("="))
-            with located(f"--set {text}"):
-                if not (key and sign and value):
-                    raise Error("Write a name, = and a value, as in s=3.")
-                result = result._with(canonical(key), unquote(value))
-        return result
+        return apply_each(assignments, self, RunFile._assign)
 
-    def _with(self, key: str, value: str) -> RunFile:
-        places = {
-            "parameters": list(self.model.given),
-            "run": RUN_KEYS,
-            "box": BOX_KEYS,
-            "initial": self.model.species,
-            "diffusion": self.model.species,
-        }
-        section, _, name = key.rpartition(".")
-        searched = [section.lower()] if section else ["parameters", "run", "box"]
-        for place in searched:
-            spelled = name.lower().replace("-", "_") if place in ("run", "box") else name
-            if spelled in places.get(place, ()):
-                return self._assign(place, spelled, value)
-        known = [*places["parameters"], *RUN_KEYS, *BOX_KEYS]
-        dotted = [f"{place}.{name}" for place, names in places.items() for name in names]
-        raise Error(f"Nothing is called '{key}'. {suggest(key, dotted if section else known)}")
-
-    def _assign(self, place: str, name: str, value: Any) -> RunFile:
-        if place == "parameters":
-            return replace(self, model=self.model.with_parameters(**{name: value}))
-        if place == "diffusion":
-            return replace(self, model=self.model.with_diffusion(**{name: value}))
-        if place == "initial":
+    def _assign(self, key: str, text: str) -> RunFile:
+        own = {"run": RUN_KEYS, "box": BOX_KEYS, "initial": self.model.species}
+        place, name = find_key(key, {**model_keys(self.model), **own})
+        if place == "run":
+            change = {name: OPTIONS[name].from_text(text)}
+        elif place == "initial":
             earlier = self.options.get("initial")
-            name, value = "initial", {**(earlier if isinstance(earlier, dict) else {}), name: value}
-        elif name == "at":
-            value = read_state(value)
-        elif name in ("size", "cells", "save_at") and value.startswith("["):
-            value = value.strip("[]").split(",")
-        elif name in ("cells", "save_at") and "," in value:
-            value = value.split(",")
-        if place != "box":
-            return replace(self, options=_merged(self.options, {name: value}))
-        sides = self.box.to_dict() if self.box else {}
-        if name == "size" and self.box and isinstance(value, str):
-            value = [value] * self.box.ndim
-        return replace(self, box=_box({**sides, name: value}))
+            change = {"initial": {**(earlier if isinstance(earlier, dict) else {}), name: text}}
+        elif place == "box":
+            return replace(self, box=_changed_box(self.box, name, text))
+        else:
+            return replace(self, model=assign(self.model, key, text))
+        return replace(self, options=overridden(self.options, change))
 
 
-def read_state(text: str) -> dict[str, str]:
-    """The values in a text such as "u=0.7, v=0.4"."""
-    pairs = [part.partition("=") for part in text.strip("{}").split(";" if ";" in text else ",")]
-    if not all(sign for _, sign, _ in pairs):
-        raise Error(f"Write a state as u=0.7,v=0.4, and not as '{text}'.")
-    return {name.strip(): value for name, _, value in pairs}
-
-
-def _merged(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    dropped = {_EXCLUSIVE.get(key) for key in changes}
-    return {**{key: value for key, value in options.items() if key not in dropped}, **changes}
+def _changed_box(box: Box | None, name: str, text: str) -> Box:
+    value: str | list[str] = text
+    if name == "cells" or (name == "size" and text.startswith("[")):
+        value = read_list(text)
+    elif name == "size" and box:  # one length for all sides, in which a comma is a decimal one
+        value = [text] * box.ndim
+    return _box({**(box.to_dict() if box else {}), name: value})
 
 
 def _box(document: object, folder: Path = Path()) -> Box:

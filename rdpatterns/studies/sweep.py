@@ -1,4 +1,4 @@
-"""Many runs over a grid of parameters and seeds, as one Dataset."""
+"""Many runs over combinations of parameters and seeds, as one Dataset."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ import hashlib
 import itertools
 import math
 import os
-import re
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,52 +18,36 @@ import numpy as np
 
 from ..analysis.equilibria import Nearest
 from ..discretize.habitat import cell_values
-from ..errors import Error, Notice, ResolutionWarning, no_more_keywords, notify, whole_number
+from ..errors import Error, Notice, ResolutionWarning, notify, whole_number
 from ..formulas.parser import constant
 from ..model.model import Model, as_model
 from ..model.parameters import is_array
+from ..notes import collecting
 from ..solve.machine import check_memory
+from ..solve.options import OPTIONS, check_keywords
 from ..solve.running.progress import progress_bar
 from ..solve.setup.initial import sources
 from ..solve.setup.problem import Problem, pose
-from ..solve.simulate import simulate
 from ..space.boundary import AXES
 from ..space.box import Box, as_box
 from ..storage import chunked
 from ..storage.maps.arrays import read_array, read_columns
-from ..storage.members import Members, require_same
+from ..storage.members import Member, MemberNote, Members, require_same
 from ..storage.paths import PathLike, check_output, locked
 from ..storage.record import Record, Variable, describe
 from ..storage.results import SUFFIXES, open_result, save_netcdf
-from .workers import SUMMARY, Job, finished
+from .workers import SUMMARY, VERIFIED, Job, finished
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MAX_MEMBERS = 1_000_000
 _MOST_NOTES = 8
-_OPTIONS = (
-    "save_every",
-    "save_at",
-    "initial",
-    "at",
-    "perturbation",
-    "seed",
-    "method",
-    "stepper",
-    "rtol",
-    "dt",
-    "precision",
-    "stop",
-    "device",
-    "devices",
-    "title",
-    "verify",
-)
+_MEMBER_OPTIONS = [name for name, option in OPTIONS.items() if option.in_sweeps]
 
 
 class Rows(dict[str, Any]):
-    """Values that are the rows of a table of members, and not the axes of a grid."""
+    """Values that are the rows of a table of members, and not axes to be combined."""
 
 
 def check_count(count: float) -> None:
@@ -93,10 +76,14 @@ def _axes(model: Model, vary: Any) -> tuple[Model, dict[str, np.ndarray]]:
         if key in axes or not len(numbers) or (not listed and len(set(numbers)) < len(numbers)):
             raise Error(f"Give vary.{key} once, with at least one value, and none twice.")
         axes[key] = numbers
-    reserved = {"time", "member", *SUMMARY}
-    if taken := reserved & set(model.species) | {*reserved, *AXES} & set(axes):
-        raise Error(f"'{min(taken)}' is also a name in the sweep's result. Rename it in the model.")
+    _check_free(model.species, ("time", "member", *SUMMARY))
+    _check_free(axes, ("time", "member", *SUMMARY, *AXES))
     return model, axes
+
+
+def _check_free(names: Iterable[str], reserved: Iterable[str]) -> None:
+    if taken := set(names) & set(reserved):
+        raise Error(f"'{min(taken)}' is also a name in the sweep's result. Rename it in the model.")
 
 
 def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
@@ -114,6 +101,8 @@ def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
     ):
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
     lines = [f"{name} = {values.tolist()}" for name, values in axes.items()]
+    if problem.settings.verify:  # the run file does not say so, and members without it lack values
+        lines.append("# with verify")
     return "\n".join(
         [problem.run_file(), "[vary]", *lines, f"# arrays: {digest.hexdigest()[:16]}\n"]
     )
@@ -132,41 +121,58 @@ def _in_memory(source: Any, name: str, box: Box) -> Any:
 def _job(problem: Problem, options: Mapping[str, Any]) -> Job:
     """With every file read, so that workers need no disk, and all members see the same values."""
     model, box, settings = problem.model, problem.box, problem.settings
-    arrays, initial = (
-        {name: _in_memory(source, name, box) for name, source in given.items()}
-        for given in (model.arrays, sources(model, options.get("initial")))
-    )
+    with collecting() as notes:
+        arrays, initial = (
+            {name: _in_memory(source, name, box) for name, source in given.items()}
+            for given in (model.arrays, sources(model, options.get("initial")))
+        )
+        box = Box(box.size, box.cells, box.boundary, _in_memory(box.mask, "mask", box))
     shared = {**options, "initial": initial, "end": settings.end, "seed": settings.seed}
-    shared["save_every"] = settings.save_every
+    shared |= {"save_every": settings.save_every, "verify": settings.verify}
     if (at := options.get("at")) is not None:  # it moves with the parameters
         shared["at"] = Nearest(getattr(at, "state", at))
-    box = Box(box.size, box.cells, box.boundary, _in_memory(box.mask, "mask", box))
-    return Job(model.with_parameters(**arrays), box, problem.times, settings.precision, shared)
+    model = model.with_parameters(**arrays)
+    return Job(model, box, problem.times, settings.precision, shared, tuple(notes))
+
+
+def _unread_fields(job: Job, folder: Members, count: int) -> dict[str, Any]:
+    """Per species, a Dask array over the members. One task reads all the fields of a member."""
+    array, delayed = chunked.require("dask.array"), chunked.require("dask").delayed
+    shape, reads = (len(job.times), *job.box.shape), list(map(delayed(folder.fields), range(count)))
+    return {
+        name: array.stack([array.from_delayed(read[name], shape, job.precision) for read in reads])
+        for name in job.model.species
+    }
 
 
 def _assembled(
-    job: Job, record: Record, dims: dict[str, int], read: Any, lazily: bool
-) -> xr.Dataset:
+    job: Job,
+    record: Record,
+    dims: dict[str, int],
+    members: Members | dict[int, Member],
+    lazily: bool,
+) -> tuple[xr.Dataset, list[list[MemberNote]]]:
+    """The sweep, and the notes of each member."""
     count, shape = math.prod(dims.values()), (len(job.times), *job.box.shape)
-    for key in SUMMARY:
-        record.add(
-            key, tuple(dims), np.array([read(i, key) for i in range(count)]).reshape(*dims.values())
-        )
-    for name in job.model.species:
-        if lazily:
-            array, delayed = chunked.require("dask.array"), chunked.require("dask").delayed
-            data = array.stack(
-                [
-                    array.from_delayed(delayed(read)(i, f"field {name}"), shape, job.precision)
-                    for i in range(count)
-                ]
-            )
-        else:
-            data = np.stack([read(i, f"field {name}") for i in range(count)])
+    if lazily and isinstance(members, Members):
+        fields = _unread_fields(job, members, count)
+    else:
+        fields = {name: np.empty((count, *shape), job.precision) for name in job.model.species}
+    summaries, notes = [], []
+    for i in range(count):
+        member = members.read(i, not lazily) if isinstance(members, Members) else members[i]
+        summaries.append(member.summary)
+        notes.append(member.notes)
+        for name, frames in member.fields.items():
+            fields[name][i] = frames
+    for key in job.blank_summary:
+        values = np.array([summary[key] for summary in summaries])
+        record.add(key, tuple(dims), values.reshape(*dims.values()))
+    for name, data in fields.items():
         record.variables[name] = Variable(
             (*dims, "time", *job.box.dims), data.reshape(*dims.values(), *shape), {}
         )
-    return record.to_dataset()
+    return record.to_dataset(), notes
 
 
 def _save(dataset: xr.Dataset, path: Path) -> None:
@@ -182,15 +188,16 @@ def _save(dataset: xr.Dataset, path: Path) -> None:
             dataset.assign(words).to_zarr(fresh, mode="w", consolidated=False)
 
 
-def _tell_notes(notes: list[str]) -> None:
-    """Warn once of each note that members share, whatever the numbers in it."""
+def _tell_notes(notes: list[list[MemberNote]]) -> None:
+    """Warn once of each kind of note that members have."""
     alike = defaultdict(list)
-    for note in filter(None, "\n".join(notes).splitlines()):
-        alike[re.sub(r"[-+]?\d[-+\d.e]*", "", note)].append(note)
+    for own in notes:
+        for kind, note in {note.kind: note for note in own}.items():  # a member counts once
+            alike[kind].append(note)
     for group in sorted(alike.values(), key=len, reverse=True)[:_MOST_NOTES]:
-        category = ResolutionWarning if "cells" in group[0] else Notice
+        category = ResolutionWarning if group[0].about_resolution else Notice
         example = ", as in the first" * (len(set(group)) > 1)
-        notify(f"In {len(group)} of {len(notes)} members{example}: {group[0]}", category)
+        notify(f"In {len(group)} of {len(notes)} members{example}: {group[0].text}", category)
 
 
 def sweep(
@@ -225,11 +232,12 @@ def sweep(
     Returns:
         Each species with a dimension for each name in `vary`, then time and space. Per member:
         `status`, `notes`, the time `reached`, and in 2D the first species' `pattern`, `wavelength`
-        and `amplitude`. Frames that a member did not reach are NaN, except that the last frame of
-        one that stopped early holds its state at that moment.
+        and `amplitude`. With `verify`, also `chaotic`, and the `time_error` and `space_error` of
+        the worst species. Frames that a member did not reach are NaN, except that the last frame
+        of one that stopped early holds its state at that moment.
     """
-    if unknown := {key: value for key, value in options.items() if key not in _OPTIONS}:
-        no_more_keywords(unknown, simulate)
+    own = ["model", "box", "vary", "out", "force", "resume", "workers", "client", "progress"]
+    check_keywords(options, [*_MEMBER_OPTIONS, *own])
     if (devices := whole_number(options.get("devices", 1), "devices", 1)) > 1:
         raise Error(
             f"devices = {devices} splits the grid of one run, and a sweep runs each member on one "
@@ -249,6 +257,7 @@ def sweep(
     with warnings.catch_warnings(action="ignore", category=Notice):  # the members tell their own
         problem = pose(model, box, end=end, runs_here=client is None, **options)
         job = _job(problem, options)
+    _check_free([*model.species, *axes], VERIFIED if problem.settings.verify else ())
     if box is None or not as_box(box).cells:
         notify(f"All members use the box {problem.box}, chosen for the model's own parameters.")
     size = count * len(problem.times) * problem.frame_bytes
@@ -296,12 +305,10 @@ def sweep(
         for done, (index, member) in enumerate(results, count - len(waiting) + 1):
             members[index] = member
             report(done)
-        dataset = _assembled(
-            job, record, dims, members.read if path else lambda i, key: members[i][key], lazily
-        )
+        dataset, notes = _assembled(job, record, dims, members, lazily)
         dataset = dataset.set_coords(list(axes))
         if path:
             _save(dataset, path)
             members.discard()
-    _tell_notes(dataset["notes"].values.ravel().tolist())
+    _tell_notes(notes)
     return open_result(path) if path and lazily else dataset

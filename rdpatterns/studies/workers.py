@@ -13,7 +13,7 @@ import pickle
 import threading
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,15 +21,18 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from ..errors import Error, SimulationError
+from ..errors import Error, ResolutionWarning, SimulationError
 from ..model.model import Model
+from ..notes import Note
 from ..patterns.measure import measure_pattern
 from ..solve import machine
 from ..solve.running.run import Run
+from ..solve.running.verification import Verification
 from ..solve.setup.problem import WORKING_COPIES, pose
 from ..space.box import Box
 from ..storage import chunked
-from ..storage.members import Member
+from ..storage.members import Member, MemberNote
+from ..storage.outcome import Outcome, Reason, Status
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,9 +45,15 @@ SUMMARY = {
     "wavelength": math.nan,
     "amplitude": math.nan,
 }
-_KILLED = (
-    "failed: Its worker died, and again when it had one to itself. It may need more memory than "
-    "a worker has: see the workers' logs."
+#: With `verify`, these too. The errors are those of the worst species.
+VERIFIED = {"time_error": math.nan, "space_error": math.nan, "chaotic": False}
+_KILLED = Outcome(
+    Reason.FAILURE,
+    cause="Its worker died, and again when it had one to itself. It may need more memory than a "
+    "worker has: see the workers' logs.",
+)
+_OUT_OF_MEMORY = Outcome(
+    Reason.FAILURE, cause="It ran out of memory. Use fewer cells, or fewer members at once."
 )
 # Setting up is thousands of short NumPy calls. Two threads in it would trade Python's lock at each.
 _setting_up = threading.Lock()
@@ -60,6 +69,12 @@ class Job:
     times: np.ndarray
     precision: str
     options: dict[str, Any]
+    notes: tuple[Note, ...] = ()  # on the maps, which were read once for all members
+
+    @property
+    def blank_summary(self) -> dict[str, Any]:
+        """The variables that each member has, with the values of one that did not run."""
+        return SUMMARY | (VERIFIED if self.options.get("verify") else {})
 
     def threads(self) -> int:
         """Two for each core, so that one can step while the other waits for Python's lock."""
@@ -85,43 +100,58 @@ class Job:
         options: dict[str, Any] = self.options | {
             name: values[name] for name in values.keys() - parameters
         }
+        notes: list[Note] = []
         try:
             with _setting_up:
                 problem = pose(self.model.with_parameters(**parameters), self.box, **options)
-            run = Run(problem, None, None).execute(report)[0]()
+            notes = problem.notes
+            notes[:0] = self.notes
+            done = Run(problem, None, None).execute(report)
+            run = done.dataset()
+        except SimulationError as error:
+            return self._member(Outcome(Reason.FAILURE, cause=error.cause), error.run, notes)
         except Error as error:
-            kept = error.run if isinstance(error, SimulationError) else None
-            return self._member(kept, f"failed: {error}" if kept is None else kept.attrs["status"])
+            return self._member(Outcome(Reason.FAILURE, cause=str(error)))
         except (MemoryError, jax.errors.JaxRuntimeError) as error:
             if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
                 raise
-            return self._member(
-                None, "failed: It ran out of memory. Use fewer cells, or fewer members at once."
-            )
-        reason = run.attrs["stop_reason"]
-        return self._member(run, "complete" if reason == "end" else f"stopped: {reason}")
+            return self._member(_OUT_OF_MEMORY)
+        return self._member(done.outcome, run, notes, done.verification)
 
     def killed(self) -> Member:
         """What stands for a member that takes its worker down."""
-        return self._member(None, _KILLED)
+        return self._member(_KILLED)
 
-    def _member(self, run: xr.Dataset | None, status: str) -> Member:
+    def _member(
+        self,
+        outcome: Outcome,
+        run: xr.Dataset | None = None,
+        notes: Sequence[Note] = (),
+        verification: Verification | None = None,
+    ) -> Member:
         shape = (len(self.times), *self.box.shape)
-        member: Member = {**SUMMARY, "status": status}
-        member |= {f"field {s}": np.full(shape, np.nan, self.precision) for s in self.model.species}
+        summary = self.blank_summary | {"status": outcome.member_text()}
+        fields = {name: np.full(shape, np.nan, self.precision) for name in self.model.species}
         if run is None:
-            return member
+            return Member(summary, fields, [])
         slots = np.arange(run.sizes["time"])
-        if status.startswith("stopped"):
+        if outcome.status is Status.STOPPED:
             slots[-1] = -1  # the last frame always holds the outcome
-        for name in self.model.species:
-            member[f"field {name}"][slots] = run.variables[name].values
-        member |= {"notes": run.attrs["notes"], "reached": float(run.variables["time"].values[-1])}
-        if self.box.ndim == 2 and min(self.box.cells) > 3 and not status.startswith("failed"):
+        for name, frames in fields.items():
+            frames[slots] = run.variables[name].values
+        summary |= {"notes": run.attrs["notes"], "reached": float(run.variables["time"].values[-1])}
+        if self.box.ndim == 2 and min(self.box.cells) > 3 and outcome.status is not Status.FAILED:
             found = measure_pattern(run)
-            member |= {"pattern": found.kind, "wavelength": found.wavelength}
-            member |= {"amplitude": found.amplitude}
-        return member
+            summary |= {"pattern": found.kind, "wavelength": found.wavelength}
+            summary |= {"amplitude": found.amplitude}
+        if verification:
+            summary |= {
+                "time_error": max(verification.time_error.values()),
+                "space_error": max(verification.space_error.values()),
+                "chaotic": verification.chaotic,
+            }
+        kept = [MemberNote(str(n), n.wording, n.category is ResolutionWarning) for n in notes]
+        return Member(summary, fields, kept)
 
 
 @dataclass(frozen=True)

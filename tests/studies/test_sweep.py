@@ -110,6 +110,7 @@ def test_the_command_with_a_table_from_a_spreadsheet(here, capsys):
     assert (here / "g.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(here):
     distributed = pytest.importorskip("distributed")
     vary = {"s": [2, 3], "seed": range(8)}
@@ -268,6 +269,56 @@ def test_each_member_takes_one_device():
         rd.sweep(*arguments, devices=2, **options)
     with pytest.raises(rd.Error, match="client must be a Dask client"):
         rd.sweep(*arguments, client=4, **options)
+
+
+def interrupted_at_the_end(monkeypatch, *arguments, **options):
+    """Leave the folder of a sweep's members, with all of them finished."""
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(sys.modules[rd.sweep.__module__], "_save", interrupt)
+        rd.sweep(*arguments, **options)
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_notes_of_one_kind_are_told_once(here, monkeypatch, released):
+    arguments = "allee", rd.Box(60, 8), {"s": [2, 2.5]}, 1
+    interrupted_at_the_end(monkeypatch, *arguments, out="a.nc")
+    for path in here.glob("*.members/*.npz") if released else ():  # those hold only the words
+        np.savez(path, **{k: v for k, v in np.load(path).items() if k != "member notes"})
+    with pytest.warns(rd.Notice) as caught:
+        result = rd.sweep(*arguments, out="a.nc")
+    (told,) = (warning for warning in caught if "three cells" in str(warning.message))
+    assert str(told.message).startswith("In 2 of 2 members, as in the first: The run is under-")
+    assert told.category is rd.ResolutionWarning
+    xr.testing.assert_identical(result, rd.sweep(*arguments))
+
+
+@pytest.mark.parametrize(("out", "times"), [("a.nc", 1), ("a.zarr", 2)])
+def test_a_member_is_read_once_or_for_zarr_twice(here, monkeypatch, out, times):
+    opened, load = [], np.load
+    monkeypatch.setattr(np, "load", lambda path: opened.append(path.name) or load(path))
+    rd.sweep("allee", BOX, {"s": [2, 3]}, 30, out=out)
+    assert sorted(opened) == ["0.npz"] * times + ["1.npz"] * times
+
+
+def test_members_are_verified_and_have_the_notes_on_their_maps(here, monkeypatch):
+    np.save("u.npy", np.linspace(1, 2, 4))
+    model = rd.Model({"u": "-a*u", "v": "u - v"}, {"u": 1, "v": 1}, {"a": 1})
+    box, options = rd.Box(8, 8), {"end": 1, "initial": {"u": "u.npy", "v": "1/a"}}
+    interrupted_at_the_end(monkeypatch, model, box, {"a": [1, 0]}, out="a.nc", **options)
+    with pytest.raises(rd.Error, match=r"another sweep(.|\n)*with verify"):
+        rd.sweep(model, box, {"a": [1, 0]}, verify=True, out="a.nc", **options)
+    rd.sweep(model, box, {"a": [1, 0]}, verify=True, out="a.nc", force=True, **options)
+    result, single = xr.load_dataset("a.nc"), rd.simulate(model, box, verify=True, **options)
+    for key in ("time_error", "space_error"):
+        worst = max(json.loads(single.attrs["verification"])[key].values())
+        np.testing.assert_array_equal(result[key], [worst, np.nan])
+    assert result["chaotic"].dtype == bool and not result["chaotic"].any()
+    assert result["notes"][0] == single.attrs["notes"] and "stretched" in single.attrs["notes"]
+    assert "chaotic" not in rd.sweep(model, box, {"a": [1]}, verify="false", **options)
 
 
 def test_a_stored_sweep_is_repeated(here, capsys):

@@ -11,26 +11,32 @@ from typing import Any
 import numpy as np
 
 from ...errors import Error
+from ...notes import Note
+from ...storage.outcome import Outcome, Reason, read_notes, read_outcome
 from ...storage.paths import not_resumable
 from ...storage.record import Record
 from ...storage.results import is_streamed, open_result
+from ..options import OPTIONS
+from . import verification
 
-_MAY_CHANGE = ("title", "name", "run.end", "run.stop", "run.devices")
+_MAY_CHANGE = ("title", "name", *(f"run.{name}" for name, o in OPTIONS.items() if o.may_change))
+#: The keys of `stop` that would stop a resumed run again at once.
+_LASTING = {Reason.STEADY: "steady", Reason.EXTINCTION: "extinction"}
 
 
 @dataclass(frozen=True)
-class Stored:
+class EarlierRun:
     """What a stored run says of itself."""
 
     path: Path
     run_file: str
     times: np.ndarray
-    notes: list[str]
-    stop_reason: str
+    notes: list[Note]  # those that still hold when it goes on
+    outcome: Outcome
     verified: bool
 
     @classmethod
-    def read(cls, path: Path) -> Stored:
+    def read(cls, path: Path) -> EarlierRun:
         with open_result(path) as dataset:
             described = {"stop_reason", "run_file", "notes"} <= dataset.attrs.keys()
             if not (described and "time" in dataset.indexes and is_streamed(path)):
@@ -42,28 +48,26 @@ class Stored:
                 path,
                 dataset.attrs["run_file"],
                 times,
-                dataset.attrs["notes"].splitlines(),
-                dataset.attrs["stop_reason"],
+                read_notes(dataset.attrs["notes"], without=verification.WORDINGS),
+                read_outcome(dataset.attrs["stop_reason"]),
                 bool(dataset.attrs.get("verification")),
             )
 
-    def settled(self, stop: dict[str, float]) -> str:
+    def settled(self, stop: dict[str, float]) -> Outcome | None:
         """The reason for which it stopped, if the same condition still applies."""
-        key, earlier = self.stop_reason.partition(" ")[0], tomllib.loads(self.run_file)["run"]
+        key, earlier = _LASTING.get(self.outcome.reason, ""), tomllib.loads(self.run_file)["run"]
         same = key in stop and stop[key] == earlier.get("stop", {}).get(key)
-        return self.stop_reason if same else ""
+        return self.outcome if same else None
 
     def completed(self, options: dict[str, Any]) -> dict[str, Any]:
         """The keywords of a run, with the choices that the stored one made for those left open."""
-        run, options = tomllib.loads(self.run_file)["run"], dict(options)
-        for key, rival in (("save_every", "save_at"), ("dt", "rtol"), ("seed", "seed")):
-            chosen = key != "dt" or "[noise]" in self.run_file
-            if (
-                chosen
-                and options.get(key, 0 if key == "seed" else None) is None
-                and options.get(rival) is None
-            ):
-                options[key] = run.get(key)
+        tables, options = tomllib.loads(self.run_file), dict(options)
+        # Only a run with noise has a dt chosen for it.
+        for name in ("save_every", "seed", *(["dt"] if "noise" in tables else [])):
+            option = OPTIONS[name]
+            replaced = option.rival and options.get(option.rival) is not None
+            if options.get(name, option.default) is None and not replaced:
+                options[name] = tables["run"].get(name)
         return options
 
     def check(self, template: Record, first_frame: dict[str, np.ndarray], end: float) -> None:

@@ -16,7 +16,9 @@ import numpy as np
 from ...errors import Error, ResolutionWarning, SimulationError
 from ...formulas.expression import ZERO
 from ...model.model import Model
+from ...notes import Note
 from ...space.box import Box
+from ...storage.outcome import RUNNING, Outcome, Reason
 from ...storage.paths import PathLike, check_output, locked
 from ...storage.results import SUFFIXES
 from ...storage.writer import Checkpoint, InMemory, OnDisk, destination
@@ -24,17 +26,31 @@ from ..machine import agreed
 from ..setup.problem import Problem, pose
 from ..setup.resolution import resolution_warning
 from ..stepping.integrator import Integrator
-from .resume import Stored
+from .resume import EarlierRun
 from .stopping import Watch
 from .template import empty_result
-from .verification import verified
+from .verification import UNVERIFIED, Verification, verified
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _UNDERSHOOT = 1e-4  # of a species' largest value
 _CHECKPOINT_FRAMES = 7  # its size, at most
+_UNDERSHOOTS = (
+    "{species} undershoots: it falls to {share:.2g} times its largest value. Use more cells, or "
+    'method = "finite-difference".'
+)
 Report = Callable[..., None]
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A run that has reached its end, or a stop."""
+
+    dataset: Callable[[], xr.Dataset]
+    outcome: Outcome
+    summary: dict[str, Any]  # the attributes that changed as it went
+    verification: Verification | None = None
 
 
 class _Progress:
@@ -54,18 +70,18 @@ class _Progress:
         mask = self.problem.habitat.mask
         return [u if mask is None else np.where(mask, u, np.nan) for u in self.integrator.fields]
 
-    def changing(self, status: str, reason: str = "") -> dict[str, Any]:
+    def changing(self, outcome: Outcome) -> dict[str, Any]:
         clock, scheme = self.integrator.clock, self.integrator.scheme
         return {
-            "status": status,
-            "stop_reason": reason,
+            "status": outcome.status_text(),
+            "stop_reason": outcome.reason_text(),
             "end": self.problem.settings.end,
             "method": scheme.method,
             "stepper": self.integrator.stepper,
             "steps": int(clock.steps),
             "rejected_steps": int(clock.rejected),
             "evaluations": int(clock.evaluations),
-            "notes": "\n".join(dict.fromkeys(self.problem.notes)),
+            "notes": "\n".join(dict.fromkeys(map(str, self.problem.notes))),
         }
 
     def checkpoint(self) -> Checkpoint:
@@ -82,7 +98,7 @@ class _Progress:
         timed = "wall_time" in self.watch.stop
         return timed and bool(agreed(self.watch.out_of_time(), self.problem.settings.devices))
 
-    def _leg(self, until: float, remark: str) -> str:
+    def _leg(self, until: float, remark: str) -> Outcome | None:
         """Go to the next frame. Returns the reason for stopping, if there is one."""
 
         def proceed(t: float) -> bool:
@@ -93,35 +109,35 @@ class _Progress:
             check = self.watch.next_check(t)
             self.integrator.advance(min(until, check), proceed)
             t = self.integrator.clock.t
-            if t == check and (reason := self.watch.reason(float(t), self.fields())):
-                return reason
+            if t == check and (stop := self.watch.outcome(float(t), self.fields())):
+                return stop
             if t < self.problem.settings.end and self.out_of_time():
-                return "wall time"
-        return ""
+                return Outcome(Reason.WALL_TIME)
+        return None
 
-    def frames(self, writer: InMemory | OnDisk, saved_until: float) -> str:
+    def frames(self, writer: InMemory | OnDisk, saved_until: float) -> Outcome:
         """Make and save all frames, and return the reason for stopping."""
         times, every = self.problem.times, self.problem.settings.save_every
         on_disk = isinstance(writer, OnDisk)
         uneven = every is not None and not math.isclose(times[-1] - times[-2], every, rel_tol=1e-6)
         for index in range(int(np.searchsorted(times, self.integrator.clock.t)), len(times)):
-            reason = self._leg(times[index], f"{writer.count} frames saved" * on_disk)
+            stop = self._leg(times[index], f"{writer.count} frames saved" * on_disk)
             t, fields = float(self.integrator.clock.t), self.fields()
             if t > saved_until:
-                writer.add([np.array(t), *fields], self.changing("running"), self.checkpoint)
+                writer.add([np.array(t), *fields], self.changing(RUNNING), self.checkpoint)
             self.report(t, f"{writer.count} frames saved" * on_disk)
             for name, field in zip(self.problem.model.species, fields, strict=True):
                 if name in self.extremes:
                     low, high = self.extremes[name]
                     self.extremes[name] = min(low, np.nanmin(field)), max(high, np.nanmax(field))
-            if index and (reason or index in (len(times) // 2, len(times) - 1)):
+            if index and (stop or index in (len(times) // 2, len(times) - 1)):
                 self.judged.append(self.integrator.fields)
-            if reason:
-                return reason
+            if stop:
+                return stop
             # A longer run would not stop at this one's end, so it must go on from the frame before.
             if on_disk and uneven and index == len(times) - 2:
                 self.last_regular = self.checkpoint()
-        return "end"
+        return Outcome(Reason.END)
 
     def judge(self) -> None:
         problem, integrator, scheme = self.problem, self.integrator, self.integrator.scheme
@@ -130,30 +146,29 @@ class _Progress:
             frames = {
                 name: [frame[i] for frame in self.judged] for i, (name, d) in rows if d is not ZERO
             }
-            problem.tell(resolution_warning(frames, problem.box, scheme.method), ResolutionWarning)
+            if note := resolution_warning(frames, problem.box, scheme.method):
+                problem.tell(note)
         for name, (low, high) in self.extremes.items():
             if high > 0 and (share := low / high) < -_UNDERSHOOT:
-                text = f"{name} undershoots: it falls to {share:.2g} times its largest value."
-                problem.tell(
-                    f'{text} Use more cells, or method = "finite-difference".', ResolutionWarning
-                )
+                facts = {"species": name, "share": share}
+                problem.tell(Note(_UNDERSHOOTS, facts, ResolutionWarning))
         if note := integrator.runaway():
             problem.tell(note)
 
-    def verify(self) -> str:
-        """The attribute `verification`. Whatever goes wrong here, the run itself stands."""
-        problem, integrator = self.problem, self.integrator
+    def verify(self) -> Verification | None:
+        """Whatever goes wrong here, the run itself stands."""
         try:
-            found = verified(integrator)
+            found = verified(self.integrator)
         except Error as error:
-            problem.tell(f"The run could not be verified, as a repeat of it failed: {error}")
-            return ""
-        for sentence in found.sentences():
-            problem.tell(sentence)
-        return json.dumps(asdict(found), ensure_ascii=False)
+            self.problem.tell(Note(UNVERIFIED, {"cause": str(error)}))
+            return None
+        for note in found.notes():
+            self.problem.tell(note)
+        return found
 
 
-def _record_verification(writer: InMemory | OnDisk, text: str) -> None:
+def _record_verification(writer: InMemory | OnDisk, found: Verification | None) -> None:
+    text = json.dumps(asdict(found), ensure_ascii=False) if found else ""
     # A NetCDF file that began without verify has no room for it. Its notes tell the same.
     with contextlib.suppress(ValueError, Error):
         writer.revise("verification", text)
@@ -165,32 +180,29 @@ class Run:
 
     problem: Problem
     path: Path | None
-    stored: Stored | None
+    earlier: EarlierRun | None
 
-    def execute(self, report: Report) -> tuple[Callable[[], xr.Dataset], dict[str, Any]]:
-        """Run to the end.
-
-        Returns a function that gives the dataset, and its changing attributes.
-        """
+    def execute(self, report: Report) -> Finished:
+        """Run to the end, or to a stop."""
         problem, progress = self.problem, _Progress(self.problem, report)
         template, saved_until = empty_result(problem, progress.integrator), -1.0
-        template.attrs |= progress.changing("running")
-        if stored := self.stored:
-            stored.check(
+        template.attrs |= progress.changing(RUNNING)
+        if earlier := self.earlier:
+            earlier.check(
                 template,
                 dict(zip(problem.model.species, progress.fields(), strict=True)),
                 problem.settings.end,
             )
-            problem.notes[:0], saved_until = stored.notes, stored.times.max(initial=-1)
+            problem.notes[:0], saved_until = earlier.notes, earlier.times.max(initial=-1)
         try:
-            with destination(self.path, template, len(problem.times), bool(stored)) as writer:
-                if stored and isinstance(writer, OnDisk):
+            with destination(self.path, template, len(problem.times), bool(earlier)) as writer:
+                if earlier and isinstance(writer, OnDisk):
                     if checkpoint := writer.last_checkpoint():
                         progress.restore(checkpoint)
                     writer.revise("run_file", template.attrs["run_file"])
-                if problem.settings.verify or (stored and stored.verified):
-                    _record_verification(writer, "")
-                return writer.dataset, self._finish(progress, writer, saved_until)
+                if problem.settings.verify or (earlier and earlier.verified):
+                    _record_verification(writer, None)
+                return self._finish(progress, writer, saved_until)
         except OSError as error:
             raise Error(
                 f"Cannot write {self.path}: {error.strerror}. The frames saved so far are safe. "
@@ -199,29 +211,30 @@ class Run:
 
     def _finish(
         self, progress: _Progress, writer: InMemory | OnDisk, saved_until: float
-    ) -> dict[str, Any]:
+    ) -> Finished:
+        settings = self.problem.settings
         try:
-            reason = self.stored.settled(self.problem.settings.stop or {}) if self.stored else ""
-            reason = reason or progress.frames(writer, saved_until)
+            settled = self.earlier.settled(settings.stop or {}) if self.earlier else None
+            outcome = settled or progress.frames(writer, saved_until)
         except SimulationError as error:
-            writer.finish(progress.changing(f"failed: {error}", "failure"), None)
+            writer.finish(progress.changing(Outcome(Reason.FAILURE, cause=str(error))), None)
             kept = f"are saved in {self.path}" if self.path else "are in this error's .run"
             raise SimulationError(
-                f"{error} The {writer.count} frames so far {kept}.", writer.dataset
+                f"{error} The {writer.count} frames so far {kept}.", writer.dataset, str(error)
             ) from None
         except KeyboardInterrupt:
-            writer.finish(progress.changing("interrupted", "interrupt"), None)
+            writer.finish(progress.changing(Outcome(Reason.INTERRUPT)), None)
             raise
         progress.judge()
-        status = "complete" if reason == "end" else "stopped"
-        earlier = progress.last_regular if reason == "end" else None
-        final = progress.changing(status, reason)
-        writer.finish(final, (lambda: earlier) if earlier else progress.checkpoint)
-        if self.problem.settings.verify and reason != "wall time":
-            _record_verification(writer, found := progress.verify())
-            writer.finish(final := progress.changing(status, reason), None)
-            return {**final, "verification": json.loads(found or "null")}
-        return final
+        regular = progress.last_regular if outcome.reason is Reason.END else None
+        summary = progress.changing(outcome)
+        writer.finish(summary, (lambda: regular) if regular else progress.checkpoint)
+        if not settings.verify or outcome.reason is Reason.WALL_TIME:
+            return Finished(writer.dataset, outcome, summary)
+        _record_verification(writer, found := progress.verify())
+        writer.finish(summary := progress.changing(outcome), None)
+        summary = {**summary, "verification": asdict(found) if found else None}
+        return Finished(writer.dataset, outcome, summary, found)
 
 
 @contextlib.contextmanager
@@ -251,10 +264,10 @@ def prepare(
                 f"{path} exists. Choose another name, go on with it by --resume (resume=True), "
                 "or replace it by --force (force=True)."
             )
-        stored = Stored.read(path) if resume and path.exists() else None
+        earlier = EarlierRun.read(path) if resume and path.exists() else None
         problem = pose(
-            model, box, in_memory=False, **(stored.completed(options) if stored else options)
+            model, box, in_memory=False, **(earlier.completed(options) if earlier else options)
         )
-        frames = len(problem.times) - (len(stored.times) if stored else 0)
+        frames = len(problem.times) - (len(earlier.times) if earlier else 0)
         check_output(path, SUFFIXES, size=(frames + 2 * _CHECKPOINT_FRAMES) * problem.frame_bytes)
-        yield Run(problem, path, stored)
+        yield Run(problem, path, earlier)

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...storage.outcome import Outcome, Reason
+
 _CHECKS_PER_DOUBLING = 8
 
 
@@ -58,11 +60,11 @@ class Watch:
                 return False
         return bool(t >= max(2 * self.memory["since"], self.earliest))
 
-    def reason(self, t: float, fields: Sequence[np.ndarray]) -> str:
-        """Why to stop now. Empty to go on."""
+    def outcome(self, t: float, fields: Sequence[np.ndarray]) -> Outcome | None:
+        """Why to stop now. None to go on."""
         highest = np.array([np.nanmax(abs(field)) for field in fields])
         peaks = self.memory["peaks"] = np.maximum(self.memory["peaks"], highest)
         gone = np.array(self.species)[highest < self.stop.get("extinction", 0) * peaks]
         if len(gone):
-            return f"extinction of {', '.join(gone)}"
-        return "steady" if "steady" in self.stop and self._steady(t, fields) else ""
+            return Outcome(Reason.EXTINCTION, tuple(gone.tolist()))
+        return Outcome(Reason.STEADY) if "steady" in self.stop and self._steady(t, fields) else None

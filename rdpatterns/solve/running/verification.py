@@ -14,6 +14,7 @@ from ...discretize.system import Fields
 from ...display import show
 from ...errors import Notice
 from ...model.parameters import is_array
+from ...notes import Note
 from ...space.box import Box
 from ...space.refinement import coarsened, refined
 from ..options import DEFAULT_RTOL, Settings
@@ -23,6 +24,15 @@ from ..stepping.integrator import Integrator
 
 _TIGHTER, _SHORTER = 100, 5  # on rtol, and on dt: a stencil's limit falls by 4 on the finer grid
 _SEGMENTS, _NUDGE = 16, 1e-4
+_ERRORS = "Verified at t = {time:.6g}. Time error: {in_time}. Space error: {in_space}."
+_CHAOS = (
+    "The pattern is chaotic, or is still leaving an unstable state: nearby solutions part at a "
+    "rate of {rate:.2g} or more. Smaller steps and cells only put off the time at which the "
+    "details go wrong, so rely on its statistics."
+)
+UNVERIFIED = "The run could not be verified, as a repeat of it failed: {cause}"
+#: The notes that hold for one end of a run only.
+WORDINGS = (_ERRORS, _CHAOS, UNVERIFIED)
 
 
 @dataclass(frozen=True)
@@ -38,17 +48,10 @@ class Verification:
     chaotic: bool
     separation: float
 
-    def sentences(self) -> list[str]:
-        errors = (
-            f"Verified at t = {self.time:.6g}. Time error: {show(self.time_error, 2)}. "
-            f"Space error: {show(self.space_error, 2)}."
-        )
-        chaos = (
-            "The pattern is chaotic, or is still leaving an unstable state: nearby solutions part "
-            f"at a rate of {self.separation:.2g} or more. Smaller steps and cells only put off the "
-            "time at which the details go wrong, so rely on its statistics."
-        )
-        return [errors, chaos] if self.chaotic else [errors]
+    def notes(self) -> list[Note]:
+        errors = {"in_time": show(self.time_error, 2), "in_space": show(self.space_error, 2)}
+        chaos = [Note(_CHAOS, {"rate": self.separation})] if self.chaotic else []
+        return [Note(_ERRORS, {"time": self.time, **errors}), *chaos]
 
 
 def distance(field: np.ndarray, exact: np.ndarray) -> float:

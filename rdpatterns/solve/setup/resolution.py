@@ -9,6 +9,8 @@ import numpy as np
 
 from ...analysis.linear.dispersion import Dispersion
 from ...display import show
+from ...errors import ResolutionWarning
+from ...notes import Note
 from ...space.box import Box
 from ...space.transform import Basis
 
@@ -36,8 +38,8 @@ def _length_scale(relation: Dispersion) -> tuple[float, float, str]:
     return length, min(length, 2 * math.pi / math.sqrt(high)), "the diffusion length"
 
 
-def choose_box(relation: Dispersion, box: Box | None, method: str) -> tuple[Box, str]:
-    """A box with cells, for none or for one without, and a sentence that says what was chosen."""
+def choose_box(relation: Dispersion, box: Box | None, method: str) -> tuple[Box, Note]:
+    """A box with cells, for none or for one without, and a note that says what was chosen."""
     length, shortest, origin = _length_scale(relation)
     sized = box or Box([float(f"{_WAVELENGTHS * length:.3g}")] * 2)
     wanted = (_CELLS_PER_WAVELENGTH[method] * side / shortest * 0.98 for side in sized.size)
@@ -45,29 +47,29 @@ def choose_box(relation: Dispersion, box: Box | None, method: str) -> tuple[Box,
         [fast_count(np.clip(n, 16, _MOST_CHOSEN[sized.ndim])) for n in wanted]
     )
     missing = "cells were" if box else "box was"
-    return chosen, f"No {missing} given. Chose {chosen}, from {origin}, {length:.4g}."
+    facts = {"missing": missing, "box": str(chosen), "origin": origin, "length": length}
+    return chosen, Note("No {missing} given. Chose {box}, from {origin}, {length:.4g}.", facts)
 
 
-def _advice(cells: Sequence[float], box: Box) -> str:
+def _under_resolved(why: str, cells: Sequence[float], box: Box, **facts: object) -> Note:
     counts = [
         n if need <= n else fast_count(need) for n, need in zip(box.cells, cells, strict=True)
     ]
-    return f"Try cells = [{show(counts)}]."
+    wording = "The run is under-resolved: " + why + " Try cells = [{advised}]."
+    return Note(wording, {**facts, "advised": show(counts)}, ResolutionWarning)
 
 
-def band_warning(relation: Dispersion, box: Box, method: str) -> str:
-    """A warning if the grid cannot hold the modes that grow. Empty if it can."""
+def band_warning(relation: Dispersion, box: Box, method: str) -> Note | None:
+    """A warning if the grid cannot hold the modes that grow."""
     if not relation.bands or not 0 < relation.fastest_k2 < math.inf:
-        return ""
+        return None
     if all(
         n == 1 or h < relation.wavelength / 3 for n, h in zip(box.cells, box.spacing, strict=True)
     ):
-        return ""
+        return None
     cells = choose_box(relation, box, method)[0].cells
-    return (
-        f"The run is under-resolved: the fastest mode's wavelength, {relation.wavelength:.4g}, "
-        f"spans under three cells. {_advice(cells, box)}"
-    )
+    why = "the fastest mode's wavelength, {wavelength:.4g}, spans under three cells."
+    return _under_resolved(why, cells, box, wavelength=relation.wavelength)
 
 
 def _tail(spectrum: np.ndarray) -> float:
@@ -99,8 +101,10 @@ def _cells_needed(field: np.ndarray, start: np.ndarray, method: str, basis: Basi
     return needed
 
 
-def resolution_warning(frames: Mapping[str, Sequence[np.ndarray]], box: Box, method: str) -> str:
-    """A warning if a species has too much of its power in short waves. Empty if none has.
+def resolution_warning(
+    frames: Mapping[str, Sequence[np.ndarray]], box: Box, method: str
+) -> Note | None:
+    """A warning if a species has too much of its power in short waves.
 
     `frames` holds, for each species that diffuses, its initial field and then those to judge.
     """
@@ -115,8 +119,7 @@ def resolution_warning(frames: Mapping[str, Sequence[np.ndarray]], box: Box, met
     }
     if coarse := [name for name, cells in needs.items() if (cells > box.cells).any()]:
         cells = np.max(list(needs.values()), axis=0)
-        return (
-            f"The run is under-resolved: there is detail in {' and '.join(coarse)} on the "
-            f"scale of the {' × '.join(map(str, box.cells))} cells. {_advice(cells, box)}"
-        )
-    return ""
+        why = "there is detail in {species} on the scale of the {now} cells."
+        now = " × ".join(map(str, box.cells))
+        return _under_resolved(why, cells, box, species=" and ".join(coarse), now=now)
+    return None

@@ -1,6 +1,6 @@
-"""Arrays from files: NetCDF, .npy, a CSV grid, a GeoTIFF or a greyscale image.
+"""Arrays from files: NetCDF, .npy, a CSV table, a GeoTIFF or a greyscale image.
 
-An image or a CSV grid is read as a map: its first row is the top, where y is largest. A .npy array
+An image or a CSV table is read as a map: its first row is the top, where y is largest. A .npy array
 has the axes (z, y, x), each rising, as results have. NetCDF is placed by its coordinates.
 """
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import Error, notify
+from ...errors import Error
+from ...notes import Note, tell
 
 _SECONDS = {
     **dict.fromkeys(("day", "d"), 86400.0),
@@ -17,6 +18,9 @@ _SECONDS = {
     **{"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9},
 }
 _OTHERWISE = "To count otherwise, give the time coordinate as plain numbers."
+_DURATIONS = "An array's times are durations, so t counts {unit}. " + _OTHERWISE
+_DATES = "An array's times are dates, so t counts {unit} from {start}. " + _OTHERWISE
+_LATE_START = "t counts {units}, so an array's first frame holds until t = {start:g}."
 
 
 def _decoded(time: Any) -> np.ndarray:
@@ -25,9 +29,9 @@ def _decoded(time: Any) -> np.ndarray:
     if (length := _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))) is None:
         unit, length = "days", _SECONDS["day"]
     if values.dtype.kind == "m" or isinstance(values[0], datetime.timedelta):
-        notify(f"An array's times are durations, so t counts {unit}. {_OTHERWISE}")
+        tell(Note(_DURATIONS, {"unit": unit}))
     else:
-        notify(f"An array's times are dates, so t counts {unit} from {values.min()}. {_OTHERWISE}")
+        tell(Note(_DATES, {"unit": unit, "start": str(values.min())}))
         values = values - values.min()
     if values.dtype.kind == "m":
         return values / np.timedelta64(1, "s") / length
@@ -45,13 +49,11 @@ def model_times(time: Any, from_file: bool) -> np.ndarray:
     else:
         times = np.asarray(time, float)
         if " since " in units and from_file:
-            notify(
-                f"An array's times are dates, so t counts {units.split()[0]} from the first, "
-                f"which is {times.min():.10g} {units}. {_OTHERWISE}"
-            )
+            start = f"the first, which is {times.min():.10g} {units}"
+            tell(Note(_DATES, {"unit": units.split()[0], "start": start}))
             times = times - times.min()
         elif " since " in units and times.min() > 0:
-            notify(f"t counts {units}, so an array's first frame holds until t = {times.min():g}.")
+            tell(Note(_LATE_START, {"units": units, "start": times.min()}))
     if not np.isfinite(times).all():
         raise Error("Give its time coordinate as dates, or as numbers in the model's unit of time.")
     return times
