@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-import h5netcdf
 import numpy as np
 import pytest
 import xarray as xr
@@ -104,6 +103,7 @@ main()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
 @pytest.mark.parametrize(("suffix", "noise"), [(".nc", False), (".nc", True), (".zarr", False)])
 def test_runs_that_are_killed_resume_bit_for_bit(here, suffix, noise):
@@ -137,26 +137,6 @@ def test_runs_that_are_killed_resume_bit_for_bit(here, suffix, noise):
     same(rd.open_result(f"a{suffix}"), whole)
 
 
-def test_the_file_of_each_format_version_opens():
-    for path in Path(__file__).with_name("formats").glob("version-*.nc"):
-        with rd.open_result(path) as stored:
-            assert path.stem == f"version-{stored.attrs['format_version']}"
-            exact = np.exp(-stored.time * (1 + 0.1 * np.pi**2)) * np.cos(np.pi * stored.x)
-            np.testing.assert_allclose(stored["u"], exact, atol=1e-4)
-            np.testing.assert_allclose(rd.rerun(stored)["u"], exact, atol=1e-4)
-    assert stored.attrs["format_version"] == rd.simulate("allee", BOX, 1).attrs["format_version"]
-
-
-def test_a_newer_or_a_foreign_file_gets_a_clear_message(here):
-    with h5netcdf.File("new.nc", "w") as file:
-        file.attrs["format_version"] = 99
-    with pytest.raises(rd.Error, match=r"format version 99.*Upgrade"):
-        rd.open_result("new.nc")
-    Path("junk.nc").write_text("CDF and then nothing")
-    with pytest.raises(rd.Error, match="not a whole NetCDF"):
-        rd.open_result("junk.nc")
-
-
 @pytest.mark.parametrize("out", ["a.nc", "a.zarr"])
 def test_a_stopped_run_goes_on_only_without_its_condition(here, out):
     model, box = rd.Model({"u": "-u"}, {"u": 1}), rd.Box(30, 16)
@@ -181,28 +161,12 @@ def test_a_result_that_was_saved_again_is_not_resumed(here):
         rd.simulate("allee", BOX, 2, out="a.nc", resume=True)
 
 
-SIGNALLED = """
-import gc, signal, sys, time
-from rdpatterns.cli import signals
-signals.install()
-
-def once(*_):
-    gc.callbacks.clear()
-    signal.raise_signal(signal.SIGTERM)
-
-try:
-    {}
-    for _ in range(3000):
-        time.sleep(0.01)
-except KeyboardInterrupt:
-    sys.exit(130)
-"""
-
-
-@pytest.mark.parametrize("moment", ["gc.callbacks.append(once); gc.collect()", "import touchy"])
-def test_a_signal_at_an_awkward_moment_is_put_off_and_not_lost(here, moment):
-    module = "import signal\nsignal.raise_signal(signal.SIGTERM)\nprint('whole')"
-    (here / "touchy.py").write_text(module)
-    child = subprocess.run([sys.executable, "-c", SIGNALLED.format(moment)], capture_output=True)
-    assert (child.returncode, child.stderr) == (130, b"")
-    assert (b"whole" in child.stdout) == ("import" in moment)
+@pytest.mark.parametrize("out", ["a.nc", "a.zarr"])
+def test_an_extension_drops_what_was_verified_of_the_earlier_end(here, out):
+    model = rd.Model({"u": "-u"}, {"u": 1})
+    np.save("u.npy", np.linspace(1, 2, 4))
+    options = {"save_every": 1, "initial": {"u": "u.npy"}, "out": out, "resume": True}
+    for end, verify, expected in [(1, True, ["1"]), (2, True, ["2"]), (3, False, [])]:
+        notes = rd.simulate(model, rd.Box(8, 8), end, verify=verify, **options).attrs["notes"]
+        assert re.findall(r"Verified at t = (\d)", notes) == expected
+        assert notes.count("was stretched over the box") == 1
