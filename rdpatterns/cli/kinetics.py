@@ -56,7 +56,7 @@ def portrait(
     """Draw the phase portrait of the kinetics, and list its equilibria and cycles."""
     import rdpatterns as rd
 
-    from ..studies.runfile import read_state
+    from ..model.assignments import read_state
 
     file = load(source, assignments)
     out, plot = _outputs(out, plot, force)

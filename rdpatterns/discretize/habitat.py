@@ -66,8 +66,8 @@ class Habitat:
     def checked(self, values: np.ndarray) -> np.ndarray:
         if count := np.count_nonzero(~np.isfinite(self.inside(values))):
             raise Error(
-                f"{count:,} cells are nodata, NaN or infinite. Give each a finite value, or mask "
-                'them out: mask = "K > -1e30" keeps the cells where a parameter K has one.'
+                f"{count:,} cells are NaN or infinite, as nodata is. Give each a finite value, or "
+                'mask them out: mask = "K > -1e30" keeps the cells where a parameter K has one.'
             )
         return self.filled(values)
 

@@ -13,7 +13,6 @@ from ..claims.keys import CLAIM_KEYS
 from ..errors import Error, choice, located, suggest
 from ..model import catalogue
 from ..model.assignments import apply_each, assign, find_key, model_keys, read_list
-from ..model.assignments import read_state as read_state
 from ..model.model import Model
 from ..solve.options import OPTIONS, RUN_KEYS, overridden
 from ..space.box import Box

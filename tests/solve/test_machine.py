@@ -91,7 +91,7 @@ def test_the_memory_of_a_gpu(cgroups, monkeypatch):
     options = {"end": 1, "device": "gpu"}
     with pytest.raises(rd.Error, match=r"1\.57 MB of memory on the GPU, and JAX may use 1 MB"):
         rd.simulate("allee", rd.Box((9, 9), 64), **options)
-    assert problem.pose("allee", rd.Box((9, 9), 64), devices=2, **options).scheme.devices == 2
+    assert problem.pose("allee", rd.Box((9, 9), 64), devices=2, **options).settings.devices == 2
     # Frames are kept on the host.
     small = problem.pose("allee", rd.Box((9, 9), 24), save_every=0.001, **options)
     job = Job(small.model, small.box, small.times, "float64", options)

@@ -135,7 +135,7 @@ def test_a_geotiff_gives_its_values_and_nodata_is_outside(here, dtype, nodata, c
     stored[1, 0] = np.finfo(dtype).min if "e" in nodata else float(nodata)
     tags = [*PLACED, (42113, "s", 0, nodata)]
     tifffile.imwrite("k.tif", stored, extratags=tags, compression=compression)
-    with pytest.raises(rd.Error, match="1 cells are nodata, NaN"):
+    with pytest.raises(rd.Error, match="1 cells are NaN or infinite, as nodata"):
         habitat("k.tif")
     found = habitat("k.tif", rd.Box((3, 2), (3, 2), mask="K > -1e30"))
     assert found.inside(found.fields["K"]).tolist() == [2, 4, 6, 8, 100]

@@ -52,9 +52,8 @@ class Problem:
     def frame_bytes(self) -> int:
         return sum(field.nbytes for field in self.fields)
 
-    def tell(self, note: Note | str) -> None:
+    def tell(self, note: Note) -> None:
         """Add a note to the result, and warn of it, once."""
-        note = Note.verbatim(note) if isinstance(note, str) else note
         tell(note, self.notes)
 
     def run_file(self) -> str:

@@ -83,7 +83,9 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
     trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h, leg.rtol))
     assert trial.error is not None
     new = control.next_sizes(system, trial.state, old)
-    rtol = control.step_tolerance(leg.rtol, clock.spent, leg.allowance)
+    shortest = 64 * np.finfo(float).eps * jnp.maximum(clock.t, leg.first_step)
+    # Near a singular moment, a falling tolerance would only put off the step across it.
+    rtol = control.step_tolerance(leg.rtol, clock.spent * (h > 1e4 * shortest), leg.allowance)
     for_mean, for_spread = control.tolerances(system, old, new, clock.t, h, rtol)
     # A species that is exactly zero has no scale yet. A short step is all that can be asked.
     unborn = (old.norm == 0) & (
@@ -97,7 +99,6 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
 
     each = ratios(trial.error)
     # At the resolution of t, a finite step is taken anyway: that carries a run across a jump.
-    shortest = 64 * np.finfo(float).eps * jnp.maximum(clock.t, leg.first_step)
     ratio, forced = each.max(), h <= 2 * shortest
     accepted = (ratio <= 1) | (forced & jnp.isfinite(ratio))
     state, memory = trial.settle(accepted, lambda error: ratios(error).max())
