@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import os
+import sys
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -13,34 +14,41 @@ import jax
 
 import rdpatterns as rd
 
-from . import host, work_precision
-from .races import RACES
+from . import host, portfolio
 from .scaling import MEASURES
 
-PARTS = {**RACES, **MEASURES}
+PARTS = [*portfolio.ROWS, *MEASURES]
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(PARTS)}, plot")
-parser.add_argument("--repeats", type=int, default=5)
-parser.add_argument("--plot", type=Path, default=Path("experiments/output/work-precision.png"))
+parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(PARTS)}")
+parser.add_argument("--quick", action="store_true", help="the problems, each with its best peer")
+parser.add_argument("--repeats", type=int, help="5, or 1 with --quick")
+parser.add_argument("--plot", type=Path, default=Path("experiments/output/portfolio.png"))
 parser.add_argument("--awake", action="store_true", help="keep idle cores from halting (Linux)")
 arguments = parser.parse_args()
-if unknown := set(arguments.parts) - {*PARTS, "plot"}:
+if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part {unknown.pop()}")
+parts = arguments.parts or (portfolio.ROWS if arguments.quick else PARTS)
+repeats = arguments.repeats or (1 if arguments.quick else 5)
 
-os.environ["RDPATTERNS_CACHE"] = "off"  # so that a cold time includes compilation
+os.environ["RDPATTERNS_CACHE"] = "off"
 warnings.simplefilter("ignore", rd.Notice)
-packages = ("rdpatterns", "jax", "exponax", "diffrax", "py-pde", "numba")
+packages = ("rdpatterns", "jax", "exponax", "diffrax", "py-pde", "scipy", "scikit-sundae")
 print(", ".join(f"{name} {version(name)}" for name in packages))
 print(f"JAX device: {jax.devices()[0].device_kind}; {os.cpu_count()} cores")
 with host.awake() if arguments.awake else contextlib.nullcontext():
-    for part in arguments.parts or [*PARTS, "plot"]:
-        before = host.ticks()
-        if part == "plot":
-            work_precision.draw(arguments.plot, arguments.repeats)
-            print(f"\nWrote {arguments.plot}")
-        else:
-            title, measure = PARTS[part]
-            print(f"\n### {title}\n\n{measure(arguments.repeats).markdown()}")
-        used, stolen = host.ticks() - before
-        print(f"\nWithheld by the host: {stolen / max(used + stolen, 1):.0%}", flush=True)
+    before, results = host.ticks(), {}
+    for row in (portfolio.ROWS[part] for part in parts if part in portfolio.ROWS):
+        results[row.problem] = entries = portfolio.run(row, repeats, arguments.quick)
+        times = ", ".join(f"{e.contestant.name} {e.seconds:.3g} s" for e in entries)
+        print(f"{row.problem.name}: {times}", file=sys.stderr, flush=True)
+    if results:
+        print(
+            f"\n{portfolio.summary(results).markdown()}\n\n{portfolio.others(results).markdown()}"
+        )
+        portfolio.draw(results, arguments.plot)
+        print(f"\nWrote {arguments.plot}", flush=True)
+    for title, measure in (MEASURES[part] for part in parts if part in MEASURES):
+        print(f"\n### {title}\n\n{measure(repeats).markdown()}", flush=True)
+    used, stolen = host.ticks() - before
+    print(f"\nWithheld by the host: {stolen / max(used + stolen, 1):.0%}")

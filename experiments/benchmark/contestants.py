@@ -20,68 +20,86 @@ import numpy as np
 
 import rdpatterns as rd
 
-from . import exponax_peer
-from .problems import ALLEE, Problem
+from . import exponax_peer, implicit_peers
+from .problems import FD, Problem
 
 Solve = Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Contestant:
-    """`build()` sets the solver up afresh. The effort is a number of steps, or 1/tolerance."""
+    """`build()` sets the solver up afresh. The effort is a number of steps, or 1/tolerance.
+
+    The error should fall as effort^-order. With an order of 0, the effort is not searched for.
+    """
 
     name: str
     build: Callable[[], Solve]
     describe: Callable[[int], str]
     first: int  # the effort from which to search
+    order: float = 0
     least: int = 1
-    tuned: bool = True  # whether its effort is searched for, or fixed at `first`
+    work: float = 1  # the power of the effort that the time goes as
 
 
-def _stepping(problem: Problem, cells: int, detail: str = "") -> Callable[[int], str]:
-    return lambda steps: f"{cells} cells, {detail}dt {problem.end / steps:.3g}"
+def _stepping(problem: Problem, detail: str = "") -> Callable[[int], str]:
+    return lambda steps: f"{detail}dt {problem.end / steps:.3g}"
 
 
-def _euler_steps(problem: Problem, cells: int) -> int:
-    """The fewest Euler steps that are stable, with 1 % to spare."""
-    rate = 4 * problem.ndim * problem.model.diffusivities.max() * (cells / problem.side) ** 2
-    return 2 * math.ceil(1.01 * problem.end * rate / 4)
+def _tolerance(detail: str) -> Callable[[int], str]:
+    return lambda effort: f"{detail}rtol {1 / effort:.2g}"
 
 
-def ours(
-    problem: Problem, cells: int, method: str, steps: str, stepper: str = "auto"
-) -> Contestant:
-    """`steps` is "default", "adaptive" with a tuned rtol, or "fixed"."""
+def _stable_steps(problem: Problem, reach: float = 2) -> int:
+    """The fewest steps that the stencil allows, with 1 % to spare. It is even."""
+    most = problem.profile(problem.box().centres()["x"]).max() if problem.profile else 1
+    rate = (
+        4 * problem.ndim * most * problem.diffusivities.max() * (problem.cells / problem.side) ** 2
+    )
+    return 2 * math.ceil(1.01 * problem.end * rate / reach / 2)
+
+
+def _last(problem: Problem, **options: Any) -> np.ndarray:
+    try:
+        return problem.run(**options)["u"].values[-1]
+    except rd.SimulationError:
+        return np.array(np.inf)
+
+
+def default(problem: Problem) -> Contestant:
+    name = problem.run().attrs["stepper"]
+    return Contestant("rdpatterns", lambda: lambda _: _last(problem), lambda _: name, 1)
+
+
+def ours(problem: Problem, stepper: str, fixed: bool = False) -> Contestant:
+    """A stepper by name, with its tolerance or its step picked for the error."""
 
     def solve(effort: int) -> np.ndarray:
-        control = {"adaptive": {"rtol": 1 / effort}, "fixed": {"dt": problem.end / effort}}
-        try:
-            run = problem.run(cells, method=method, stepper=stepper, **control.get(steps, {}))
-        except rd.SimulationError:
-            return np.array(np.inf)
-        return run["u"].values[-1]
+        control = {"dt": problem.end / effort} if fixed else {"rtol": 1 / effort}
+        return _last(problem, stepper=stepper, **control)
 
-    name = f"rdpatterns, {steps}" + ("" if stepper == "auto" else f" {stepper}")
-    if steps == "fixed":
-        return Contestant(name, lambda: solve, _stepping(problem, cells), 100)
-    setting = f"{cells} cells, rtol {{:.2g}}".format
-    return Contestant(name, lambda: solve, lambda e: setting(1 / e), 10_000, 10, steps != "default")
+    name = "rdpatterns, by hand"
+    if fixed:
+        return Contestant(name, lambda: solve, _stepping(problem, f"{stepper}, "), 128, 4)
+    return Contestant(name, lambda: solve, _tolerance(f"{stepper}, "), 100, 0.8, 10, 0.2)
 
 
-def exponax(problem: Problem, cells: int, order: int) -> Contestant:
-    arguments = problem.model.diffusivities, problem.side, problem.start(cells), problem.end, order
-    build = functools.partial(exponax_peer.solver, problem.reactions, *arguments)
-    return Contestant("exponax", build, _stepping(problem, cells, f"order {order}, "), 128)
+def exponax(problem: Problem, order: int = 4) -> Contestant:
+    arguments = problem.diffusivities, problem.side, problem.start(), problem.end, order
+    source = problem.source and (problem.onset, problem.source(**problem.box().mesh()))
+    options = problem.method == FD, problem.boundary == "periodic", source
+    build = functools.partial(exponax_peer.solver, problem.reactions, *arguments, *options)
+    return Contestant("exponax", build, _stepping(problem, f"order {order}, "), 128, order)
 
 
-def py_pde(problem: Problem, cells: int, backend: str) -> Contestant:
+def py_pde(problem: Problem, backend: str) -> Contestant:
     """Euler at its stability limit. Its other explicit solvers cost more per stable step."""
-    start, model = problem.start(cells), problem.model
+    start, model = problem.start(), problem.model
 
     def build() -> Solve:
         import pde
 
-        grid = pde.CartesianGrid([[0, problem.side]] * problem.ndim, cells)
+        grid = pde.CartesianGrid([[0, problem.side]] * problem.ndim, problem.cells)
         rows = zip(model.species, model.diffusivities, strict=True)
         rates = {s: f"{d}*laplace({s}) + {model.reactions[s]}".replace("^", "**") for s, d in rows}
         for name, value in model.parameters.items():  # as literals, which it compiles in
@@ -103,59 +121,103 @@ def py_pde(problem: Problem, cells: int, backend: str) -> Contestant:
 
         return solve
 
-    steps = _euler_steps(problem, cells)
-    return Contestant(
-        f"py-pde, {backend}", build, _stepping(problem, cells, "Euler, "), steps, steps
+    steps, setting = _stable_steps(problem), _stepping(problem, f"{backend}, Euler, ")
+    return Contestant("py-pde", build, setting, steps)
+
+
+def _stencil(problem: Problem, start: np.ndarray) -> Callable[..., Any]:
+    """The right-hand side in JAX, as a user of diffrax would write it."""
+    weights, inside = (
+        problem.diffusivities * (problem.cells / problem.side) ** 2,
+        np.isfinite(start[0]),
     )
+    across, up = inside[:, 1:] & inside[:, :-1], inside[1:] & inside[:-1]
+    if problem.profile:
+        d = problem.profile(problem.box().centres()["x"])
+        varied = 2 * d[1:] * d[:-1] / (d[1:] + d[:-1]), d
+
+    def laplacian(field: Any) -> Any:
+        wide = jnp.pad(field, 1, mode="edge")
+        return wide[2:, 1:-1] + wide[:-2, 1:-1] + wide[1:-1, 2:] + wide[1:-1, :-2] - 4 * field
+
+    def divergence(field: Any, along_x: Any, along_y: Any) -> Any:
+        x = jnp.pad(along_x * jnp.diff(field, axis=1), ((0, 0), (1, 1)))
+        y = jnp.pad(along_y * jnp.diff(field, axis=0), ((1, 1), (0, 0)))
+        return jnp.diff(x, axis=1) + jnp.diff(y, axis=0)
+
+    def rates(t: Any, y: Any, _: Any) -> Any:
+        moved = [divergence(u, across, up) if problem.mask else laplacian(u) for u in y]
+        if problem.profile:
+            moved[-1] = divergence(y[-1], *varied)
+        if problem.crossing:
+            d = problem.crossing(y[-1])
+            moved[-1] += divergence(y[0], (d[:, 1:] + d[:, :-1]) / 2, (d[1:] + d[:-1]) / 2)
+        rows = zip(weights, moved, problem.reactions(*y), strict=True)
+        return tuple(weight * m + f if weight else f for weight, m, f in rows)
+
+    return rates
 
 
-def diffrax(problem: Problem, cells: int) -> Contestant:
-    """Euler at its stability limit. Per evaluation, Tsit5's stable step is under a third of it."""
-    start, weights = problem.start(cells), problem.model.diffusivities * (cells / problem.side) ** 2
+#: For each of diffrax's explicit solvers, its order and the largest -h λ at which it is stable.
+EXPLICIT = {"Euler": (1, 2), "Heun": (2, 2), "Bosh3": (3, 2.5), "Tsit5": (5, 3.5)}
+
+
+def diffrax(problem: Problem, method: str) -> Contestant:
+    """With fixed steps, which cost it less than adaptive ones do."""
+    start = problem.start()
 
     def build() -> Solve:
         import diffrax as dx
 
-        def laplacian(field: Any) -> Any:
-            wide = jnp.pad(field, 1, mode="edge")
-            return wide[2:, 1:-1] + wide[:-2, 1:-1] + wide[1:-1, 2:] + wide[1:-1, :-2] - 4 * field
-
-        def rates(t: Any, y: Any, _: Any) -> Any:
-            rows = zip(weights, y, problem.reactions(*y), strict=True)
-            return tuple(weight * laplacian(field) + f for weight, field, f in rows)
+        term, solver = dx.ODETerm(_stencil(problem, start)), getattr(dx, method)()
 
         @jax.jit
         def march(y: Any, dt: Any) -> Any:
-            term = dx.ODETerm(rates)
-            return dx.diffeqsolve(term, dx.Euler(), 0, problem.end, dt, y, max_steps=None).ys[0][-1]
+            return dx.diffeqsolve(term, solver, 0, problem.end, dt, y, max_steps=None).ys[0][-1]
 
-        return lambda steps: np.asarray(march(tuple(start), problem.end / steps))
+        fields = tuple(np.nan_to_num(start, nan=1))
+        return lambda steps: np.asarray(march(fields, problem.end / steps))
 
-    steps = _euler_steps(problem, cells)
-    return Contestant("diffrax", build, _stepping(problem, cells, "Euler, "), steps, steps)
+    order, reach = EXPLICIT[method]
+    steps = _stable_steps(problem, reach)
+    return Contestant("diffrax", build, _stepping(problem, f"{method}, "), steps, order, steps)
 
 
-def c_euler(cells: int, end: float) -> Solve:
-    """Compile stencil.c, for the allee problem. The number of steps must be even."""
+def implicit(problem: Problem, solver: str) -> Contestant:
+    """SciPy's BDF, or CVODE with one of its linear solvers."""
+    arguments = problem.reactions, problem.diffusivities, problem.side, problem.start(), problem.end
+    build = functools.partial(implicit_peers.solver, *arguments, solver)
+    name, detail = ("SciPy", "BDF, ") if solver == "BDF" else ("SUNDIALS", f"CVODE, {solver}, ")
+    return Contestant(name, build, _tolerance(detail), 1000, 0.8, 10, 0.15)
+
+
+def c_loop(function: str, problem: Problem) -> Solve:
+    """A function of loops.c. The number of steps must be even."""
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-O3", "-march=native", "-fopenmp", "-shared", "-fPIC"]
-        source, library = Path(__file__).with_name("stencil.c"), f"{folder}/stencil.so"
+        source, library = Path(__file__).with_name("loops.c"), f"{folder}/loops.so"
         subprocess.run([os.environ.get("CC", "cc"), *flags, source, "-o", library], check=True)
-        euler = ctypes.CDLL(library).euler
-    array = np.ctypeslib.ndpointer(np.float64, flags="C")
-    euler.argtypes = [*[array] * 4, *[ctypes.c_long] * 2, *[ctypes.c_double] * 2]
-    start = ALLEE.start(cells)
+        march = getattr(ctypes.CDLL(library), function)
+    array, start, cells = (
+        np.ctypeslib.ndpointer(np.float64, flags="C"),
+        problem.start(),
+        problem.cells,
+    )
+    march.argtypes = [*[array] * 4, *[ctypes.c_long] * 2, *[ctypes.c_double] * 2]
 
     def solve(steps: int) -> np.ndarray:
-        fields = start.copy()
-        euler(*fields, *np.empty_like(start), cells, steps, (cells / ALLEE.side) ** 2, end / steps)
+        fields, weight = start.copy(), (cells / problem.side) ** 2
+        march(*fields, *np.empty((2, 2, cells, cells)), cells, steps, weight, problem.end / steps)
         return fields[0]
 
     return solve
 
 
-def c_loop(cells: int) -> Contestant:
-    steps, build = _euler_steps(ALLEE, cells), functools.partial(c_euler, cells, ALLEE.end)
-    return Contestant(
-        "C with OpenMP", build, _stepping(ALLEE, cells, "Euler, "), steps, tuned=False
-    )
+def c_euler(problem: Problem) -> Contestant:
+    build, setting = functools.partial(c_loop, "euler", problem), _stepping(problem, "Euler, ")
+    return Contestant("C with OpenMP", build, setting, _stable_steps(problem))
+
+
+def c_spiral(problem: Problem) -> Contestant:
+    build, steps = functools.partial(c_loop, "spiral", problem), _stable_steps(problem, 2.5)
+    return Contestant("C with OpenMP", build, _stepping(problem, "RK3, "), steps, 3, steps)

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,9 @@ def stencil_step(repeats: int) -> Table:
         def ours(count: int, cells: int = cells, dt: float = dt) -> np.ndarray:
             return ALLEE.run(cells, count * dt, dt=dt, stepper="euler")["u"].values[-1]
 
-        long, short = by.c_euler(cells, (steps + 2) * dt), by.c_euler(cells, 2 * dt)
+        long, short = (
+            by.c_loop("euler", replace(ALLEE, cells=cells, end=n * dt)) for n in (steps + 2, 2)
+        )
         assert relative_error(ours(steps + 2), long(steps + 2)) < 1e-10
         solvers = ((ours, steps + 2), (ours, 2), (long, steps + 2), (short, 2))
         a, b, c, d = in_turns([lambda f=f, n=n: f(n) for f, n in solvers], repeats)
@@ -72,7 +75,7 @@ print((peak(2048) - idle) / (2 * 8 * 2048**2))
 
 def memory(repeats: int) -> Table:
     rows = []
-    for name, options in (("adams", {}), ("etdrk4", {"dt": 0.01}), ("rkc", {"stepper": "rkc"})):
+    for name, options in (("adams", {}), ("etdrk4", {"dt": 0.01}), ("rock4", {"stepper": "rock4"})):
         command = [sys.executable, "-W", "ignore", "-c", _MEMORY.format(options=options)]
         rows.append([name, f"{float(subprocess.check_output(command)):.1f}"])
     return Table(["stepper", "peak at 2048² above a run on 16², in copies of the state"], rows)
@@ -119,8 +122,8 @@ def sweep(repeats: int) -> Table:
 
 
 def whole_process(repeats: int) -> Table:
-    exact = reference(ALLEE, 96, "spectral")
-    peer = tune(by.exponax(ALLEE, 96, 4), exact, 1e-3, 60)
+    exact = reference(ALLEE, 96)
+    peer = tune(by.exponax(replace(ALLEE, cells=96)), exact, 1e-3, 60)
     assert peer is not None
     with tempfile.TemporaryDirectory() as folder:
 

@@ -70,7 +70,7 @@ def traced_loop(program: Program, **options: Any) -> Any:
 def _folder() -> Path | None:
     setting = os.environ.get("RDPATTERNS_CACHE", "")
     # An executable that came out of JAX's own cache does not survive being stored again.
-    if setting.lower() == "off" or jax.config.jax_compilation_cache_dir:
+    if setting.lower() == "off" or jax.config.values["jax_compilation_cache_dir"]:
         return None
     try:
         if setting:
