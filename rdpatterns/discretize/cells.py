@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import jax
@@ -13,6 +14,8 @@ from .modes import ModalSystem
 from .scheme import SPECTRAL, Scheme
 from .system import ALL_TIMES, Fields, Numbers, State, System, Window, materialized, total
 from .terms import terms_of
+
+_FEW_CELLS = 2**15  # up to which XLA takes a dot product faster than a sum
 
 
 class CellSystem(System):
@@ -29,10 +32,11 @@ class CellSystem(System):
         self.modal = ModalSystem(scheme, numbers) if scheme.method == SPECTRAL else None
         if self.xp is not np and not self.modal:
             self._operators = [term.operator(self) for term in self.terms]
-        ones = self.xp.ones(
-            scheme.layout.shape if scheme.masked or np.ndim(self.geometry.volumes) else (), float
-        )
-        self._weight = self.hoisted(self.geometry.weighted(ones).mean())
+        #: Each cell's share of the volume, unless all are equal and there are many.
+        self._shares = None
+        if scheme.masked or np.ndim(self.geometry.volumes) or math.prod(self.shape) <= _FEW_CELLS:
+            volumes = self.geometry.weighted(self.xp.ones(self.shape, float))
+            self._shares = self.hoisted(volumes / volumes.sum())
 
     def on_device(self) -> CellSystem:
         """The same with JAX's arrays. Float64 needs `jax.enable_x64`."""
@@ -87,7 +91,7 @@ class CellSystem(System):
 
     def mean(self, field: Array) -> Array:
         """Over the habitat, by volume."""
-        return self.geometry.weighted(field).mean() / self._weight
+        return field.mean() if self._shares is None else self.xp.vdot(self._shares, field)
 
     def moments(self, state: State) -> tuple[Array, Array]:
         fields = [field.astype(float) for field in state]

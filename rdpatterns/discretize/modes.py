@@ -20,12 +20,16 @@ class ModalSystem(System):
     """
 
     def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
-        self.basis, ndim = scheme.layout.basis, len(scheme.layout.shape)
+        self._whole, ndim = scheme.layout.basis, len(scheme.layout.shape)
+        self.basis, stencil = self._whole.truncated(scheme.truncation), scheme.method != SPECTRAL
         super().__init__(scheme, numbers, window)
+        self.shape = self.basis.shape
         own = slice(None, None, len(self.kinetics.species) + 1)
         self._decay = [
             self.by_species(self.constants(symbol(scheme.transport, axis, 2)[own])) * k2
-            for axis, k2 in enumerate(scheme.layout.eigenvalues(numbers, scheme.method != SPECTRAL))
+            for axis, k2 in enumerate(
+                scheme.layout.eigenvalues(numbers, stencil, scheme.truncation)
+            )
         ]
         self.lift = None
         if (axis := self.basis.held_axis) is not None:
@@ -71,8 +75,22 @@ class ModalSystem(System):
         """The diffusion term, for fields in natural order."""
         return self.basis.unshuffle(self.basis.inverse(-total(self._decay) * self.encode(fields)))
 
+    def encode(self, fields: Fields) -> State:
+        if self.basis == self._whole:
+            return super().encode(fields)
+        whole = self._whole.forward(self._whole.shuffle(self.xp.stack(fields)))
+        return self._whole.converted(whole, self.basis)
+
     def decode(self, state: State) -> Fields:
-        return self.basis.unshuffle(self._stacked(state))
+        if self.basis == self._whole:
+            return self.basis.unshuffle(self._stacked(state))
+        return self._whole.unshuffle(self._whole.inverse(self.basis.converted(state, self._whole)))
+
+    def edge(self, state: State) -> Array:
+        """Per species, the RMS of the highest tenth of the modes along any axis."""
+        rows = zip(self.basis.modes(), self.shape, strict=True)
+        high = functools.reduce(operator.or_, (modes >= 0.9 * n for modes, n in rows))
+        return ((state * high).astype(float) ** 2).reshape(len(state), -1).sum(-1) ** 0.5
 
     def moments(self, state: State) -> tuple[Array, Array]:
         # The mean is left out of the sum, and not subtracted from it: it may be far larger.

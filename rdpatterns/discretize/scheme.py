@@ -27,6 +27,7 @@ class Scheme:
     method: str = DIFFERENCES
     precision: str = "float64"
     positive: tuple[str, ...] = ()  # the species that a stencil keeps from going negative
+    truncation: int = 1  # the factor by which a modal system keeps fewer modes along each axis
 
     def __repr__(self) -> str:
         """The same text in every process, as it names a file in the cache."""

@@ -39,7 +39,8 @@ def spread_evenly(size: int, count: int) -> np.ndarray:
 
 def materialized(arrays: Any) -> Any:
     """Compute arrays once. XLA would otherwise repeat their formulas wherever they are used."""
-    return jax.lax.optimization_barrier(arrays)
+    # One barrier each: on a tiny grid, XLA aborts the process at a barrier over several arrays.
+    return jax.tree.map(jax.lax.optimization_barrier, arrays)
 
 
 @functools.lru_cache(maxsize=64)
@@ -56,6 +57,7 @@ class System:
 
     def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
         self.scheme, self.numbers, self.window = scheme, numbers, window
+        self.shape = scheme.layout.shape  # of the fields that `cells` gives
         self.kinetics, self.dtype = scheme.kinetics, np.dtype(scheme.precision)
         self.xp = xp = numbers["key"].__array_namespace__()
         self._values = {
@@ -145,7 +147,7 @@ class System:
         """A function from an array over the cells to its values at some flat indices."""
 
         def pick(array: Array) -> Array:
-            flat = self.xp.broadcast_to(array, self.scheme.layout.shape).reshape(-1)
+            flat = self.xp.broadcast_to(array, self.shape).reshape(-1)
             return flat[index] if self.xp is np else flat.at[index].get(mode="promise_in_bounds")
 
         return pick
@@ -171,6 +173,10 @@ class System:
 
     def moments(self, state: State) -> tuple[Array, Array]:
         """The mean of each species, and its RMS about that, in float64."""
+        raise NotImplementedError
+
+    def edge(self, state: State) -> Array:
+        """The size of each species at the edge of a truncated basis."""
         raise NotImplementedError
 
     def offsets(self) -> Array:

@@ -56,13 +56,13 @@ def bicgstab(
         return jnp.sum(sum((w * x) * (w * y) for w, x, y in zip(weights, a, b, strict=True)))
 
     def plus(a: Vector, factor: Any, b: Vector) -> Vector:
-        return lax.optimization_barrier(tuple(x + factor * y for x, y in zip(a, b, strict=True)))
+        return tuple(lax.optimization_barrier(x + factor * y) for x, y in zip(a, b, strict=True))
 
     def ratio(a: Any, b: Any) -> Any:
         return jnp.where(b != 0, a / b, 0)
 
     def applied(x: Vector) -> Vector:
-        return lax.optimization_barrier(tuple(matrix(x)))
+        return tuple(map(lax.optimization_barrier, matrix(x)))
 
     def iterate(carry: Any) -> Any:
         x, r, p, rho, _, count = carry

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..discretize.scheme import DIFFERENCES, Scheme
 from ..discretize.system import ALL_TIMES, Numbers, System, Window
@@ -24,6 +24,9 @@ class Program:
     def local(self) -> bool:
         """Whether it uses no transform, which would spread each error over the whole box."""
         return self.scheme.method == DIFFERENCES and not self.stepper.modal
+
+    def truncated(self, factor: int) -> Program:
+        return replace(self, scheme=replace(self.scheme, truncation=factor))
 
     def system(self, numbers: Numbers, window: Window = ALL_TIMES) -> System:
         return self.stepper.system(self.scheme, numbers, window)

@@ -30,8 +30,8 @@ class Lattice:
     def basis(self) -> Basis:
         return Basis(self.shape, self.kinds)
 
-    def eigenvalues(self, measures: Measures, stencil: bool) -> list[Array]:
-        rows = zip(self.basis.symbols(stencil)[::-1], measures["spacing"], strict=True)
+    def eigenvalues(self, measures: Measures, stencil: bool, truncation: int) -> list[Array]:
+        rows = zip(self.basis.symbols(stencil, truncation)[::-1], measures["spacing"], strict=True)
         return [symbol.astype(h.dtype) / h**2 for symbol, h in rows]
 
     def geometry(self, measures: Measures) -> Geometry:

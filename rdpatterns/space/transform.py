@@ -147,13 +147,42 @@ class Basis:
             )
         return result
 
-    def symbols(self, stencil: bool) -> list[np.ndarray]:
+    def can_truncate(self, factor: int) -> bool:
+        return "dirichlet" not in self.kinds and not any(n % (2 * factor) for n in self.shape)
+
+    def truncated(self, factor: int) -> Basis:
+        """The basis of the lowest modes, on fewer cells by this factor along each axis."""
+        return Basis(tuple(n // factor for n in self.shape), self.kinds)
+
+    def converted(self, coefficients: Array, other: Basis) -> Array:
+        """As the coefficients of a truncation of this basis, or of the one that this truncates."""
+        if other == self:
+            return coefficients
+        xp, planes = coefficients.__array_namespace__(), -1 - len(self.shape)
+        if self.kinds[-1] != "periodic":  # the modes of the last axis, in one row
+            low, high = xp.split(coefficients, 2, planes)
+            coefficients = xp.concatenate([low, -high[..., -2:0:-1]], axis=-1)
+        for axis in self._axes:
+            old, new, periodic = self.shape[axis], other.shape[axis], self.kinds[axis] == "periodic"
+            k = np.arange(new // 2 + 1 if periodic and axis == -1 else new + (axis == -1))
+            k = np.where(k > new // 2, k - new, k) if periodic else k
+            kept = abs(k) < min(old, new) // (1 + periodic)
+            coefficients = _take(coefficients, k * kept % old, axis) * along(kept, axis)
+        if self.kinds[-1] == "periodic":
+            return coefficients
+        half = other.shape[-1] // 2 + 1
+        return xp.concatenate(
+            [coefficients[..., :half], -coefficients[..., ::-1][..., :half]], planes
+        )
+
+    def symbols(self, stencil: bool, factor: int = 1) -> list[np.ndarray]:
         """Each axis's (kh)², where the Laplacian multiplies a mode by -k².
 
         With `stencil`, it is the three-point Laplacian, which has the same modes, with
-        2 sin(kh/2) in place of kh.
+        2 sin(kh/2) in place of kh. With a `factor`, it is for the modes of that truncation.
         """
-        phases = [np.pi * modes / n for modes, n in zip(self.modes(), self.shape, strict=True)]
+        rows = zip(self.truncated(factor).modes(), self.shape, strict=True)
+        phases = [np.pi * modes / n for modes, n in rows]
         return [(2 * np.sin(phase / 2) if stencil else phase) ** 2 for phase in phases]
 
     def spectra(self, field: np.ndarray) -> list[np.ndarray]:

@@ -105,6 +105,12 @@ class Plateaus:
         kinds = np.unique(np.round(8 * states.T / ranges) + flat / 2, True, axis=0)[1]
         kept = kinds[:: -(-len(kinds) // _EXAMINED)]
         cells, flat, states = cells[kept], flat[kept], states[:, kept]
+        # A species that is flat stays so only if none that varies acts on it.
+        pull = abs(self._linearised(states, cells, 0.0)[2]) * ranges
+        flat &= (pull * ~flat[:, None]).sum(axis=2) <= 1e-6 * pull.sum(axis=2)
+        if not len(kept := np.flatnonzero(flat.any(axis=1))):
+            return Instability()
+        cells, flat, states = cells[kept], flat[kept], states[:, kept]
         t, total, worst = 0.0, np.zeros(len(cells)), Instability()
         longest = duration / (20 if "t" in self.system.scheme.varying else 1)
         decay = np.zeros(len(cells))

@@ -57,13 +57,16 @@ class Probe:
         return float(self.stencil_rates.max() / (2 * rate))
 
     @property
-    def stiff(self) -> bool:
-        """Whether the kinetics would make explicit steps too short for the time that is left."""
+    def stiffness(self) -> float:
+        """About the number of plain explicit steps that the kinetics need for stability alone.
+
+        With no gap between fast and slow rates, accuracy is likely to need most of those anyway.
+        """
         if self.duration <= 0:
-            return False
+            return 0.0
         speeds = np.sort(np.maximum(abs(self.eigenvalues), 1 / self.duration), axis=1)
         gap = (speeds[:, 1:] / speeds[:, :-1]).max(initial=1)
-        return self.decay * self.duration > (1e4 if gap > 300 else 2e5)
+        return self.decay * self.duration / (1 if gap > 100 else 20)
 
     @functools.cached_property
     def forecast(self) -> Instability:

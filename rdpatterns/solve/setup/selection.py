@@ -26,9 +26,11 @@ from ..options import DEFAULT_RTOL, Settings
 from ..program import Program
 from ..steppers import STEPPERS, Stepper
 from .probe import Probe
+from .truncation import first_truncation
 
 #: Below this reach a stencil's few stages cost less than a transform, on so many cells or more.
-CHEAP_REACH, _MANY_CELLS = 30, 4096
+_CHEAP_REACH, _MANY_CELLS = 30, 4096
+_STIFF = 5e3  # the `Probe.stiffness` from which implicit steps cost less than a transform's
 
 
 class Needs(NamedTuple):
@@ -68,31 +70,39 @@ class Plan(NamedTuple):
 
 def suited(program: Program, needs: Needs) -> Program:
     """The program with the first stepper that meets the needs."""
+    program = program.truncated(1)
     if needs.on_cells:
         program = replace(program, scheme=replace(program.scheme, method=DIFFERENCES))
     return replace(program, name=next(n for n, s in STEPPERS.items() if needs.met_by(s, program)))
 
 
 def needs_of(probe: Probe, program: Program, on_cells: bool = False) -> Needs:
-    return Needs(on_cells, program.adaptive and probe.stiff, reach=probe.reach)
+    """`on_cells` says whether a transform is ruled out."""
+    stiffness = probe.stiffness * program.adaptive
+    if on_cells or program.scheme.method == DIFFERENCES:
+        # Stabilised stages cope with stiff kinetics too, up to a point.
+        on_cells |= stiffness > _STIFF / 3 or stencil_pays(program, probe.reach)
+        return Needs(on_cells, stiffness > 20 * _STIFF, reach=probe.reach)
+    return Needs(implicit=stiffness > _STIFF)
 
 
 def stencil_pays(program: Program, reach: float) -> bool:
     many = math.prod(program.scheme.layout.shape) >= _MANY_CELLS
     return (
-        many and program.adaptive and program.scheme.method == DIFFERENCES and reach < CHEAP_REACH
+        many and program.adaptive and program.scheme.method == DIFFERENCES and reach < _CHEAP_REACH
     )
 
 
 def harmless_growth(program: Program, settings: Settings, fields: Fields = ()) -> float:
     """The logarithm of the factor by which a transform's errors may grow on a plateau.
 
-    Those are round-off, the stepper's leak, and the ringing of any jump in `fields`.
+    Those are round-off, the stepper's leak, a truncation, and the ringing of any jump in `fields`.
     """
     scheme = program.scheme
     stirred = len(scheme.kinetics.species) > 1 or "t" in scheme.varying
     leak = stirred * program.stepper.leak * (settings.rtol or DEFAULT_RTOL)
-    seeds = [float(np.finfo(scheme.precision).eps), leak]
+    cut = (scheme.truncation > 1) * (settings.rtol or DEFAULT_RTOL)
+    seeds = [float(np.finfo(scheme.precision).eps), leak, cut]
     for field in fields:
         spectra = scheme.layout.basis.spectra(field / (abs(field).max() or 1))
         seeds += [math.sqrt(s[int(0.9 * len(s)) :].sum()) for s in spectra if len(s) > 2]
@@ -143,7 +153,7 @@ def _against_transforms(program: Program, settings: Settings, probe: Probe) -> N
 def _automatic(program: Program, settings: Settings, probe: Probe) -> tuple[Program, list[Note]]:
     """The program, and the reasons if it is not the usual one."""
     reason = _against_transforms(program, settings, probe)
-    needs = needs_of(probe, program, bool(reason) or stencil_pays(program, probe.reach))
+    needs = needs_of(probe, program, bool(reason))
     if _foreseen_plateau(suited(program, needs), settings, probe):
         needs = needs._replace(tight=True)
     return suited(program, needs), ([reason] if reason else []) + [
@@ -212,6 +222,7 @@ def planned(
     program, on_cells = _requested(replace(system.scheme, positive=positive), settings), False
     if settings.stepper == "auto":
         program, reasons = _automatic(program, settings, probe)
+        program = program.truncated(first_truncation(program, probe, settings.rtol or DEFAULT_RTOL))
         on_cells = len(reasons) > program.stepper.implicit
         if reasons:
             facts = {key: fact for reason in reasons for key, fact in reason.facts.items()}

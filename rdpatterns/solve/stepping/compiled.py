@@ -160,6 +160,8 @@ def _cpu_options(program: Program) -> dict[str, Any]:
         # Without this, XLA drops optimization barriers before it fuses kernels.
         "xla_disable_hlo_passes": "cse_barrier_expander",
         "xla_cpu_prefer_vector_width": 512,
+        # Its default of 32 pieces costs more to set up than a few cores gain from it.
+        "xla_cpu_parallel_codegen_split_count": min(2 * visible_cores(), 32),
     }
     if program.stepper.modal:
         # The older code generator compiles faster. Only stencils run faster with the newer.

@@ -28,6 +28,7 @@ from ...space.transform import Array
 _TARGET = 0.4  # the error ratio that the controller steers for
 _MOTION_MEMORY = 0.8  # per step, so that a turning point of the mean does not stall the run
 ALLOWANCE, _MOST_TIGHTENING = 5.0, 1000
+_MOTION_SHARE, _FAINTEST = 0.02, 1e-6
 _ROUND_OFF = 8  # in units of eps
 
 
@@ -68,7 +69,10 @@ def tolerances(
     floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
     underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
     varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow
-    return varying + rtol * jnp.minimum(new.motion, norm), varying
+    # Where there is a pattern, however faint, the mean must be right on a scale nearer to its own.
+    motion = jnp.minimum(new.motion, norm)
+    motion *= jnp.where(new.spread > _FAINTEST * motion + 100 * floor, _MOTION_SHARE, 1)
+    return varying + rtol * motion, varying
 
 
 def step_tolerance(rtol: Array, spent: Array, allowance: Array) -> Array:
@@ -82,9 +86,19 @@ def ratios(mean: Array, spread: Array, share: Array) -> Array:
     return jnp.maximum(mean * jnp.maximum(share, 0.1), spread * share)
 
 
+def cramped(system: System, state: State, sizes: Sizes, rtol: Array) -> Array:
+    """Whether the modes beyond a truncated basis are about to matter."""
+    noise = 100 * np.finfo(system.dtype).eps * sizes.norm
+    return (system.edge(state) > rtol * sizes.spread + noise).any()
+
+
 def growth(ratio: Array, previous: Array, power: Array) -> Array:
     """The factor on the next step, by a PI controller, which damps swings at a stability limit."""
     accepted = ratio <= 1
     now, before = jnp.log(_TARGET / jnp.maximum(ratio, 1e-10)), jnp.log(previous / _TARGET)
-    factor = jnp.exp(jnp.where(accepted, 0.7 * now + 0.3 * before, now) / power)
+    # While the ratio stays far on one side of the target, there is no swing to damp.
+    far = (jnp.maximum(ratio, previous) < _TARGET / 2) | (jnp.minimum(ratio, previous) > 0.7)
+    # A shorter step with the same past gains less than the order promises.
+    power = jnp.where(accepted, power, jnp.minimum(power, 3))
+    factor = jnp.exp(jnp.where(accepted & ~far, 0.7 * now + 0.3 * before, now) / power)
     return jnp.where(jnp.isfinite(ratio), jnp.clip(factor, 0.1, 4.0), 0.1)

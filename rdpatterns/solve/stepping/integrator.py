@@ -90,7 +90,7 @@ class Integrator:
     def set_fields(self, fields: Fields) -> None:
         """Go on from other fields, at the same time."""
         fields = [np.ascontiguousarray(field, self.settings.precision) for field in fields]
-        self._begin(self.program, self.clock, fields)
+        self._begin(self.program.truncated(1), self.clock, fields)
         self.frame = self.origin = Frame(self.clock, self.fields)
 
     def set_parameters(self, **changes: float) -> None:
@@ -120,14 +120,22 @@ class Integrator:
             clock, fields = clock._replace(t=self.origin.clock.t), self.origin.fields
         if origin is not Origin.NOW:
             self.supervisor.begin_again(float(clock.t))
-        what = f"the method {program.scheme.method} with " * (program.scheme != self.scheme)
-        back = ", and went back to the start with it" * (origin is Origin.START)
-        wording = f"Changed to {what}the stepper {program.name} at t = {{t:.6g}}{back}, because "
-        facts = {**reason.facts, "t": noticed if back else clock.t}
-        self.problem.tell(Note(f"{wording}{reason.wording}.", facts))
+        if reason:
+            method = program.scheme.method
+            what = f"the method {method} with " * (method != self.scheme.method)
+            back = ", and went back to the start with it" * (origin is Origin.START)
+            wording = (
+                f"Changed to {what}the stepper {program.name} at t = {{t:.6g}}{back}, because "
+            )
+            facts = {**reason.facts, "t": noticed if back else clock.t}
+            self.problem.tell(Note(f"{wording}{reason.wording}.", facts))
         h, self.window = clock.h if self.settings.dt else np.float64(self.first_step), ALL_TIMES
         spent = clock.spent * (origin is not Origin.START)
-        self._begin(program, clock._replace(h=h, trouble=np.int64(0), spent=spent), fields)
+        self._begin(
+            program,
+            clock._replace(h=h, trouble=np.int64(0), spent=spent, cramped=np.False_),
+            fields,
+        )
 
     def advance(self, until: float, proceed: Proceed = lambda t: True) -> None:
         """Step to a time. `proceed` is told the time now and then, and may end the leg early."""
@@ -191,7 +199,7 @@ class Integrator:
         self.target, supervisor = until, self.supervisor
         while True:
             before, tried = self.clock, int(self.clock.steps + self.clock.rejected)
-            due = tried >= supervisor.findings.due
+            due = tried >= supervisor.findings.due or self.clock.cramped
             if due and (change := supervisor.review(self.program, self.clock, self.fields)):
                 return change
             budget, started = min(self.budget, supervisor.findings.due - tried), time.perf_counter()
@@ -237,12 +245,18 @@ class Integrator:
 
     def checkpoint(self) -> Checkpoint:
         """Everything that the run's future depends on."""
-        choice = {"method": self.scheme.method, "stepper": self.stepper}
+        choice = {
+            "method": self.scheme.method,
+            "stepper": self.stepper,
+            "truncation": self.scheme.truncation,
+        }
         return checkpoints.packed({**choice, **self._state(self.carry)})
 
     def restore(self, saved: Checkpoint) -> None:
         checkpoints.check_version(saved)
-        scheme = replace(self.scheme, method=str(saved["method"]))
+        scheme = replace(
+            self.scheme, method=str(saved["method"]), truncation=int(saved.get("truncation", 1))
+        )
         self.program = replace(self.program, scheme=scheme, name=str(saved["stepper"]))
         like = loop.begin(self.program, self.system.numbers, self.fields, self.clock)
         saved = checkpoints.migrated(saved, like, len(self.fields))

@@ -35,6 +35,7 @@ class Clock(NamedTuple):
     trouble: Array  # steps in a row that were too short to resolve, or unstable
     culprit: Array  # the species with the largest error
     spent: Array  # the sum of the accepted errors, each relative to its tolerance
+    cramped: Array  # whether a truncated basis has become too small
 
 
 class Carry(NamedTuple):
@@ -60,7 +61,14 @@ class Leg(NamedTuple):
 
 def first_clock(step: float) -> Clock:
     counts = dict.fromkeys(("steps", "rejected", "evaluations", "trouble", "culprit"), np.int64(0))
-    return Clock(np.float64(0), np.float64(step), np.float64(0.4), spent=np.float64(0), **counts)
+    return Clock(
+        np.float64(0),
+        np.float64(step),
+        np.float64(0.4),
+        spent=np.float64(0),
+        cramped=np.False_,
+        **counts,
+    )
 
 
 def begin(
@@ -113,6 +121,8 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
         trouble=jnp.where(h <= 64 * shortest, clock.trouble + 1, 0),
         culprit=jnp.argmax(each),
         spent=clock.spent + jnp.where(ratio <= 1, ratio, 0),
+        cramped=system.scheme.truncation > 1
+        and accepted & control.cramped(system, trial.state, new, leg.rtol),
     )
     return Carry(state, memory, select(accepted, new, old), clock)
 
@@ -199,7 +209,7 @@ def advance(program: Program, numbers: Numbers, carry: Carry, leg: Leg) -> tuple
     def going(carry: Carry) -> Array:
         clock = carry.clock
         within = (clock.t < leg.until) & (clock.steps + clock.rejected < last)
-        return within & (clock.trouble < PATIENCE[program.adaptive])
+        return within & ~clock.cramped & (clock.trouble < PATIENCE[program.adaptive])
 
     if program.adaptive:
         carry = lax.while_loop(going, lambda c: _adaptive_step(stepper, system, leg, c), carry)

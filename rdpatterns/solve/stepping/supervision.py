@@ -22,6 +22,7 @@ from ..setup.plateaus import Plateaus
 from ..setup.probe import Probe
 from ..setup.problem import Problem
 from ..setup.selection import Needs, needs_of
+from ..setup.truncation import drops_growing_waves
 from .loop import Clock
 from .runaway import sizes
 
@@ -39,7 +40,7 @@ class Origin(enum.Enum):
 
 class Change(NamedTuple):
     program: Program
-    reason: Note
+    reason: Note | None  # None if only the modes change, which the user need not hear of
     origin: Origin
 
 
@@ -120,17 +121,26 @@ class Supervisor:
             needs = needs._replace(on_cells=False, tight=True)
         return self._instead(program, needs, reason, Origin.START)
 
+    def _widen(self, program: Program, clock: Clock, fields: Fields) -> Change | None:
+        if (factor := program.scheme.truncation) == 1:
+            return None
+        if drops_growing_waves(factor, self._probe(fields, clock.t)):
+            return Change(program.truncated(1), None, Origin.LAST_FRAME)
+        return Change(program.truncated(factor // 2), None, Origin.NOW) if clock.cramped else None
+
     def _survey(self, program: Program, clock: Clock, fields: Fields) -> Change | None:
         """Whether another stepper would cost less from here on."""
         if self.settings.stepper != "auto" or not program.adaptive or program.stepper.implicit:
             return None
-        if (probe := self._probe(fields, clock.t)).stiff:
-            needs = Needs(on_cells=program.local, implicit=True)
+        probe = self._probe(fields, clock.t)
+        needs = needs_of(probe, program, self.findings.on_cells)
+        if needs.implicit:
             return self._instead(program, needs, selection.stiffness(probe), Origin.NOW)
         # A stepper of low order takes shorter steps than one of high order would.
         reach = clock.h * probe.stencil_rates.max() * (10 if program.stepper.order < 4 else 1)
         # Each way there is a margin, as a change costs a compilation.
         on_cells = selection.stencil_pays(program, reach / 10 if program.local else 2 * reach)
+        on_cells |= needs.on_cells and not selection.stencil_pays(program, probe.reach)
         if probe.duration < _FIRST_SURVEY * clock.h or not (on_cells or program.local):
             return None
         needs = Needs(on_cells or self.findings.on_cells, reach=reach)
@@ -145,7 +155,7 @@ class Supervisor:
         if program.scheme.transport.noisy or (program.local and not program.adaptive):
             findings.due = np.iinfo(np.int64).max
             return None
-        change = self._watch_plateaus(program, clock, fields)
+        change = self._watch_plateaus(program, clock, fields) or self._widen(program, clock, fields)
         if tried >= findings.due:
             findings.due = tried + min(max(_INTERVAL, tried // 32), _LONGEST_INTERVAL)
         if not change and tried >= findings.survey_due:

@@ -1,0 +1,55 @@
+"""Step only the modes that a smooth solution fills.
+
+A grid is often finer than its solution needs, at least for a while. With half the modes along each
+axis, a step in 2D costs a quarter. The loop watches the highest modes that are kept, and the run
+takes more as soon as those hold the tolerance's worth.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...numerics.eigenvalues import spectrum
+from ..program import Program
+from .probe import Probe
+
+_FEWEST = 128**2  # modes. With fewer, another compilation would cost more than it saves
+
+
+def drops_growing_waves(factor: int, probe: Probe) -> bool:
+    """Whether some wave that is left out might grow, from a seed too small to see."""
+    system, cuts = probe.system, []
+    for axis, faces in enumerate(system.geometry.faces):
+        own = system.constants(system.scheme.transport.own(axis))
+        cuts.append(own * faces.fastest / factor**2)
+    damping = np.geomspace(1, 16 * factor**2, 8)[:, None, None, None] * np.diag(
+        np.min(cuts, axis=0)
+    )
+    return not (np.min(cuts) > 0 and spectrum(probe.jacobians - damping).real.max() < 0)
+
+
+def first_truncation(program: Program, probe: Probe, rtol: float) -> int:
+    """The factor by which the modes along each axis can be fewer at the start."""
+    scheme, factor = program.scheme, 1
+    if not (program.stepper.modal and program.adaptive and program.devices == 1):
+        return 1
+    basis = scheme.layout.basis
+    while (
+        basis.can_truncate(2 * factor) and math.prod(basis.truncated(2 * factor).shape) >= _FEWEST
+    ):
+        factor *= 2
+    if factor == 1 or scheme.varying - {"t"} or probe.forecast.growth > 3:
+        return 1
+    for field in filter(np.ptp, probe.fields):
+        line = field[tuple(n // 2 for n in field.shape[:-1])]
+        if abs(np.diff(line, 4)).max(initial=0) > np.ptp(field):  # as noise is, at a glance
+            return 1
+        for power in basis.spectra(field / np.ptp(field)):
+            # The upper half of the modes that are kept is room for harmonics.
+            while factor > 1 and power[len(power) // (2 * factor) :].sum() > rtol**2 * power.sum():
+                factor //= 2
+    while factor > 1 and drops_growing_waves(factor, probe):
+        factor //= 2
+    return factor

@@ -1,0 +1,68 @@
+"""A smooth solution on a fine grid is stepped in fewer modes, until it needs more."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rdpatterns as rd
+from rdpatterns.solve.setup import truncation
+from rdpatterns.solve.setup.problem import pose
+from rdpatterns.solve.stepping.integrator import Integrator
+from rdpatterns.space.transform import Basis
+
+AXES = st.tuples(st.integers(2, 4), st.sampled_from(["neumann", "periodic"]))
+
+
+@given(st.lists(AXES, min_size=1, max_size=3), st.sampled_from([2, 4]))
+def test_a_truncated_basis_holds_the_same_waves(axes, factor):
+    def wave(basis, factor):
+        rows = zip(basis.shape, basis.kinds, strict=True)
+        lines = [
+            1
+            + (
+                np.sin(2 * np.pi * np.arange(n) / n + 1)
+                if kind == "periodic"
+                else np.cos((n // factor - 1) * np.pi * (np.arange(n) + 0.5) / n)
+            )
+            for n, kind in rows
+        ]
+        return basis.forward(basis.shuffle(np.prod(np.meshgrid(*lines, indexing="ij"), axis=0)))
+
+    whole = Basis(tuple(2 * factor * n for n, _ in axes), tuple(kind for _, kind in axes))
+    part = whole.truncated(factor)
+    np.testing.assert_allclose(
+        whole.converted(wave(whole, factor), part), wave(part, 1), atol=1e-13
+    )
+    np.testing.assert_allclose(
+        part.converted(wave(part, 1), whole), wave(whole, factor), atol=1e-13
+    )
+
+
+@pytest.fixture(autouse=True)
+def on_small_grids_too(monkeypatch):
+    monkeypatch.setattr(truncation, "_FEWEST", 64)
+
+
+@pytest.mark.parametrize("method", ["spectral", "finite-difference"])
+def test_a_front_that_sharpens_gets_its_modes(here, method):
+    model, box = rd.Model({"u": "u - u^3"}, {"u": 1}), rd.Box(60, 256)
+    options = {"initial": {"u": "0.1*cos(pi*x/20) + 0.02"}, "method": method, "save_every": 1}
+    tight = {"rtol": 1e-6}
+    live = Integrator(pose(model, box, end=8, **options))
+    assert live.scheme.truncation == 4
+    live.advance(8)
+    assert live.scheme.truncation < 4
+    run, exact = (rd.simulate(model, box, 8, **options, **more) for more in (tight, {"dt": 0.01}))
+    np.testing.assert_allclose(run["u"], exact["u"], atol=1e-5)
+    for end in (2, 8):
+        parts = rd.simulate(model, box, end, out="a.nc", resume=True, **options, **tight)
+    np.testing.assert_array_equal(parts["u"], run["u"])
+
+
+def test_short_waves_that_would_grow_are_kept(schnakenberg):
+    smooth = {"initial": {"u": "1 + 0.01*cos(pi*x/Lx)", "v": 0.9}, "end": 1}
+    factors = [
+        pose(schnakenberg, rd.Box(side, 256), **smooth).plan.scheme.truncation for side in (50, 500)
+    ]
+    assert factors == [4, 1]
