@@ -125,8 +125,8 @@ def py_pde(problem: Problem, backend: str) -> Contestant:
     return Contestant("py-pde", build, setting, steps)
 
 
-def _stencil(problem: Problem, start: np.ndarray) -> Callable[..., Any]:
-    """The right-hand side in JAX, as a user of diffrax would write it."""
+def _stencil(problem: Problem, start: np.ndarray, fluxes: bool) -> Callable[..., Any]:
+    """The right-hand side in JAX, as a user of diffrax would write it: by fluxes, or by padding."""
     weights, inside = (
         problem.diffusivities * (problem.cells / problem.side) ** 2,
         np.isfinite(start[0]),
@@ -137,6 +137,8 @@ def _stencil(problem: Problem, start: np.ndarray) -> Callable[..., Any]:
         varied = 2 * d[1:] * d[:-1] / (d[1:] + d[:-1]), d
 
     def laplacian(field: Any) -> Any:
+        if fluxes:
+            return divergence(field, 1, 1)
         wide = jnp.pad(field, 1, mode="edge")
         return wide[2:, 1:-1] + wide[:-2, 1:-1] + wide[1:-1, 2:] + wide[1:-1, :-2] - 4 * field
 
@@ -162,14 +164,14 @@ def _stencil(problem: Problem, start: np.ndarray) -> Callable[..., Any]:
 EXPLICIT = {"Euler": (1, 2), "Heun": (2, 2), "Bosh3": (3, 2.5), "Tsit5": (5, 3.5)}
 
 
-def diffrax(problem: Problem, method: str) -> Contestant:
+def diffrax(problem: Problem, method: str, fluxes: bool = True) -> Contestant:
     """With fixed steps, which cost it less than adaptive ones do."""
     start = problem.start()
 
     def build() -> Solve:
         import diffrax as dx
 
-        term, solver = dx.ODETerm(_stencil(problem, start)), getattr(dx, method)()
+        term, solver = dx.ODETerm(_stencil(problem, start, fluxes)), getattr(dx, method)()
 
         @jax.jit
         def march(y: Any, dt: Any) -> Any:
@@ -180,7 +182,8 @@ def diffrax(problem: Problem, method: str) -> Contestant:
 
     order, reach = EXPLICIT[method]
     steps = _stable_steps(problem, reach)
-    return Contestant("diffrax", build, _stepping(problem, f"{method}, "), steps, order, steps)
+    name = "diffrax" if fluxes else "diffrax, by padding"
+    return Contestant(name, build, _stepping(problem, f"{method}, "), steps, order, steps)
 
 
 def implicit(problem: Problem, solver: str) -> Contestant:

@@ -66,14 +66,18 @@ def solver(
 
     widths = [(0, 0)] + [(0, (copies - 1) * cells)] * ndim
     mirrored = jnp.asarray(np.pad(start, widths, mode="symmetric"))
-    legs = [(stepper_of(Kinetics), source[0] if source else end)]
-    legs += [(stepper_of(Fed), end - source[0])] if source else []
+    plain = stepper_of(Kinetics)
+    legs = [(plain, end, 1.0)]  # each with its span, and its share of the steps
+    if source:  # a tenth of the steps is for the fast decay of the start
+        onset, opening = source[0], end / 2000
+        legs = [(plain, opening, 0.1), (plain, onset - opening, 0.9 * onset / end)]
+        legs.append((stepper_of(Fed), end - onset, 0.9 * (1 - onset / end)))
     steppers: dict[Any, Any] = {}  # their coefficients are made once, outside the warm timing
 
     def solve(steps: int) -> np.ndarray:
         fields = mirrored
-        for build, span in legs:
-            count = max(1, round(steps * span / end))
+        for build, span, share in legs:
+            count = max(1, round(steps * share))
             if (span, count) not in steppers:
                 steppers[span, count] = build(jnp.asarray(span / count))
             fields = march(steppers[span, count], fields, jnp.asarray(count))

@@ -34,12 +34,16 @@ def _diffrax(*methods: str) -> tuple[Callable, ...]:
     return tuple(_variants(by.diffrax, *methods))
 
 
+def _padded(problem: Problem) -> Contestant:
+    return by.diffrax(problem, "Euler", fluxes=False)
+
+
 _EXPONAX, _CELLS = tuple(_variants(by.exponax, 4, 2)), ("rock4", "rkc")
 _PY_PDE = tuple(_variants(by.py_pde, "jax"))
 ROWS = {
     "home": Row(on.ALLEE, _EXPONAX, ("adams", "etdrk4")),
     "five-point": Row(
-        on.FIVE_POINT, (*_diffrax("Euler"), by.c_euler, *_PY_PDE), ("adams", *_CELLS)
+        on.FIVE_POINT, (*_diffrax("Euler"), by.c_euler, _padded, *_PY_PDE), ("adams", *_CELLS)
     ),
     "disc": Row(on.DISC, _diffrax("Euler"), _CELLS),
     "ring": Row(on.RING, _diffrax("Euler"), _CELLS),

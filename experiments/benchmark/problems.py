@@ -215,7 +215,9 @@ PDEBENCH = Problem(
 
 @functools.cache
 def _solution(problem: Problem, cells: int) -> np.ndarray:
-    return problem.run(cells, rtol=1e-6 if problem.method == FD else 1e-8)["u"].values[-1]
+    return problem.run(cells, rtol=1e-6 if problem.mask or problem.cells > 256 else 1e-8)[
+        "u"
+    ].values[-1]
 
 
 def reference(problem: Problem, cells: int) -> np.ndarray:

@@ -43,6 +43,7 @@ def tune(contestant: Contestant, exact: np.ndarray, target: float, patience: flo
     """
     solve, effort, best = contestant.build(), contestant.first, None
     low = contestant.least / 1.051
+    unstable = 1.2 if contestant.least > 10 else 2
     solve(2 if contestant.work == 1 else effort)
     for _ in range(12):
         seconds, u = timed(lambda effort=effort: solve(effort))
@@ -56,7 +57,7 @@ def tune(contestant: Contestant, exact: np.ndarray, target: float, patience: flo
         if best and best.effort <= max(1.0511 * low, low + 1):
             break
         # A step that is unstable says nothing of the order.
-        factor = (error / target) ** (1 / contestant.order) * 1.02 if error < 0.3 else 1.2
+        factor = (error / target) ** (1 / contestant.order) * 1.02 if error < 0.3 else unstable
         factor = min(max(factor, 0.1), 30)
         if not best and seconds * factor**contestant.work > patience:
             break

@@ -102,6 +102,7 @@ def test_a_source_and_a_rate_that_vary_in_space_and_time():
     assert error(model, rd.Box((1, 1), (6, 7)), {"u": str(u)}, end=1, method="spectral") < 1e-8
 
 
+@pytest.mark.slow
 def test_diffusivity_that_varies_with_position_species_and_axis():
     u = 2 + sympy.cos(sympy.pi * x) * sympy.cos(sympy.pi * y) * sympy.exp(-t)
     made = source(u, -(1 + x * y) * u.diff(x), -(u**2) / 9 * u.diff(y))
@@ -117,6 +118,7 @@ def test_constant_anisotropy_is_spectral():
     )
 
 
+@pytest.mark.slow
 def test_cross_diffusion_taxis_and_advection():
     wave = 2 * sympy.pi * x
     u, v, hill = 2 + sympy.sin(wave - t), 2 + sympy.cos(wave + t), sympy.sin(wave)
@@ -133,6 +135,7 @@ def test_cross_diffusion_taxis_and_advection():
     assert order(model, 1, {"u": str(u), "v": str(v)}, "periodic", 48) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_pure_advection_and_an_open_channel():
     model = rd.Model({"u": 0}, advection={"u": [1]}, nonnegative=True)
     exact = {"u": "2 + sin(2*pi*(x - t))"}
@@ -164,6 +167,7 @@ def test_a_mask_that_is_a_smaller_box_gives_that_boxs_result(schnakenberg):
     assert masked["u"][:, 8:].isnull().all() and masked["u"][..., 12:].isnull().all()
 
 
+@pytest.mark.slow
 def test_a_disc_has_its_bessel_mode():
     root, errors = jnp_zeros(0, 1)[0], []
     for cells in (32, 128):
@@ -263,6 +267,7 @@ def test_modes_follow_the_boundary():
     assert min(map(min, rd.dispersion("allee", box=rd.Box((9, 9), 8, "dirichlet")).modes)) == 1
 
 
+@pytest.mark.slow
 def test_taxis_enters_the_dispersion_relation():
     model = rd.Model(
         {"n": "n*(1 - n)", "c": "n - c"},

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 import rdpatterns as rd
 from rdpatterns.discretize.modes import ModalSystem
 from rdpatterns.solve.setup.problem import pose
+from rdpatterns.solve.steppers import rock4
 from rdpatterns.solve.steppers.adams import ADAMS, Memory
 from rdpatterns.solve.stepping.integrator import Integrator
 
@@ -20,6 +21,7 @@ SOLVERS = {
     "adams": {},
     "etdrk4": {"stepper": "etdrk4"},
     "differences": FD,
+    "rock4": {"stepper": "rock4"},
     "rkc": {"stepper": "rkc"},
 }
 BENCHMARK = {
@@ -63,9 +65,9 @@ def test_order_in_time(schnakenberg, options, dt, order):
     assert orders([abs(u - exact).max() for u in runs]) == pytest.approx([order] * 2, abs=0.12)
 
 
-@pytest.mark.parametrize("name", ["adams", "etdrk4", "rkc"])
+@pytest.mark.parametrize("name", ["adams", "etdrk4", "rock4", "rkc"])
 def test_the_error_follows_the_tolerance(schnakenberg, name):
-    model, exact = schnakenberg.with_parameters(d=4), scipy_solution(name == "rkc", 10)
+    model, exact = schnakenberg.with_parameters(d=4), scipy_solution(name in ("rock4", "rkc"), 10)
     for rtol in (1e-4, 1e-6, 1e-8):
         u = final(model, LINE, 10, initial=WAVY, rtol=rtol, **SOLVERS[name])
         assert abs(u - exact).max() < rtol ** (2 / 3 if name == "rkc" else 1)
@@ -90,6 +92,32 @@ def test_adams_has_one_order_more_than_it_has_nodes(nodes):
             new = np.asarray(trial.settle(jnp.array(True), lambda _: jnp.zeros(()))[0])
         errors.append(abs(new - np.exp(0.7 * h) * mode).max())
     assert orders(errors) == pytest.approx([nodes + 2], abs=0.1)
+
+
+@pytest.mark.parametrize("row", range(len(rock4.table()["length"])))
+def test_each_method_of_rock4_has_order_4_and_its_stable_interval(row):
+    method = {key: column[row] for key, column in rock4.table().items()}
+
+    def step(rates, y, h):
+        older = last = y
+        for mu, kappa in zip(method["mu"][: 2 * row + 1], method["kappa"], strict=False):
+            older, last = last, last + mu * h * rates(last) + kappa * (older - last)
+        stages = [last]
+        for alpha, beta in zip(method["alpha"], method["beta"], strict=True):
+            mixed = sum(a * (stage - last) for a, stage in zip(alpha, stages[1:], strict=False))
+            stages.append(last + mixed + beta * h * rates(stages[-1]))
+        return stages[-1]
+
+    def pendulum(y):
+        return np.array([y[1], -np.sin(y[0]) - y[1] ** 2])
+
+    start, errors = np.array([1.0, 0.5]), []
+    for h in (0.04, 0.02):
+        exact = solve_ivp(lambda t, y: pendulum(y), (0, h), start, "DOP853", rtol=1e-13, atol=1e-15)
+        errors.append(abs(step(pendulum, start, h) - exact.y[:, -1]).max())
+    assert orders(errors) == pytest.approx([5], abs=0.15)
+    z = -np.linspace(0.5, method["length"], 5000)
+    assert abs(step(lambda y: z * y, np.ones_like(z), 1)).max() < 0.95
 
 
 def front_error(cells, method):
@@ -155,7 +183,9 @@ def test_a_small_uniform_oscillation_is_followed():
     ("cells", "method", "reference"),
     [
         (128, "spectral", (0.27886149, 0.10077226, 1.45819514)),
-        (256, "finite-difference", (0.27883250, 0.10109523, 1.45812760)),
+        pytest.param(
+            256, "finite-difference", (0.27883250, 0.10109523, 1.45812760), marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_benchmark_problem(cells, method, reference):

@@ -114,7 +114,7 @@ def test_extinction_and_the_wall_clock():
     assert run.attrs["stop_reason"] == "wall time" and run.time[-1] < 1e3
 
 
-@pytest.mark.parametrize("mask", [None, "x < 8"])
+@pytest.mark.parametrize("mask", [None, pytest.param("x < 8", marks=pytest.mark.slow)])
 def test_the_pure_function_under_jit_vmap_and_grad(mask):
     box, start = rd.Box(10, 20, mask=mask), {"u": 0.3 + 0.05 * np.cos(np.arange(20)), "v": 1.4}
     solve = rd.solver("allee", box, 35, dt=0.5)
@@ -140,6 +140,7 @@ def test_the_pure_function_under_jit_vmap_and_grad(mask):
         )
 
 
+@pytest.mark.slow
 def test_the_gradients_memory_does_not_follow_the_steps():
     def memory(steps):
         solve = rd.solver(

@@ -24,7 +24,7 @@ from ...space.transform import Array
 from .base import Stepper, Trial, select
 
 _RENEWAL = 8  # steps between two estimates of the spectral radius
-_SHARE = 0.05  # the estimate is of order 3, and the step of order 4
+_SHARE = 0.075  # the estimate is of order 3, and the step of order 4
 
 
 class Memory(NamedTuple):

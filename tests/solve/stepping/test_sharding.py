@@ -37,6 +37,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.slow
 def test_a_split_grid_gives_the_same_run_and_the_stencil_exchanges_only_halos():
     environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu"}
     command = [sys.executable, "-W", "ignore", "-c", SCRIPT]
@@ -85,6 +86,7 @@ def on_loopback():
         return False
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_grid(here):
     if not on_loopback():
         pytest.skip("this host's name is not on the loopback interface")
