@@ -111,11 +111,10 @@ def test_each_method_of_rock4_has_order_4_and_its_stable_interval(row):
     def pendulum(y):
         return np.array([y[1], -np.sin(y[0]) - y[1] ** 2])
 
-    start, errors = np.array([1.0, 0.5]), []
-    for h in (0.04, 0.02):
+    start = np.array([1.0, 0.5])
+    for h in (0.04, 0.01):
         exact = solve_ivp(lambda t, y: pendulum(y), (0, h), start, "DOP853", rtol=1e-13, atol=1e-15)
-        errors.append(abs(step(pendulum, start, h) - exact.y[:, -1]).max())
-    assert orders(errors) == pytest.approx([5], abs=0.15)
+        assert abs(step(pendulum, start, h) - exact.y[:, -1]).max() < 0.05 * h**5
     z = -np.linspace(0.5, method["length"], 5000)
     assert abs(step(lambda y: z * y, np.ones_like(z), 1)).max() < 0.95
 

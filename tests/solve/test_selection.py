@@ -23,9 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
     ids=lambda value: getattr(value, "name", None),
 )
 def test_the_first_choice(problem, stepper, truncation):
-    posed = pose(
-        problem.model, problem.box(), problem.initial, end=problem.end, method=problem.method
-    )
+    options = {"end": problem.end, "save_every": problem.end, "method": problem.method}
+    posed = pose(problem.model, problem.box(), problem.initial, **options)
     assert (posed.plan.program.name, posed.plan.scheme.truncation) == (stepper, truncation)
 
 
@@ -42,11 +41,11 @@ def test_the_defaults_meet_the_benchmarks_error(name):
 @pytest.mark.slow
 def test_a_change_for_cost_is_resumed_bit_for_bit(here):
     """The kinetics are fast at first, and then slow down until a transform pays."""
-    model = rd.Model({"u": "(1 + 300*exp(-3*t))*(u - u^3) + 0.3*sin(t)*cos(x)"}, {"u": 1})
-    box = rd.Box((1, 1), 64)
-    options = {"initial": {"u": "0.5 + 0.2*noise"}, "method": "finite-difference", "save_every": 50}
-    run = rd.simulate(model, box, 200, **options)
+    model = rd.Model({"u": "(1 + 1200*exp(-12*t))*(u - u^3) + 0.3*sin(t)*cos(x)"}, {"u": 1})
+    box = rd.Box((1.5, 1.5), 64)
+    options = {"initial": {"u": "0.5 + 0.2*noise"}, "method": "finite-difference", "save_every": 10}
+    run = rd.simulate(model, box, 40, **options)
     assert "costs less" in run.attrs["notes"] and run.attrs["stepper"] == "adams"
-    for end in (100, 200):
+    for end in (10, 40):
         parts = rd.simulate(model, box, end, out="a.nc", resume=True, **options)
     np.testing.assert_array_equal(parts["u"], run["u"])

@@ -10,16 +10,23 @@ import numpy as np
 from ...discretize.cells import CellSystem
 from ...discretize.system import Fields, spread_evenly
 from ...errors import Error
+from ..options import Settings
 from .plateaus import Instability, Plateaus
 
 _SAMPLES = 32
 
 
 class Probe:
-    """The problem at time t, linearised at a few cells, with `end` still to reach."""
+    """The problem at time t, linearised at a few cells.
 
-    def __init__(self, system: CellSystem, fields: Fields, t: float, end: float) -> None:
-        self.system, self.fields, self.t, self.duration = system, fields, np.float64(t), end - t
+    Costs are weighed over a `horizon` that does not depend on the `end`, so that a run which is
+    extended makes the same choices as one that was long from the start.
+    """
+
+    def __init__(self, system: CellSystem, fields: Fields, t: float, settings: Settings) -> None:
+        self.system, self.fields, self.t = system, fields, np.float64(t)
+        first_frame = settings.save_every or min(filter(None, settings.save_at or ()), default=0)
+        self.duration, self.horizon = settings.end - t, max(first_frame or settings.end, 16 * t)
         mask = system.geometry.mask
         cells = np.arange(fields[0].size) if mask is None else np.flatnonzero(mask)
         index = cells[spread_evenly(len(cells), _SAMPLES)]
@@ -53,7 +60,7 @@ class Probe:
     @property
     def reach(self) -> float:
         """A guess at the step that accuracy allows, times the decay rate of the shortest wave."""
-        rate = max(self.rate, 30 / (self.duration or math.inf), 1e-300)
+        rate = max(self.rate, 10 / self.horizon)
         return float(self.stencil_rates.max() / (2 * rate))
 
     @property
@@ -62,11 +69,9 @@ class Probe:
 
         With no gap between fast and slow rates, accuracy is likely to need most of those anyway.
         """
-        if self.duration <= 0:
-            return 0.0
-        speeds = np.sort(np.maximum(abs(self.eigenvalues), 1 / self.duration), axis=1)
+        speeds = np.sort(np.maximum(abs(self.eigenvalues), 1 / self.horizon), axis=1)
         gap = (speeds[:, 1:] / speeds[:, :-1]).max(initial=1)
-        return self.decay * self.duration / (1 if gap > 100 else 20)
+        return self.decay * self.horizon / (1 if gap > 100 else 20)
 
     @functools.cached_property
     def forecast(self) -> Instability:

@@ -214,7 +214,7 @@ def planned(
         precision=settings.precision,
         seed=settings.seed,
     )
-    kept, probe = _kept_positive(model, habitat, fields), Probe(system, fields, 0.0, settings.end)
+    kept, probe = _kept_positive(model, habitat, fields), Probe(system, fields, 0.0, settings)
     probe.check_diffusivities()
     wording = "The reaction of {u} is negative at {u} = 0, so nothing can keep it non-negative."
     notes = [Note(wording, {"u": name}) for name in kept if not kept[name]]

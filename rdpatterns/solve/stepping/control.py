@@ -5,7 +5,7 @@ on a uniform state is followed as closely as a grown pattern. For each species:
 
 - the spatially varying part of the error is held against the varying part of the field;
 - the error of the mean is held against that plus the recent motion of the mean, or its size
-  if that is less.
+  if that is less. Only a part of that counts where there is a pattern.
 
 The errors of the steps add up where nothing damps them, as in the position of a front or the phase
 of a wave. So the tolerance falls as 1/n over n steps, and their sum grows only as log n. That needs

@@ -193,7 +193,7 @@ class Integrator:
             span = until - self.clock.t
             step = np.float64(span / intervals_in(span, dt))
             if (reach := self.program.stepper.reach) < math.inf:
-                probe = Probe(self.system, self.fields, self.clock.t, until)
+                probe = Probe(self.system, self.fields, self.clock.t, self.settings)
                 failures.check_step(self.problem, probe, step, reach)
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
         self.target, supervisor = until, self.supervisor

@@ -80,7 +80,7 @@ class Supervisor:
         return 2 * allowed ** (1 / program.stepper.order) / rate if rate else math.inf
 
     def _probe(self, fields: Fields, t: float) -> Probe:
-        return Probe(self.system, fields, t, self.settings.end)
+        return Probe(self.system, fields, t, self.settings)
 
     def _instead(
         self, program: Program, needs: Needs, reason: Note, origin: Origin
@@ -141,7 +141,7 @@ class Supervisor:
         # Each way there is a margin, as a change costs a compilation.
         on_cells = selection.stencil_pays(program, reach / 10 if program.local else 2 * reach)
         on_cells |= needs.on_cells and not selection.stencil_pays(program, probe.reach)
-        if probe.duration < _FIRST_SURVEY * clock.h or not (on_cells or program.local):
+        if not (on_cells or program.local):
             return None
         needs = Needs(on_cells or self.findings.on_cells, reach=reach)
         reason = Note("that costs less at the length that the steps now have")
