@@ -83,7 +83,7 @@ class Jacobian:
         pattern = sparse.csr_array(
             (np.ones(near.size), (near.ravel(), near[0].tolist() * len(near)))
         )
-        pattern = pattern @ pattern if self.system.scheme.transport.drifts else pattern
+        pattern = sparse.linalg.matrix_power(pattern, max(t.width for t in self.system.terms))
         clashes, colours = (pattern @ pattern).tolil().rows, np.full(size, -1)
         for cell, others in enumerate(clashes):
             colours[cell] = min(set(range(len(others))) - set(colours[others].tolist()))

@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import rdpatterns as rd
 from rdpatterns.discretize.assembly import discretize
 from rdpatterns.discretize.linear import Jacobian
-from rdpatterns.discretize.terms import symbol
+from rdpatterns.discretize.terms import symbol, terms_of
 from rdpatterns.formulas.expression import evaluate
 from rdpatterns.solve.program import Program
 from rdpatterns.solve.stepping import loop
@@ -50,8 +50,11 @@ def test_each_term_does_to_a_wave_what_its_symbol_says():
     system, wave = discretize(MODEL, box).on_device(), np.exp(1j * k * box.mesh()["x"])[None]
     uniform = tuple(jnp.full(box.shape, value) for value in state.values())
     linear = jax.jit(jax.linearize(lambda y: system.transport(y, 0.0), uniform)[1])
-    powers = (np.array(evaluate(symbol(MODEL.transport, 0, p), state)) for p in (1, 2))
-    matrix = sum((1j * k) ** p * entries for p, entries in enumerate(powers, 1)).reshape(2, 2)
+    powers = {power for term in terms_of(MODEL.transport) for power in term.symbol(0)}
+    parts = (
+        (1j * k) ** p * np.array(evaluate(symbol(MODEL.transport, 0, p), state)) for p in powers
+    )
+    matrix = sum(parts).reshape(2, 2)
     for column, unit in zip(matrix.T, np.eye(2), strict=True):
         found = linear(tuple(weight * wave.real for weight in unit))
         np.testing.assert_allclose(found, (column[:, None, None] * wave).real, atol=5e-4)

@@ -214,7 +214,9 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
             f"Diffusion differs by axis. The band is for waves along {axis}, the least stable."
         )
     for term in terms_of(model.transport):
-        if term.symbol(0).keys() - {2}:
+        if (powers := term.symbol(0).keys() - {2}) - {1}:
+            raise Error(f"The dispersion relation cannot treat {term.name}. Simulate the model.")
+        if powers:
             left_out = f"{term.name.capitalize()} is left out."
             notes.append(f"{left_out} If it differs by species, it can add an instability.")
     if not equilibrium.isolated:

@@ -22,6 +22,7 @@ Operator = Callable[[Fields, Array], Fields]
 class Term:
     transport: Transport
     name: ClassVar[str]
+    width: ClassVar[int]  # across how many faces a cell is affected by another
 
     @property
     def present(self) -> bool:
@@ -32,7 +33,7 @@ class Term:
         raise NotImplementedError
 
     def obstacle(self, constant: Callable[[Expr], bool]) -> str:
-        """Why a transform does not diagonalise it. Empty if it is one constant k² per species."""
+        """Why `ModalSystem` cannot take it. That knows only one constant k² per species."""
         return self.name
 
     def operator(self, system: System) -> Operator:
@@ -42,6 +43,7 @@ class Term:
     def diagonal(self, system: System, fields: Fields, t: Array) -> dict[tuple[int, int], Array]:
         """By (i, j), the rate at which species j in a cell drains species i from that cell.
 
-        It preconditions implicit steps, and twice it bounds the decay rates.
+        It preconditions implicit steps. It must be at least half the fastest decay rate, which may
+        be more than the true diagonal.
         """
         raise NotImplementedError

@@ -16,7 +16,7 @@ from .walls import HELD, AtWall, open_walls
 
 @dataclass(frozen=True)
 class Diffusion(Term):
-    name = "diffusion"
+    name, width = "diffusion", 1
 
     @property
     def present(self) -> bool:

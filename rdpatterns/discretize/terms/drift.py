@@ -14,7 +14,7 @@ from .walls import AtWall, open_walls
 
 @dataclass(frozen=True)
 class Drift(Term):
-    name = "advection"
+    name, width = "advection", 2
 
     @property
     def present(self) -> bool:

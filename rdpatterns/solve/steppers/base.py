@@ -23,7 +23,8 @@ class Trial:
     """A step that was tried.
 
     `error` is proportional to h^`power`, and `share` times it estimates the local error of `state`.
-    `settle(accepted, gauge)` gives the state and the stepper's memory to go on from.
+    `settle(accepted, gauge)` gives the state and the stepper's memory to go on from: after a
+    rejection those are the old ones, as `select` gives them.
     """
 
     state: State
@@ -65,8 +66,8 @@ class Stepper:
         paired: Whether the fixed-step loop takes two steps a turn, and checks neither. A stencil
             cannot update its field in place, but two buffers can take turns. A step must cost one
             evaluation, and one of length 0 must change nothing.
-        reach: The largest -h λ of the transport at which it is stable. A fixed step is checked
-            against it, if there is no error estimate to show an instability.
+        reach: The largest -h λ of the transport at which it is stable. Fixed steps are checked
+            against it before they are taken.
         traceable: (stepper, a function that gives -h λ at the start) to a form of it that has a
             gradient. None if there is no such form.
     """

@@ -53,6 +53,7 @@ class Findings:
     sized_at: float = 0.0  # the last of those times. Each is 1.5 times the one before, or more
     due: int = 0  # the count of steps at the next review
     survey_due: int = _FIRST_SURVEY
+    surveyed_at: float = 0.0
     t: float = 0.0  # of the last review
     growth_rate: float = 0.0  # on a plateau, then
     species: int = 0  # that grows there
@@ -128,8 +129,8 @@ class Supervisor:
             return Change(program.truncated(1), None, Origin.LAST_FRAME)
         return Change(program.truncated(factor // 2), None, Origin.NOW) if clock.cramped else None
 
-    def _survey(self, program: Program, clock: Clock, fields: Fields) -> Change | None:
-        """Whether another stepper would cost less from here on."""
+    def _survey(self, program: Program, clock: Clock, fields: Fields, step: float) -> Change | None:
+        """Whether another stepper would cost less from here on, given the mean step of late."""
         if self.settings.stepper != "auto" or not program.adaptive or program.stepper.implicit:
             return None
         probe = self._probe(fields, clock.t)
@@ -137,9 +138,9 @@ class Supervisor:
         if needs.implicit:
             return self._instead(program, needs, selection.stiffness(probe), Origin.NOW)
         # A stepper of low order takes shorter steps than one of high order would.
-        reach = clock.h * probe.stencil_rates.max() * (10 if program.stepper.order < 4 else 1)
+        reach = step * probe.stencil_rates.max() * (10 if program.stepper.order < 4 else 1)
         # Each way there is a margin, as a change costs a compilation.
-        on_cells = selection.stencil_pays(program, reach / 10 if program.local else 2 * reach)
+        on_cells = selection.stencil_pays(program, reach / 5 if program.local else 2 * reach)
         on_cells |= needs.on_cells and not selection.stencil_pays(program, probe.reach)
         if not (on_cells or program.local):
             return None
@@ -159,8 +160,9 @@ class Supervisor:
         if tried >= findings.due:
             findings.due = tried + min(max(_INTERVAL, tried // 32), _LONGEST_INTERVAL)
         if not change and tried >= findings.survey_due:
-            findings.survey_due *= 2
-            change = self._survey(program, clock, fields)
+            step = (clock.t - findings.surveyed_at) / (findings.survey_due / 2)
+            findings.survey_due, findings.surveyed_at = 2 * tried, clock.t
+            change = self._survey(program, clock, fields, step if step > 0 else clock.h)
         return change
 
     def begin_again(self, t: float) -> None:
