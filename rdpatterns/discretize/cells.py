@@ -55,6 +55,9 @@ class CellSystem(System):
         """Fields of zeros, to evaluate formulas that hold no species."""
         return [self.xp.zeros(self.scheme.layout.shape, self.dtype)] * len(self.kinetics.species)
 
+    def crossing(self) -> Array:
+        return total(jnp.max(faces.coupling / 2) ** 0.5 for faces in self.geometry.faces)
+
     def transport(self, state: State, t: Array) -> Fields:
         if self.modal:
             return self.modal.diffusion(state)

@@ -86,11 +86,16 @@ class ModalSystem(System):
             return self.basis.unshuffle(self._stacked(state))
         return self._whole.unshuffle(self._whole.inverse(self.basis.converted(state, self._whole)))
 
-    def edge(self, state: State) -> Array:
-        """Per species, the RMS of the highest tenth of the modes along any axis."""
-        rows = zip(self.basis.modes(), self.shape, strict=True)
-        high = functools.reduce(operator.or_, (modes >= 0.9 * n for modes, n in rows))
-        return ((state * high).astype(float) ** 2).reshape(len(state), -1).sum(-1) ** 0.5
+    def edge(self, state: State, rtol: Array) -> Array:
+        """Per species, the RMS of the upper two thirds of the modes, with the higher counting more.
+
+        A mode counts 1/rtol times at 0.9 of the highest. The highest alone would not do, as the
+        harmonics of one wave can step over them.
+        """
+        shares = (modes / n for modes, n in zip(self.basis.modes(), self.shape, strict=True))
+        weights = [self.hoisted((s > 1 / 3) * rtol ** ((0.3 - s) / 0.6)) for s in shares]
+        weighted = state * functools.reduce(jnp.maximum, weights)
+        return (weighted**2).reshape(len(state), -1).sum(-1) ** 0.5
 
     def moments(self, state: State) -> tuple[Array, Array]:
         # The mean is left out of the sum, and not subtracted from it: it may be far larger.

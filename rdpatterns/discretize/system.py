@@ -12,9 +12,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..formulas import expression as ex
+from ..formulas.derivative import magnitude
 from ..formulas.expression import Expr, evaluate
 from ..space.transform import Array
 from .scheme import Scheme
@@ -73,6 +75,9 @@ class System:
             self._parts.values(), evaluate(self._parts, self._values, xp), strict=True
         ):
             self._values[name] = self.hoisted(value)
+        timed = "t" in scheme.varying and xp is not np
+        arrays = (value for value in self._values.values() if timed and np.ndim(value))
+        self._largest = {id(array): self.hoisted(abs(array).max()) for array in arrays}
         self._timed = _parts(scheme, scheme.varying & {"t"})
 
     def hoisted(self, value: Array) -> Array:
@@ -129,6 +134,27 @@ class System:
         results = evaluate(ex.fold(expressions, rule) if parts else expressions, values, xp)
         return tuple(xp.broadcast_to(xp.asarray(r, self.dtype), fields[0].shape) for r in results)
 
+    def round_off(self, sizes: Array, t: Array, h: Array) -> Array:
+        """Per species, the size of the terms that a step adds up, for species of these sizes."""
+
+        def one_value(array: Array) -> Array:
+            return self._largest.get(id(array), array[tuple(n // 2 for n in array.shape)])
+
+        trees = [magnitude(f, True) for f in self.kinetics.guarded]
+        for flux in (True, False):
+            for row in self.scheme.walls:
+                walls = (w for sides in row for w in sides if (w.kind == "flux") == flux)
+                trees += [
+                    ex.add(*(magnitude(w.value, True) for w in walls if "t" in w.value.names))
+                ]
+        terms = jnp.stack(self.pointwise(trees, tuple(sizes.astype(self.dtype)), t, one_value))
+        reacting, entering, held = jnp.where(jnp.isfinite(terms), terms, 0).reshape(3, -1)
+        return sizes + held + h * (reacting + entering * self.crossing())
+
+    def crossing(self) -> Array:
+        """The most wall that a cell has for its volume."""
+        return 0.0
+
     def reactions(self, fields: Fields, t: Array) -> Fields:
         return self.pointwise(self.kinetics.guarded, fields, t)
 
@@ -175,7 +201,7 @@ class System:
         """The mean of each species, and its RMS about that, in float64."""
         raise NotImplementedError
 
-    def edge(self, state: State) -> Array:
+    def edge(self, state: State, rtol: Array) -> Array:
         """The size of each species at the edge of a truncated basis."""
         raise NotImplementedError
 

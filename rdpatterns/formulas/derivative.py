@@ -77,17 +77,15 @@ def gradients(expressions: Sequence[Expr], variables: Sequence[str]) -> tuple[Ex
 
 
 @functools.lru_cache(maxsize=4096)
-def magnitude(expression: Expr, variables: frozenset[str] | None = None) -> Expr:
+def magnitude(expression: Expr, first_order: bool = False) -> Expr:
     """The size of the terms that make up a value, so that its round-off is about eps times this.
 
     It is the yardstick for "zero" that needs no absolute tolerance: u - v has magnitude |u| + |v|.
-    With `variables`, the parts that hold none of them count as exact.
+    With `first_order`, a power of such a difference counts by its slope: |u - v| (|u| + |v|).
     """
 
     def rule(node: Expr, sizes: list[Expr]) -> Expr:
         own = call("abs", node)
-        if variables and variables.isdisjoint(node.names):
-            return own
         if node.op in ("add", "neg"):
             return add(*sizes)
         if node.op == "mul":
@@ -95,7 +93,8 @@ def magnitude(expression: Expr, variables: frozenset[str] | None = None) -> Expr
         if node.op == "div":
             return (sizes[0] + own * sizes[1]) / call("abs", node.args[1])
         if node.op == "pow" and (node.args[1].integer or 0) > 0:
-            return sizes[0] ** node.args[1]
+            lower = call("abs", node.args[0]) ** number(node.args[1].value - 1)
+            return lower * sizes[0] if first_order else sizes[0] ** node.args[1]
         if node.op in ("abs", "minimum", "maximum", "mod"):
             return add(*sizes)
         # Roots are left out: their slope is infinite at zero, but their round-off is not.

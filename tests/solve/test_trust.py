@@ -127,6 +127,45 @@ def test_growth_without_bound_gets_a_note(reaction, start, end, unbounded):
     assert ("without bound" in run.attrs["notes"]) == (len(unbounded) == 1)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("reaction", "boundary", "start", "unbounded"),
+    [
+        ("u*(3*(x < 2) - 1)", "neumann", 1, True),
+        ("(t > 1) + u", "neumann", 0, True),
+        ("1 + sin(t)", "neumann", 0, True),
+        ("cos(t/30)", "neumann", 0, False),
+        ("0.1", "dirichlet", 0, False),
+        ("u", "dirichlet", 1, True),
+    ],
+)
+def test_growth_that_depends_on_place_time_or_walls(reaction, boundary, start, unbounded):
+    box = rd.Box(20, 32, boundary)
+    run = rd.simulate(rd.Model({"u": reaction}, {"u": 1}), box, 40, initial={"u": start})
+    assert ("without bound" in run.attrs["notes"]) == unbounded
+
+
+@pytest.mark.parametrize(
+    ("reaction", "boundary", "mean"),
+    [
+        ("(1 + tanh(t - 30))/2 - u", "neumann", 0.99993),
+        pytest.param("(x < 0.75)*(1 + tanh(t - 30))/2", "neumann", 2.5, marks=pytest.mark.slow),
+        pytest.param(0, {"x-": {"flux": "(1 + tanh(t - 30))/2"}}, 10 / 3, marks=pytest.mark.slow),
+        pytest.param(0, {"dirichlet": "(1 + tanh(10*t - 50))/2"}, 1, marks=pytest.mark.slow),
+    ],
+)
+def test_a_smooth_switch_that_starts_below_round_off(reaction, boundary, mean):
+    model, options = rd.Model({"u": reaction}, {"u": 1}), {"stop": {"wall_time": 60}}
+    run = rd.simulate(model, rd.Box(3, 16, boundary), 40, initial={"u": 0}, **options)
+    assert float(run["u"][-1].mean()) == pytest.approx(mean, rel=1e-4) and run.attrs["steps"] < 5000
+
+
+def test_a_plateau_that_outlasts_the_precision_gets_a_note():
+    options = {"box": rd.Box(40, 256), "initial": {"u": "x > 5", "v": 0.4}}
+    notes = [rd.simulate(barkley(), end=end, **options).attrs["notes"] for end in (2, 4.5)]
+    assert ["round-off counts" in text for text in notes] == [False, True]
+
+
 def test_waves_that_grow_without_bound_get_a_note():
     model = rd.Model({"u": "u - 2*v", "v": "3*u - 4*v"}, {"u": 1, "v": 30})
     run = rd.simulate(model, rd.Box(20, 16), 40, initial={"u": "0.01*noise", "v": 0})

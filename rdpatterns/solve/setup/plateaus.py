@@ -81,7 +81,7 @@ class Plateaus:
 
     def instability(self, fields: Fields, t: float) -> Instability:
         """The growth rate now."""
-        cells, flat, _ = self._flat(fields, _FLAT)
+        cells, flat, ranges = self._flat(fields, _FLAT)
         if len(cells) < 2:
             return Instability()
         states = np.array([field.ravel()[cells] for field in fields])
@@ -90,7 +90,10 @@ class Plateaus:
         likely = np.argsort(-own.max(axis=1), kind="stable")[:_EXAMINED]
         rates = self._growth(jacobians[likely], flat[likely], spread[likely])
         second = np.argsort(rates)[-2]  # one cell alone may be flat by chance
-        return Instability(max(float(rates[second]), 0.0), int(own[likely[second]].argmax()))
+        i = int(own[cell := likely[second]].argmax())
+        return Instability(
+            max(float(rates[second]), 0.0), i, abs(states[i, cell]) < _FLAT * ranges[i]
+        )
 
     def forecast(self, fields: Fields, duration: float) -> Instability:
         """The logarithm of the factor by which errors would grow on the plateaus of the start.
@@ -101,12 +104,12 @@ class Plateaus:
         if len(cells) < 2:
             return Instability()
         states = np.array([field.ravel()[cells] for field in fields], float)
-        ranges = np.where(ranges > 0, ranges, ranges.max())
+        present, ranges = ranges > 0, np.where(ranges > 0, ranges, ranges.max())
         kinds = np.unique(np.round(8 * states.T / ranges) + flat / 2, True, axis=0)[1]
         kept = kinds[:: -(-len(kinds) // _EXAMINED)]
         cells, flat, states = cells[kept], flat[kept], states[:, kept]
         # A species that is flat stays so only if none that varies acts on it.
-        pull = abs(self._linearised(states, cells, 0.0)[2]) * ranges
+        pull = abs(self._linearised(states, cells, 0.0)[2]) * ranges * present
         flat &= (pull * ~flat[:, None]).sum(axis=2) <= 1e-6 * pull.sum(axis=2)
         if not len(kept := np.flatnonzero(flat.any(axis=1))):
             return Instability()

@@ -1,8 +1,8 @@
 """Step only the modes that a smooth solution fills.
 
 A grid is often finer than its solution needs, at least for a while. With half the modes along each
-axis, a step in 2D costs a quarter. The loop watches the highest modes that are kept, and the run
-takes more as soon as those hold the tolerance's worth.
+axis, a step in 2D costs a quarter. The loop watches the upper modes, and the run takes more as
+soon as those stop falling off to the tolerance.
 """
 
 from __future__ import annotations
@@ -47,8 +47,8 @@ def first_truncation(program: Program, probe: Probe, rtol: float) -> int:
         if abs(np.diff(line, 4)).max(initial=0) > np.ptp(field):  # as noise is, at a glance
             return 1
         for power in basis.spectra(field / np.ptp(field)):
-            # The upper half of the modes that are kept is room for harmonics.
-            while factor > 1 and power[len(power) // (2 * factor) :].sum() > rtol**2 * power.sum():
+            # The upper two thirds of the modes that are kept are room for harmonics.
+            while factor > 1 and power[len(power) // (3 * factor) :].sum() > rtol**2 * power.sum():
                 factor //= 2
     while factor > 1 and drops_growing_waves(factor, probe):
         factor //= 2

@@ -146,8 +146,12 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     beta = materialized(length * (b0 - a * z) / (1 + z * (a * z - b)))
     error = correction(nodes)
     jacobian = materialized(_typical_jacobian(system, fields, t + h))
+    # A steep reaction shows in the Jacobian only while some cell is on its slope, so that is
+    # remembered for a while.
     gap = lax.cond(
-        age[0] == 0, lambda: _departure(system, fields, t + h, jacobian), lambda: memory.departure
+        age[0] == 0,
+        lambda: jnp.maximum(_departure(system, fields, t + h, jacobian), 0.9 * memory.departure),
+        lambda: memory.departure,
     )
 
     def settle(accepted: Array, gauge: Gauge) -> tuple[State, Memory]:
@@ -180,7 +184,7 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
             jnp.where(accepted, jnp.where(older == 0, 0.0, elapsed + h), elapsed),
             jnp.minimum(jnp.where(switch, rival, nodes), DEPTH - 1 + accepted),
             jnp.where(switch | ~accepted, accepted & (rival > nodes), streak + 1),
-            gap,
+            jnp.minimum(gap, 4 / h),  # more may come from a step that went wild
         )
 
     uneven = gap / (gap + (rate := _rate(jacobian)) + 1e-300)

@@ -22,7 +22,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...discretize.system import State, System
-from ...formulas.derivative import magnitude
 from ...space.transform import Array
 
 _TARGET = 0.4  # the error ratio that the controller steers for
@@ -54,19 +53,12 @@ def next_sizes(system: System, state: State, old: Sizes) -> Sizes:
     return Sizes(mean, spread, _MOTION_MEMORY * old.motion + abs(mean - old.mean))
 
 
-def _one_cell(array: Array) -> Array:
-    return array[tuple(n // 2 for n in array.shape)]
-
-
 def tolerances(
     system: System, old: Sizes, new: Sizes, t: Array, h: Array, rtol: Array
 ) -> tuple[Array, Array]:
     """The error allowed in each species' mean, and in its varying part."""
     norm, limits = jnp.maximum(old.norm, new.norm) + system.offsets(), np.finfo(system.dtype)
-    typical = tuple(norm.astype(system.dtype))
-    trees = [magnitude(f, frozenset(system.kinetics.species)) for f in system.kinetics.guarded]
-    terms = jnp.stack(system.pointwise(trees, typical, t, _one_cell))
-    floor = _ROUND_OFF * limits.eps * (norm + h * jnp.where(jnp.isfinite(terms), terms, 0))
+    floor = _ROUND_OFF * limits.eps * system.round_off(norm, t, h)
     underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
     varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow
     # Where there is a pattern, however faint, the mean must be right on a scale nearer to its own.
@@ -89,7 +81,7 @@ def ratios(mean: Array, spread: Array, share: Array) -> Array:
 def cramped(system: System, state: State, sizes: Sizes, rtol: Array) -> Array:
     """Whether the modes beyond a truncated basis are about to matter."""
     noise = 100 * np.finfo(system.dtype).eps * sizes.norm
-    return (system.edge(state) > rtol * sizes.spread + noise).any()
+    return (system.edge(state, 3 * rtol) > sizes.spread + noise / rtol**1.2).any()
 
 
 def growth(ratio: Array, previous: Array, power: Array) -> Array:

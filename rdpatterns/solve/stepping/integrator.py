@@ -129,7 +129,8 @@ class Integrator:
             )
             facts = {**reason.facts, "t": noticed if back else clock.t}
             self.problem.tell(Note(f"{wording}{reason.wording}.", facts))
-        h, self.window = clock.h if self.settings.dt else np.float64(self.first_step), ALL_TIMES
+        h, self.window = clock.h / (1 if self.settings.dt else 100), ALL_TIMES
+        h = h if origin is Origin.NOW or self.settings.dt else np.float64(self.first_step)
         spent = clock.spent * (origin is not Origin.START)
         self._begin(
             program,

@@ -10,6 +10,7 @@ from ...notes import Note
 from ...numerics.eigenvalues import spectrum
 
 _GROWN, _STILL_GROWING = 10, 1.15  # factors since the start, and over the last third or more
+_CLOSED = ("neumann", "periodic", "flux")
 
 
 def sizes(system: CellSystem, fields: Fields) -> np.ndarray:
@@ -21,12 +22,18 @@ def _unchecked(system: CellSystem, fields: Fields, growing: np.ndarray, t: float
     """Which of the growing species the reactions would not hold back, however large they became."""
     from ...dynamics.ensemble import flow
 
-    kinetics, ones = system.kinetics, np.ones(fields[0].shape)
-    values = {k: system.mean(v * ones) for k, v in system.values_at(np.float64(t)).items()}
+    kinetics, peak = system.kinetics, abs(system.inside(fields[int(growing.argmax())])).argmax()
+    given = system.values_at(np.float64(t))
+    values = {k: np.broadcast_to(v, system.shape).flat[peak] for k, v in given.items()}
     now = np.array([np.copysign(system.mean(abs(u)), system.mean(u)) for u in fields], float)
+    kinds = [{wall.kind for sides in row for wall in sides} for row in system.scheme.walls]
     with np.errstate(all="ignore"):
         # Either waves grow at any amplitude, as in a linear model, or a uniform state does.
         larger = now * np.where(growing, np.geomspace(1, 1e30, 6)[:, None], 1)
+        if "t" in system.scheme.varying:  # the reactions must push on, on average over the future
+            future = t * (1 + 100 * (np.arange(1000) ** 2 * 0.6180339887 % 1))
+            push = np.nanmean(kinetics.rates(larger[1], values | {"t": future}), axis=0)
+            return growing & (push * t / now > 0.5)
         jacobians = np.nan_to_num(kinetics.jacobian(larger, values), posinf=0, neginf=0)
         spread = np.diag(kinetics.at(system.scheme.transport.own(), now, values))
         k2 = (
@@ -43,7 +50,7 @@ def _unchecked(system: CellSystem, fields: Fields, growing: np.ndarray, t: float
             return growing
         later = flow(kinetics, now[None], values, 100 * t, 1e-3, 300)[0]
         last = flow(kinetics, later, values, 1000 * t, 1e-3, 300)[0]
-    fed = [any(w.kind == "flux" for pair in row for w in pair) for row in system.scheme.walls]
+    fed = np.array(["flux" in kind for kind in kinds])
     rising = ~(abs(last[0]) < 2 * np.maximum(abs(later[0]), abs(now)))
     return growing & (rising | (fed & (last[0] == now)))
 
@@ -55,8 +62,10 @@ def runaway(system: CellSystem, history: np.ndarray, fields: Fields, t: float) -
     """
     now, (first, earlier) = sizes(system, fields), history
     growing = (now > _GROWN * first) & (now > _STILL_GROWING * earlier)
-    if "t" in system.scheme.varying:  # the reactions of the future are not known, so more is asked
-        growing &= now > 1e3 * np.where(first > 0, first, np.inf)
+    # With a wall that drains it, or a reaction that varies, only a steep rise is evidence.
+    closed = [all(w.kind in _CLOSED for sides in row for w in sides) for row in system.scheme.walls]
+    uniform = not system.scheme.varying - {"t"}
+    growing &= (np.array(closed) & uniform) | ((now > _GROWN * earlier) & (earlier > 0))
     if not (growing.any() and (growing := _unchecked(system, fields, growing, t)).any()):
         return None
     index = int(growing.argmax())

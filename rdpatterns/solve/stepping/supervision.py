@@ -28,6 +28,11 @@ from .runaway import sizes
 
 _INTERVAL, _LONGEST_INTERVAL = 32, 1024  # steps between two reviews
 _FIRST_SURVEY = 256  # after this many steps, and each doubling of it, the cost is reconsidered
+_ROUND_OFF = (
+    "{u} stays for so long on a flat stretch that is unstable that its round-off counts, and may "
+    "set the time at which it leaves. Use float64 if you do not, or write the model in terms of "
+    "the distance of {u} from that level."
+)
 
 
 class Origin(enum.Enum):
@@ -111,6 +116,13 @@ class Supervisor:
         old.amplification = grown if found.growth else 0.0
         if program.local:
             old.on_cells |= bool(grown > 3)
+            # Only at zero can a number hold an offset however small.
+            if (
+                found.growth
+                and not found.empty
+                and grown > math.log(1e-3 / np.finfo(fields[0].dtype).eps)
+            ):
+                self.problem.tell(Note(_ROUND_OFF, {"u": program.scheme.kinetics.species[species]}))
         if program.local or grown < selection.harmless_growth(program, settings):
             return None
         reason = selection.plateau(program.scheme.kinetics.species[species])

@@ -66,3 +66,11 @@ def test_short_waves_that_would_grow_are_kept(schnakenberg):
         pose(schnakenberg, rd.Box(side, 256), **smooth).plan.scheme.truncation for side in (50, 500)
     ]
     assert factors == [4, 1]
+
+
+@pytest.mark.parametrize("mode", [8, 11, 14, 16, 20, 30])
+def test_the_harmonics_of_one_wave_do_not_slip_through(mode):
+    model, box = rd.Model({"u": "u - u^3"}, {"u": 1}), rd.Box(25 * mode / 2, 256)
+    options = {"initial": {"u": "0.1*cos(2*pi*x/25)"}, "save_every": 10}
+    run, whole = (rd.simulate(model, box, 10, **options, **more) for more in ({}, {"dt": 0.02}))
+    np.testing.assert_allclose(run["u"], whole["u"], atol=5e-4)
