@@ -33,12 +33,12 @@ def _refined(model: Model, root: Root, values: dict[str, Any]) -> list[Any]:
     for _ in range(4 if free and root.isolated else 0):
         at = {**values, **dict(zip(model.species, state, strict=True))}
         rates = evaluate_precisely([kinetics.reactions[i] for i in free], at)
-        slopes = [
+        jacobian = [
             evaluate_precisely([kinetics.jacobian_entries[i * size + j] for j in free], at)
             for i in free
         ]
         try:
-            step = mpmath.lu_solve(mpmath.matrix(slopes), rates)
+            step = mpmath.lu_solve(mpmath.matrix(jacobian), rates)
         except ZeroDivisionError:
             break
         for i, change in zip(free, step, strict=True):

@@ -76,7 +76,14 @@ def test_rosenbrock_is_of_third_order():
 def test_stiffness_that_develops_is_noticed():
     reactions = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
     model = rd.Model(reactions, {"a": 1}, nonnegative=True)
-    run = rd.simulate(model, rd.Box(1, 4), 400, save_every=400, initial={"a": 1, "b": 0, "c": 0})
+    run = rd.simulate(
+        model,
+        rd.Box(1, 4),
+        400,
+        save_every=400,
+        initial={"a": 1, "b": 0, "c": 0},
+        stop={"wall_time": 60},
+    )
     exact = solve_ivp(
         lambda t, w: model.kinetics.rates(w, {}),
         (0, 400),

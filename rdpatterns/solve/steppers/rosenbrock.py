@@ -22,8 +22,11 @@ _SHARE = 0.2  # the estimate is of order 2, and the step of order 3
 
 
 def _tolerance(system: CellSystem, h: Array, rtol: Array) -> Array:
-    """That of the linear solves, relative to the change in a step."""
-    return jnp.maximum(0.1 * rtol, max(1e-9, 30 * float(np.finfo(system.dtype).eps)))
+    """That of the linear solves, relative to the change in a step.
+
+    A shorter step does not lessen their share of the error, so it must be far below rtol.
+    """
+    return jnp.maximum(jnp.where(rtol > 0, 1e-4 * rtol, 1e-9), 30 * np.finfo(system.dtype).eps)
 
 
 def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, tol: Array) -> Trial:

@@ -54,11 +54,12 @@ def next_sizes(system: System, state: State, old: Sizes) -> Sizes:
 
 
 def tolerances(
-    system: System, old: Sizes, new: Sizes, t: Array, h: Array, rtol: Array
+    system: System, old: Sizes, new: Sizes, t: Array, h: Array, rtol: Array, share: Array
 ) -> tuple[Array, Array]:
     """The error allowed in each species' mean, and in its varying part."""
     norm, limits = jnp.maximum(old.norm, new.norm) + system.offsets(), np.finfo(system.dtype)
     floor = _ROUND_OFF * limits.eps * system.round_off(norm, t, h)
+    floor *= jnp.minimum(share / 0.07, 1)  # an estimate's round-off is discounted with it
     underflow = max(1e-145, 100 * float(limits.tiny))  # of squares in float64, or of the state
     varying = rtol * jnp.maximum(old.spread, new.spread) + floor + underflow
     # Where there is a pattern, however faint, the mean must be right on a scale nearer to its own.

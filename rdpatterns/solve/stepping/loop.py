@@ -88,13 +88,13 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
     longest = stepper.limit(system, memory, jnp.minimum(clock.h, leg.longest_step) / 0.97)
     count = jnp.ceil((leg.until - clock.t) / longest)
     h = (leg.until - clock.t) / count
-    trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h, leg.rtol))
-    assert trial.error is not None
-    new = control.next_sizes(system, trial.state, old)
     shortest = 64 * np.finfo(float).eps * jnp.maximum(clock.t, leg.first_step)
     # Near a singular moment, a falling tolerance would only put off the step across it.
     rtol = control.step_tolerance(leg.rtol, clock.spent * (h > 1e4 * shortest), leg.allowance)
-    for_mean, for_spread = control.tolerances(system, old, new, clock.t, h, rtol)
+    trial = stepper.attempt(system, state, memory, clock.t, h, stepper.prepare(system, h, rtol))
+    assert trial.error is not None
+    new = control.next_sizes(system, trial.state, old)
+    for_mean, for_spread = control.tolerances(system, old, new, clock.t, h, rtol, trial.share)
     # A species that is exactly zero has no scale yet. A short step is all that can be asked.
     unborn = (old.norm == 0) & (
         h <= jnp.minimum(leg.first_step, 4 * leg.rtol * (leg.until - clock.t))
