@@ -47,7 +47,7 @@ def _growth(problem: Problem, grids: tuple[int, int], repeats: int, fixed: bool)
         large = cells == grids[1]
         for share in (1e-9, 0.025 if large else 0.5):
             end = share * problem.end
-            options = {"dt": problem.end / 200} if fixed else {}
+            options = {"dt": problem.end / 200} if fixed else {"stepper": "adams"}
             calls.append(lambda c=cells, e=end, o=options: problem.run(c, e, **o))
             counts = calls[-1]().attrs
             work.append((counts["steps"] + counts["rejected_steps"]) * cells**problem.ndim)

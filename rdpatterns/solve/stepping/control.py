@@ -70,6 +70,7 @@ def tolerances(
 
 def step_tolerance(rtol: Array, spent: Array, allowance: Array) -> Array:
     """rtol for one step, after steps whose errors sum to `spent` times their own tolerances."""
+    spent = jnp.maximum(spent, ALLOWANCE)  # or the first few steps would make most of the error
     return rtol / jnp.minimum(1 + spent / allowance, _MOST_TIGHTENING)
 
 
