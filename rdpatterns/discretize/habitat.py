@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import Error, located
 from ..formulas import expression as ex
+from ..formulas.derivative import differentiate
 from ..formulas.expression import Expr, evaluate
 from ..model.model import Model
 from ..model.parameters import is_array
 from ..space.axes import time_dim
 from ..space.boundary import Condition
-from ..space.box import Box, as_box
-from ..space.domain import Domain
+from ..space.box import Box, as_box, fitted
+from ..space.domain import Domain, Layout
 from ..space.sampling import on_cells, stretched
 from ..storage.maps.arrays import read_array
 from ..storage.maps.calendars import model_times
@@ -132,16 +133,56 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
         return model
     if box is None or habitat is None:
         raise Error("A model that varies in space or time needs a box with a size and cells.")
-    middle = {"t": 0.0, **{axis: side / 2 for axis, side in zip(box.axes, box.size, strict=True)}}
+    sides = zip(box.axes, box.corner, box.size, strict=True)
+    middle = {"t": 0.0, **{axis: low + side / 2 for axis, low, side in sides}}
     values = {name: float(habitat.inside(habitat.at_start()[name]).mean()) for name in model.arrays}
     return model.replace(
         parameters={**model.given, **values, **{k: middle[k] for k in model.coordinates}}
     )
 
 
+def _fitted(model: Model, box: Domain) -> Domain:
+    parts, velocities = getattr(model, "complex_fields", ()), getattr(model, "velocities", {})
+    for name, velocity in velocities.items():
+        if any(rule.species == velocity for rule in box.rules):
+            raise Error(
+                f"boundary: {velocity} follows from the conditions on {name}. Give those instead."
+            )
+    return fitted(box, model.species, parts, velocities)
+
+
+def read_layout(model: Model, box: Domain) -> Layout:
+    """The layout that agrees with `read_walls`, which the names of the species alone cannot tell."""
+    return _fitted(model, box).layout(model.species)
+
+
+def _for_velocity(model: Model, side: Condition) -> Condition:
+    """The derivative of a condition in time."""
+    velocities = getattr(model, "velocities", {})
+
+    def rate(tree: Expr) -> Expr:
+        arrays = tree.names & model.arrays.keys()
+        unknown = {n for n in arrays if time_dim(loaded(model.arrays[n], n)) is not None}
+        if unknown := unknown | tree.names & set(model.species) - velocities.keys():
+            raise Error(
+                f"boundary: an equation of second order in time needs the rate of change of its "
+                f"boundary values, and that of '{min(unknown)}' is unknown. Write a formula in t."
+            )
+        carried = (differentiate(tree, u) * ex.name(v) for u, v in velocities.items())
+        return ex.add(ex.ZERO if "t" in model.given else differentiate(tree, "t"), *carried)
+
+    if rate(side.rate) is not ex.ZERO:
+        raise Error(
+            "boundary: with an equation of second order in time, the rate of a Robin wall cannot "
+            "change in time. Make it constant."
+        )
+    return replace(side, **{key: rate(tree) for key, tree in side.data().items()})
+
+
 def read_walls(model: Model, box: Domain, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
+    box, resting = _fitted(model, box), model.equilibrium_names
     model.check_species({rule.species for rule in box.rules if rule.species}, "boundary")
-    resting = model.equilibrium_names
+    velocities = set(getattr(model, "velocities", {}).values())
 
     def tree(source: Any) -> Expr:
         read = model.parse(source, "boundary", [*resting, *box.lengths()])
@@ -153,10 +194,40 @@ def read_walls(model: Model, box: Domain, equilibrium: Callable[[], Mapping[str,
             read, {key: ex.number(value) for key, value in (known | lengths).items()}
         )
 
-    def parsed(side: Condition) -> Condition:
-        return Condition(side.kind, tree(side.value), tree(side.rate))
+    def parsed(name: str, side: Condition) -> Condition:
+        trees = {key: tree(source) for key, source in side.data().items()}
+        read = Condition(side.kind, rate=tree(side.rate), **trees)
+        return _for_velocity(model, read) if name in velocities else read
 
-    walls = tuple(
-        tuple(tuple(map(parsed, sides)) for sides in box.conditions(name)) for name in model.species
+    return tuple(
+        tuple(tuple(parsed(name, side) for side in sides) for sides in box.conditions(name))
+        for name in model.species
     )
-    return walls
+
+
+def read_growth(model: Model, box: Domain) -> Expr | None:
+    """The factor on each side, in t and the constant parameters. None if the box does not grow."""
+    if (source := getattr(box, "growth", None)) is None:
+        return None
+    tree = model.parse(source, "growth")
+    if "t" in (*model.given, *model.species):
+        raise Error("growth: t must be the time, and the model has a 't' of its own. Rename that.")
+    if others := sorted(tree.names - {"t", *model.parameters}):
+        raise Error(
+            f"growth: it may use t and the constant parameters, and not '{others[0]}'. The whole "
+            "box grows by one factor."
+        )
+    if not abs((first := float(growth_at(model, tree, 0.0))) - 1) <= 1e-12:
+        usable = 0 < first < np.inf
+        fix = f"Divide it by {first:.15g}, and multiply the size by that" if usable else ""
+        raise Error(
+            f"growth must be 1 at t = 0, where the box has its given size, and it is {first:.15g}. "
+            + (fix or 'Write it as in "1 + t/10" or "exp(t/10)"')
+            + "."
+        )
+    return tree
+
+
+def growth_at(model: Model, growth: Expr, times: Any) -> np.ndarray:
+    (factors,) = evaluate([growth], {**model.parameters, "t": np.asarray(times, float)})
+    return np.array(np.broadcast_to(factors, np.shape(times)), float)

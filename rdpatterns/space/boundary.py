@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import Error, choice, suggest
@@ -13,6 +13,12 @@ from ..tomlfile import plain, table
 AXES = ("x", "y", "z")
 KINDS = ("neumann", "periodic", "dirichlet", "flux", "robin", "outflow")
 _SYNONYMS = {"zero-flux": "neumann", "no-flux": "neumann"}
+#: The names for a pair of conditions, each with what is zero besides the field.
+PAIRS = {"clamped": "gradient", "hinged": "laplacian"}
+_NAMES = (*KINDS, *_SYNONYMS, *PAIRS)
+#: The conditions that may stand beside each second one.
+_SECOND = {"gradient": ("dirichlet", "flux", "neumann"), "laplacian": ("dirichlet",)}
+EDGE = "edge"
 _PLACES: dict[str, tuple[int | None, int | None]] = {
     "default": (None, None),
     **{axis: (i, None) for i, axis in enumerate(AXES)},
@@ -27,26 +33,74 @@ class Condition:
 
     "dirichlet": u = value. "flux": the inward flux is the value. "robin": it is rate·(value - u).
     "neumann": it is zero. "outflow": the gradient is zero, and advection passes through.
+
+    An equation of fourth order has a second condition: `gradient`, the derivative along the outward
+    normal, or `laplacian`. Each is None unless it was stated.
     """
 
     kind: str
     value: Any = 0.0
     rate: Any = 0.0
+    gradient: Any = None
+    laplacian: Any = None
+
+    def data(self) -> dict[str, Any]:
+        """The values that it states, by field. With all of them zero, it is homogeneous."""
+        values = {"value": self.value, "gradient": self.gradient, "laplacian": self.laplacian}
+        return {key: value for key, value in values.items() if value is not None}
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A condition and where it applies. None stands for all. Side 0 is at 0, and side 1 at L."""
+    """A condition and where it applies. None stands for all. Side 0 is the lower one.
+
+    A rule with `edge` holds on the edge of the mask, and all others on the walls of the box.
+    """
 
     species: str | None
     axis: int | None
     side: int | None
     condition: Condition
+    edge: bool = False
+
+
+def _is_value(source: Any) -> bool:
+    return isinstance(source, str) or (
+        hasattr(source, "__float__") and not getattr(source, "ndim", 0)
+    )
+
+
+def _is_boundary(source: Any) -> bool:
+    if isinstance(source, str):
+        return source.strip().casefold().replace("_", "-").replace(" ", "-") in _NAMES
+    return isinstance(source, Mapping | list | tuple)
+
+
+def _states_second(source: Mapping[Any, Any]) -> bool:
+    """A species may be called gradient too. Its key then holds a boundary, and no value."""
+    return any(str(k).lower() in _SECOND and not _is_boundary(v) for k, v in source.items())
+
+
+def _with_second(source: Mapping[Any, Any]) -> Condition:
+    first = {str(key).lower(): value for key, value in source.items()}
+    name = next(key for key in _SECOND if key in first)
+    value, kind = first.pop(name), next(iter(first), "neumann")
+    if len(source) > 2 or kind not in _SECOND[name] or "neumann" in first:
+        raise Error(
+            f"A wall cannot have {' with '.join(map(str, source))}. Give dirichlet with gradient, "
+            "dirichlet with laplacian, flux with gradient, or gradient alone, in a table of their "
+            'own, as in {"x": {"dirichlet": 0, "gradient": 0}}.'
+        )
+    if not _is_value(value):
+        raise Error(f"A wall's {name} takes a number or a formula, not {value!r:.60}.")
+    return replace(_condition(first or kind), **{name: plain(value)})
 
 
 def _condition(source: Any) -> Condition:
     if isinstance(source, str):
-        kind = choice(source, (*KINDS, *_SYNONYMS), "boundary")
+        kind = choice(source, _NAMES, "boundary")
+        if kind in PAIRS:
+            return _with_second({"dirichlet": 0, PAIRS[kind]: 0})
         if kind in ("flux", "robin"):
             raise Error(
                 f'A {kind} boundary needs values: {{"flux": 0.1}} or '
@@ -58,16 +112,17 @@ def _condition(source: Any) -> Condition:
     values = table(value, "robin", ("rate", "value")) if kind == "robin" else {"value": value}
     if kind == "robin" and "rate" not in values:
         raise Error("A robin boundary needs a rate: its inward flux is rate*(value - u).")
-    if not all(
-        isinstance(v, str) or (hasattr(v, "__float__") and not getattr(v, "ndim", 0))
-        for v in values.values()
-    ):
+    if not all(map(_is_value, values.values())):
         raise Error(f"A {kind} boundary takes numbers or formulas, not {value!r:.60}.")
     return Condition(kind, **plain(values))
 
 
 def read_rules(
-    source: Any, species: str | None = None, axis: int | None = None, side: int | None = None
+    source: Any,
+    species: str | None = None,
+    axis: int | None = None,
+    side: int | None = None,
+    edge: bool = False,
 ) -> Iterator[Rule]:
     """The rules in a name, a list with one entry per axis or side, or nested tables."""
     if isinstance(source, str) or (
@@ -75,14 +130,16 @@ def read_rules(
         and len(source) == 1
         and str(next(iter(source))).lower() in KINDS
     ):
-        yield Rule(species, axis, side, _condition(source))
+        yield Rule(species, axis, side, _condition(source), edge)
+    elif isinstance(source, Mapping) and _states_second(source):
+        yield Rule(species, axis, side, _with_second(source), edge)
     elif (
         isinstance(source, list | tuple)
         and side is None
         and 1 <= len(source) <= (3 if axis is None else 2)
     ):
         for i, item in enumerate(source):
-            yield from read_rules(item, species, *((i, None) if axis is None else (axis, i)))
+            yield from read_rules(item, species, *((i, None) if axis is None else (axis, i)), edge)
     elif isinstance(source, Mapping):
         for key, item in source.items():
             if place := _PLACES.get(str(key).lower().replace("−", "-")):
@@ -93,9 +150,12 @@ def read_rules(
                         new if new is not None else old
                         for new, old in zip(place, (axis, side), strict=True)
                     ),
+                    edge=edge,
                 )
+            elif key == EDGE and not edge:
+                yield from read_rules(item, species, axis, side, True)
             elif species is None and isinstance(item, str | Mapping | list | tuple):
-                yield from read_rules(item, canonical(str(key)), axis, side)
+                yield from read_rules(item, canonical(str(key)), axis, side, edge)
             else:
                 raise Error(
                     f"Unknown key '{key}' in the boundary. {suggest(key, [*_PLACES, *KINDS])}"
@@ -106,12 +166,41 @@ def read_rules(
         )
 
 
-def condition_on(rules: tuple[Rule, ...], species: str | None, axis: int, side: int) -> Condition:
+def _for_parts(rules: Sequence[Rule], name: str) -> Iterator[Rule]:
+    """What the rules for all species, and then those for a complex field, say of its parts."""
+    for rule in (r for owner in (None, name) for r in rules if r.species == owner):
+        zero = replace(rule.condition, **dict.fromkeys(rule.condition.data(), 0.0))
+        yield replace(rule, species=f"{name}_real")
+        yield replace(rule, species=f"{name}_imag", condition=zero)
+
+
+def rules_among(
+    rules: Sequence[Rule],
+    species: Sequence[str],
+    complex_fields: Iterable[str],
+    velocities: Mapping[str, str],
+) -> tuple[Rule, ...]:
+    """The rules, each for a species or for all. A velocity gets the very conditions of its field."""
+    if EDGE in species:
+        rules = [
+            replace(r, species=EDGE, edge=False) if r.edge and not r.species else r for r in rules
+        ]
+    for name in complex_fields:  # of two rules that are equally specific, the later one holds
+        rules = [*_for_parts(rules, name), *(r for r in rules if r.species != name)]
+    for name, velocity in velocities.items():
+        rules = [*rules, *(replace(r, species=velocity) for r in rules if r.species == name)]
+    return tuple(rules)
+
+
+def condition_on(
+    rules: tuple[Rule, ...], species: str | None, axis: int, side: int, edge: bool = False
+) -> Condition:
     """The condition of the most specific rule that applies, or zero flux."""
     fitting = [
         r
         for r in rules
         if r.species in (None, species) and r.axis in (None, axis) and r.side in (None, side)
+        if r.edge == edge
     ]
     best = max(
         fitting[::-1],

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..errors import Error, no_more_keywords, whole_number
-from ..formulas.parser import positive
+from ..errors import Error, choice, no_more_keywords, whole_number
+from ..formulas.parser import constant, positive
 from ..tomlfile import plain
-from .boundary import AXES, Condition, Rule, condition_on, read_rules
-from .domain import Measures
+from .boundary import AXES, PAIRS, Condition, Rule, condition_on, read_rules, rules_among
+from .domain import Domain, Measures
 from .lattice import Lattice
+from .radial import shell_volumes
 
 
 def _per_axis(value: Any) -> list[Any]:
@@ -21,7 +24,25 @@ def _per_axis(value: Any) -> list[Any]:
     return list(value) if several else [value]
 
 
-@dataclass(frozen=True, init=False, eq=False)
+def _read_origin(origin: Any, count: int) -> tuple[float, ...]:
+    places = [constant(place, "box origin") for place in _per_axis(origin)]
+    if not isinstance(origin, list | tuple | np.ndarray):
+        places *= count
+    if len(places) != count:
+        raise Error(
+            f"The box has {count} sizes, and its origin {len(places)} coordinates. "
+            "Give one of each per axis."
+        )
+    return tuple(places)
+
+
+def _read_radial(radial: Any) -> int:
+    if str(radial).strip().removesuffix(".0") not in ("2", "3"):
+        raise Error(f"radial must be 2, for a disc, or 3, for a ball, not {radial!r:.60}.")
+    return int(float(radial))
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Box:
     """The box (0, Lx) × (0, Ly) × (0, Lz), with 1 to 3 axes, cut into equal cells.
 
@@ -34,16 +55,26 @@ class Box:
         boundary: "neumann", for zero flux; "periodic"; "outflow"; {"dirichlet": value};
             {"flux": inward flux}; or {"robin": {"rate": h, "value": g}}, for an inward flux of
             h (g - u). Or a dict that gives those by axis ("x"), by side ("x-", "x+") or by
-            species, nested in any order. What it leaves out has zero flux.
-        mask: The habitat, as a condition on the coordinates, an array or a file. Its edge has
-            zero flux, and results are NaN outside it.
+            species, nested in any order. What it leaves out has zero flux. For fourth order there
+            are "clamped", "hinged", and the keys "gradient" and "laplacian".
+        mask: The habitat, as a condition on the coordinates, an array or a file. Results are NaN
+            outside it. Its edge has zero flux, or what the boundary gives under "edge".
+        origin: The lower corner, x first. By default 0.
+        growth: A formula in t and the parameters, which is 1 at t = 0. It multiplies each side,
+            and all positions.
+        radial: 2 for a disc and 3 for a ball, on which the fields depend on the radius x alone.
+            With an origin above 0 it is an annulus or a shell.
     """
 
     size: tuple[float, ...]
     cells: tuple[int, ...]
     boundary: Any
     mask: Any
+    origin: tuple[float, ...] | None
+    growth: str | float | None
+    radial: int | None
     rules: tuple[Rule, ...] = field(repr=False)
+    _fitted: bool = field(repr=False)
 
     def __init__(
         self,
@@ -51,6 +82,10 @@ class Box:
         cells: int | Sequence[int] | None = None,
         boundary: Any = "neumann",
         mask: Any = None,
+        *,
+        origin: float | str | Sequence[float | str] | None = None,
+        growth: str | float | None = None,
+        radial: int | None = None,
         **unknown: object,
     ) -> None:
         no_more_keywords(unknown, Box.__init__)
@@ -72,12 +107,46 @@ class Box:
             raise Error(f"boundary: the box has no axis {AXES[beyond[0] or 0]}.")
         object.__setattr__(self, "size", tuple(sides))
         object.__setattr__(self, "cells", tuple(whole_number(n, "cells", 1) for n in counts))
-        named = rules[0].condition.kind if isinstance(boundary, str) else plain(boundary)
-        self.__dict__.update(boundary=named, rules=rules, mask=mask)
+        named = plain(boundary)
+        if isinstance(boundary, str):
+            paired = len(rules[0].condition.data()) > 1
+            named = choice(boundary, PAIRS, "boundary") if paired else rules[0].condition.kind
+        self.__dict__.update(
+            boundary=named,
+            rules=rules,
+            mask=mask,
+            origin=None if origin is None else _read_origin(origin, len(sides)),
+            growth=growth if isinstance(growth, str | None) else constant(growth, "box growth"),
+            radial=None if radial is None else _read_radial(radial),
+            _fitted=False,
+        )
+        if self.radial:
+            self._check_radial()
+
+    def _check_radial(self) -> None:
+        if self.ndim != 1:
+            raise Error(
+                f"A radial box has one axis, the radius, and this one has {self.ndim}. Give one "
+                "size and one cell count."
+            )
+        if self.corner[0] < 0:
+            raise Error("The origin of a radial box is its inner radius. Make it zero or positive.")
+        if any(rule.condition.kind == "periodic" for rule in self.rules):
+            raise Error('A radial box cannot be periodic. Use "neumann", for zero flux.')
+        closed = Condition("neumann")
+        if self._has_centre and any(r.side == 0 and r.condition != closed for r in self.rules):
+            raise Error(
+                "boundary: the centre of a radial box has no wall. Give the condition at the rim, "
+                '"x+", or cut a hole with an origin above 0.'
+            )
+
+    @property
+    def _has_centre(self) -> bool:
+        return bool(self.radial) and self.corner[0] == 0
 
     def _key(self) -> tuple[Any, ...]:
         mask = self.mask if isinstance(self.mask, str) else id(self.mask)
-        return self.size, self.cells, self.rules, mask
+        return self.size, self.cells, self.rules, mask, self.corner, self.growth, self.radial
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Box) and self._key() == other._key()
@@ -85,13 +154,44 @@ class Box:
     def __hash__(self) -> int:
         return hash(self._key())
 
+    def among(
+        self,
+        species: Sequence[str],
+        complex_fields: Sequence[str] | None = None,
+        velocities: Mapping[str, str] | None = None,
+    ) -> Box:
+        """The box with its rules read for these species. See `boundary.rules_among`."""
+        if self._fitted:
+            return self
+        if complex_fields is None:  # a name that is no species can stand for nothing else
+            names = dict.fromkeys(rule.species for rule in self.rules if rule.species)
+            complex_fields = [n for n in names if n not in species and f"{n}_imag" in species]
+        rules = rules_among(self.rules, species, complex_fields, velocities or {})
+        for rule in (rule for rule in rules if rule.edge):
+            if self.mask is None:
+                raise Error(
+                    'boundary: "edge" is the edge of a mask, and the box has none. Give it a mask, '
+                    'or write "default" for the walls of the box.'
+                )
+            if rule.axis is not None or rule.condition.kind == "periodic":
+                raise Error(
+                    'boundary: the "edge" of a mask has no axes or sides, and cannot be periodic. '
+                    "Give one condition for each species. Its values may depend on the place."
+                )
+        fitted = copy.copy(self)
+        fitted.__dict__.update(rules=rules, _fitted=True)
+        return fitted
+
     def condition(self, species: str | None, axis: int, side: int) -> Condition:
+        if self._has_centre and side == 0:
+            return Condition("neumann")
         return condition_on(self.rules, species, axis, side)
 
     def kinds(self, species: Sequence[str]) -> tuple[str, ...]:
         """The kind of boundary along each axis, x first. Empty for one that has several."""
+        box = self.among(species)
         kinds = (
-            {self.condition(name, axis, side).kind for name in species for side in (0, 1)}
+            {box.condition(name, axis, side).kind for name in species for side in (0, 1)}
             for axis in range(self.ndim)
         )
         return tuple(found.pop() if len(found) == 1 else "" for found in kinds)
@@ -102,8 +202,9 @@ class Box:
         return tuple(tuple(self.condition(species, a, side) for side in (0, 1)) for a in axes)
 
     def layout(self, species: Sequence[str]) -> Lattice:
+        box = self.among(species)
         for index, axis in enumerate(self.axes):
-            sides = (side for name in species for side in self.conditions(name)[index])
+            sides = (box.condition(name, index, side) for name in species for side in (0, 1))
             if len({side.kind == "periodic" for side in sides}) > 1:
                 raise Error(
                     f"boundary: if {axis} is periodic, it is so on both sides, for every species."
@@ -120,6 +221,27 @@ class Box:
     @property
     def ndim(self) -> int:
         return len(self.size)
+
+    @property
+    def dimensions(self) -> int:
+        """Those of the space that it stands for: a radial box has one axis for two or three."""
+        return self.radial or self.ndim
+
+    @property
+    def corner(self) -> tuple[float, ...]:
+        """The lower corner, whether or not an origin was given."""
+        return self.origin or (0.0,) * self.ndim
+
+    def volumes(self) -> np.ndarray:
+        """Those of the cells at t = 0: one number, or one for each cell of a radial box."""
+        if not self.radial:
+            return np.array(math.prod(self.spacing))
+        return shell_volumes(self.centres()["x"], self.spacing[0], self.radial)
+
+    def volume(self, mask: np.ndarray | None = None) -> float:
+        """That of the habitat at t = 0. `mask` is true in its cells."""
+        inside = True if mask is None else mask
+        return float(np.broadcast_to(self.volumes(), self.shape).sum(where=inside))
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -141,8 +263,8 @@ class Box:
 
     def centres(self) -> dict[str, np.ndarray]:
         """The cell centres along each axis."""
-        rows = zip(self.axes, self.cells, self.spacing, strict=True)
-        return {axis: (np.arange(n) + 0.5) * h for axis, n, h in rows}
+        rows = zip(self.axes, self.cells, self.spacing, self.corner, strict=True)
+        return {axis: low + (np.arange(n) + 0.5) * h for axis, n, h, low in rows}
 
     def mesh(self) -> dict[str, np.ndarray]:
         """The cell centres, shaped to broadcast against a field."""
@@ -150,16 +272,35 @@ class Box:
         return {axis: c.reshape((-1,) + (1,) * i) for i, (axis, c) in enumerate(centres)}
 
     def with_cells(self, cells: int | Sequence[int]) -> Box:
-        return Box(self.size, cells, self.boundary, self.mask)
+        return self.replace(cells=cells)
+
+    def replace(self, **arguments: Any) -> Box:
+        """A copy with some of the constructor's arguments replaced."""
+        return Box(**{**self.to_dict(), **arguments})
 
     def to_dict(self) -> dict[str, Any]:
         """The [box] table of a run file."""
         sides = {"size": self.size, "cells": self.cells or None, "boundary": self.boundary}
-        return sides if self.mask is None else {**sides, "mask": self.mask}
+        others = {key: getattr(self, key) for key in ("mask", "origin", "growth", "radial")}
+        return sides | {key: value for key, value in others.items() if value is not None}
+
+    def __repr__(self) -> str:
+        shown = {"size": 0, "cells": 0, "boundary": 0, "mask": 0} | self.to_dict()
+        return f"Box({', '.join(f'{key}={getattr(self, key)!r}' for key in shown)})"
 
     def __str__(self) -> str:
         text = " × ".join(f"{side:.6g}" for side in self.size)
         return f"{text} with {' × '.join(map(str, self.cells))} cells" if self.cells else text
+
+
+def fitted(
+    domain: Domain,
+    species: Sequence[str],
+    complex_fields: Sequence[str],
+    velocities: Mapping[str, str],
+) -> Domain:
+    """The domain with its rules read for these species, if it has more than one reading."""
+    return domain.among(species, complex_fields, velocities) if isinstance(domain, Box) else domain
 
 
 def as_box(box: object) -> Box:

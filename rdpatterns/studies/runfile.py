@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PRESETS = Path(__file__).parent / "presets"
-BOX_KEYS = ("size", "cells", "boundary", "mask")
+BOX_KEYS = ("size", "cells", "boundary", "mask", "origin", "growth", "radial")
 
 
 def presets() -> list[str]:
@@ -86,7 +86,7 @@ class RunFile:
 
 def _changed_box(box: Box | None, name: str, text: str) -> Box:
     value: str | list[str] = text
-    if name == "cells" or (name == "size" and text.startswith("[")):
+    if name == "cells" or (name in ("size", "origin") and text.startswith("[")):
         value = read_list(text)
     elif name == "size" and box:  # one length for all sides, in which a comma is a decimal one
         value = [text] * box.ndim

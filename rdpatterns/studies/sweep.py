@@ -126,7 +126,7 @@ def _job(problem: Problem, options: Mapping[str, Any]) -> Job:
             {name: _in_memory(source, name, box) for name, source in given.items()}
             for given in (model.arrays, sources(model, options.get("initial")))
         )
-        box = Box(box.size, box.cells, box.boundary, _in_memory(box.mask, "mask", box))
+        box = box.replace(mask=_in_memory(box.mask, "mask", box))
     shared = {**options, "initial": initial, "end": settings.end, "seed": settings.seed}
     shared |= {"save_every": settings.save_every, "verify": settings.verify}
     if (at := options.get("at")) is not None:  # it moves with the parameters

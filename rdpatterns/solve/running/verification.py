@@ -15,7 +15,6 @@ from ...display import show
 from ...errors import Notice
 from ...model.parameters import is_array
 from ...notes import Note
-from ...space.box import Box
 from ...space.refinement import coarsened, refined
 from ..options import DEFAULT_RTOL, Settings
 from ..setup.problem import Problem, pose
@@ -105,7 +104,7 @@ def _posed(problem: Problem, settings: Settings, finer: Callable[..., Any] | Non
             arrays[name] = xr.DataArray(frames, {"time": times}, ("time", *box.dims))
         elif finer:
             arrays[name] = finer(arrays[name], False)
-    box = Box(box.size, [n * (2 if finer else 1) for n in box.cells], box.boundary, mask)
+    box = box.replace(cells=[n * (2 if finer else 1) for n in box.cells], mask=mask)
     options = {"at": problem.at, "device": problem.device, **settings.to_dict()}
     return Integrator(pose(model.with_parameters(**arrays), box, initial, **options))
 
