@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from ..space.transform import Array, along
 from .scheme import SPECTRAL, Scheme
 from .system import ALL_TIMES, Fields, Numbers, State, System, Window, total
-from .terms import symbol
 
 
 class ModalSystem(System):
@@ -24,9 +23,8 @@ class ModalSystem(System):
         self.basis, stencil = self._whole.truncated(scheme.truncation), scheme.method != SPECTRAL
         super().__init__(scheme, numbers, window)
         self.shape = self.basis.shape
-        own = slice(None, None, len(self.kinetics.species) + 1)
         self._decay = [
-            self.by_species(self.constants(symbol(scheme.transport, axis, 2)[own])) * k2
+            self.by_species(self.constants(scheme.transport.own(axis))) * k2
             for axis, k2 in enumerate(
                 scheme.layout.eigenvalues(numbers, stencil, scheme.truncation)
             )

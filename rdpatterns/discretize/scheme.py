@@ -44,7 +44,6 @@ class Scheme:
     def obstacle(self) -> str:
         """What keeps a transform from diagonalising the transport. Empty if nothing does."""
         terms = [term.obstacle(self.constant) for term in terms_of(self.transport)]
-        terms += [t.name for t in terms_of(self.transport) if t.symbol(0).keys() - {2}]
         if reason := next(filter(None, [self.layout.obstacle, *terms]), ""):
             return reason
         for row in self.walls:

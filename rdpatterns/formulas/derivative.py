@@ -34,7 +34,8 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 STEPS = frozenset({"sign", "floor", "ceil", "heaviside", *COMPARISONS, *LOGIC})
 
 
-def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
+def chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
+    """The derivative of a node, given those of its arguments."""
     args = node.args
     match node.op:
         case "add":
@@ -57,6 +58,9 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
             return (args[1] * slopes[0] - args[0] * slopes[1]) / (args[0] ** 2 + args[1] ** 2)
         case "mod":
             return slopes[0] - call("floor", args[0] / args[1]) * slopes[1]
+        case "opaque":
+            parts = (Expr("opaque", args, node.value.slope(i)) * d for i, d in enumerate(slopes))
+            return add(*parts)
         case op:
             return _SLOPES[op](args[0], node) * slopes[0]
 
@@ -66,7 +70,7 @@ def differentiate(expression: Expr, variable: str) -> Expr:
     def rule(node: Expr, slopes: list[Expr]) -> Expr:
         if variable not in node.names or node.op in STEPS:
             return ZERO
-        return ONE if node.op == "name" else _chain_rule(node, slopes)
+        return ONE if node.op == "name" else chain_rule(node, slopes)
 
     return fold([expression], rule)[0]
 

@@ -41,12 +41,13 @@ class Expr:
     and a subexpression that is repeated is evaluated once.
     """
 
-    __slots__ = ("__weakref__", "args", "depth", "names", "op", "value")
+    __slots__ = ("__weakref__", "args", "depth", "names", "op", "ops", "value")
     _interned: ClassVar[weakref.WeakValueDictionary[Any, Expr]] = weakref.WeakValueDictionary()
     op: str
     args: tuple[Expr, ...]
     value: Any
     names: frozenset[str]
+    ops: frozenset[str]  # all that occur in it
     depth: int
 
     def __new__(cls, op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
@@ -56,6 +57,7 @@ class Expr:
             node.op, node.args, node.value = op, args, value
             own = frozenset([value] if op == "name" else [])
             node.names = own.union(*(arg.names for arg in args))
+            node.ops = frozenset([op]).union(*(arg.ops for arg in args))
             node.depth = 1 + max((arg.depth for arg in args), default=0)
             cls._interned[op, args, value] = node
         return node
@@ -66,7 +68,7 @@ class Expr:
     def __repr__(self) -> str:
         """A line of assignments that identifies the tree. Shared nodes stand in it once."""
         place = {node: i for i, node in enumerate(walk((self,)))}
-        steps = (f"{n.op}({' '.join(f'#{place[a]}' for a in n.args) or n.value})" for n in place)
+        steps = (f"{n.op}({''.join(f'#{place[a]} ' for a in n.args)}{n.value})" for n in place)
         return f"Expr[{', '.join(steps)}]"
 
     def __add__(self, other: Expr | float) -> Expr:
@@ -197,6 +199,10 @@ def apply(node: Expr, args: Sequence[Any], values: Mapping[str, Any], xp: Any = 
             if exponent is None or isinstance(args[0], float | int):
                 return xp.power(*args)
             return args[0] ** exponent
+        case "opaque":  # a function of parameters that has no formula
+            if hasattr(xp, "exact"):
+                return xp.number(node.value(*map(float, args)))
+            return node.value(*args)
         case "heaviside":
             return (xp.sign(args[0]) + 1) / 2
         case "and":

@@ -24,7 +24,7 @@ from .tokens import Token, mistake, tokenize, unquote
 MAX_NESTING = 40
 MAX_DEPTH = 200
 
-_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _Builder = Callable[..., Expr]
 
 
@@ -41,7 +41,7 @@ def _chained(function: str) -> _Builder:
 
 
 #: Each spelling, with its number of arguments (0 for two or more) and what it builds.
-_CALLS: dict[str, tuple[int, _Builder]] = {
+CALLS: dict[str, tuple[int, _Builder]] = {
     **{f: (1, _plain(f)) for f in (*ex.FUNCTIONS, "heaviside")},
     **{"a" + f[3:]: (1, _plain(f)) for f in ex.FUNCTIONS if f.startswith("arc")},
     **{f: (1, _reciprocal(g)) for f, g in [("sec", "cos"), ("csc", "sin"), ("cot", "tan")]},
@@ -54,6 +54,10 @@ _CALLS: dict[str, tuple[int, _Builder]] = {
     "mod": (2, _plain("mod")),
     "pow": (2, lambda base, exponent: base**exponent),
 }
+#: The operations that have a value at a point.
+_PLAIN = frozenset(
+    ("number", "pi", "add", "neg", "mul", "div", "pow", "heaviside", "minimum", "maximum")
+).union(("arctan2", "mod"), ex.FUNCTIONS, COMPARISONS, ex.LOGIC)
 _HINTS = {
     ",": "Write decimals with a point, as in 0.35; a comma only separates a function's arguments.",
     ".": "A point belongs in a number only; write * for a product.",
@@ -64,7 +68,7 @@ _HINTS = {
 }
 
 
-def _readings(word: str, known: Iterable[str]) -> list[list[str]]:
+def readings_of(word: str, known: Iterable[str]) -> list[list[str]]:
     """Up to two ways to spell `word` as a row of known names."""
     if len(word) > 200:
         return []
@@ -75,7 +79,7 @@ def _readings(word: str, known: Iterable[str]) -> list[list[str]]:
     return tails[0]
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str, known: Iterable[str], optional: Iterable[str]) -> None:
         self.text, self.declared = text, list(known)
         self.known = list(dict.fromkeys([*self.declared, *optional]))
@@ -158,7 +162,7 @@ class _Parser:
         token = self.next
         if token.kind == "number":
             raise self.fail("An operator is missing before this number. Write *, ^ or +.")
-        if token.kind != "name" and token.text not in (*_BRACKETS, "√"):
+        if token.kind != "name" and token.text not in (*BRACKETS, "√"):
             return False
         if divided:
             raise self.fail(
@@ -204,7 +208,7 @@ class _Parser:
             return self.named()
         if self.take("√"):
             return call("sqrt", self.nested(self.atom))
-        if self.next.text in _BRACKETS:
+        if self.next.text in BRACKETS:
             return self.bracketed(several=False)[0]
         raise self.unexpected("a number, a name or a bracket")
 
@@ -214,7 +218,7 @@ class _Parser:
         items = [self.nested(self.disjunction)]
         while several and self.take(","):
             items.append(self.nested(self.disjunction))
-        if not self.take(closing := _BRACKETS[opening.text]):
+        if not self.take(closing := BRACKETS[opening.text]):
             if self.next.kind == "end":
                 raise self.fail(f"This bracket is never closed. Add '{closing}'.", opening)
             raise self.unexpected(f"'{closing}'")
@@ -222,29 +226,29 @@ class _Parser:
 
     def named(self) -> Expr:
         token, following = self.next, self.tokens[self.index + 1]
-        word, opens = token.text, following.text in _BRACKETS
+        word, opens = token.text, following.text in BRACKETS
         if word in self.known:
-            if opens and word in _CALLS:
+            if opens and word in CALLS:
                 raise self.fail(
                     f"'{word}' is both one of your names and a function. "
                     f"Write {word}*(...) for the product, or rename it."
                 )
             self.index += 1
             return ex.name(word)
-        if opens and word.lower() in _CALLS:
+        if opens and word.lower() in CALLS:
             return self.function()
         # Elsewhere an undeclared e is more likely a forgotten parameter than Euler's number.
         if word == "pi" or (word == "e" and following.text == "^"):
             self.index += 1
             return ex.PI if word == "pi" else _EULER
-        if word in _CALLS:
+        if word in CALLS:
             raise self.fail(f"'{word}' is a function. Write {word}(u), or {word}(u)^2 for a power.")
         self.split(token, opens)
         return self.named()
 
     def function(self) -> Expr:
         token = self.next
-        count, build = _CALLS[token.text.lower()]
+        count, build = CALLS[token.text.lower()]
         self.index += 1
         args = self.bracketed(several=True)
         if len(args) != count if count else len(args) < 2:
@@ -257,12 +261,14 @@ class _Parser:
         word = token.text
         # Undeclared coordinates are left out, or a slip such as kt or ax would pass unnoticed.
         parts = {*self.declared, "pi"}
-        readings = _readings(word, parts)
-        for function in _CALLS if opens else ():
+        readings = readings_of(word, parts)
+        for function in CALLS if opens else ():
             if word.endswith(function):
-                readings += [[*head, function] for head in _readings(word[: -len(function)], parts)]
+                readings += [
+                    [*head, function] for head in readings_of(word[: -len(function)], parts)
+                ]
         if not readings:
-            known = [*self.known, *(_CALLS if opens else ())]
+            known = [*self.known, *(CALLS if opens else ())]
             hint = suggest(word, known) if known else "Only numbers and pi can be used here."
             hint += " Write exp(1) for Euler's number." if word == "e" else ""
             raise self.fail(f"Unknown name '{word[:100]}'. {hint}")
@@ -298,10 +304,14 @@ def parse(source: object, known: Iterable[str] = (), optional: Iterable[str] = (
     text = unquote(source)
     if re.fullmatch(r"[-+−]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?", text):
         text = _decimal_comma(text)
-    tree = _Parser(text, known, optional).whole()
+    return checked(Parser(text, known, optional).whole(), text)
+
+
+def checked(tree: Expr, text: str) -> Expr:
+    """The tree of a text, if it is not too deep and its constants are finite."""
     if tree.depth > MAX_DEPTH:
         raise ExpressionError(f"The expression is deeper than the limit of {MAX_DEPTH} operations.")
-    constants = [node for node in ex.walk((tree,)) if not node.names]
+    constants = [node for node in ex.walk((tree,)) if not node.names and node.ops <= _PLAIN]
     if not np.isfinite(ex.evaluate(constants, {})).all():
         raise ExpressionError(
             f"A constant in '{text[:60]}' has no finite value: it is undefined, as 1/0 and "

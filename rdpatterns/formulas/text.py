@@ -1,22 +1,39 @@
-"""An expression tree as text that the parser reads back."""
+"""An expression tree as text that the parser reads back to the same operations."""
 
 from __future__ import annotations
 
 from .expression import COMPARISONS, Expr, fold
 
-_INFIX = {"add": "+", "mul": "*", "div": "/", "pow": "^", "and": "and", "or": "or"}
+_INFIX = {"add": " + ", "mul": "*", "div": "/", "pow": "^", "and": " and ", "or": " or "}
+_INFIX |= {op: f" {op} " for op in COMPARISONS}
+#: How tightly each operation binds. Names and functions bind tighter than all.
+_RANKS = {"or": 0, "and": 1, "not": 2, **dict.fromkeys(COMPARISONS, 3)}
+_RANKS |= {"add": 4, "mul": 5, "div": 5, "neg": 6, "pow": 7}
+
+
+def _rank(node: Expr) -> int:
+    return _RANKS.get("neg" if node.op == "number" and node.value < 0 else node.op, 8)
 
 
 def to_text(expression: Expr) -> str:
     def rule(node: Expr, parts: list[str]) -> str:
         if node.op == "number":
-            return f"({node.value!r})" if node.value < 0 else repr(node.value)
+            return repr(node.value).removesuffix(".0")
         if not parts:
             return node.value or node.op
-        if node.op in _INFIX or node.op in COMPARISONS:
-            return "(" + f" {_INFIX.get(node.op, node.op)} ".join(parts) + ")"
+        if node.op not in _RANKS:
+            return f"{node.op.removesuffix('imum')}({', '.join(parts)})"
+        for i, arg in enumerate(node.args):
+            leading = not i and node.op in ("add", "mul", "div")
+            # Only a sign in front may stand before a product with no brackets.
+            if _rank(arg) < _rank(node) + (not leading) or (
+                i and _rank(arg) == 6 > _rank(node) > 4
+            ):
+                parts[i] = f"({parts[i]})"
+            elif i and node.op == "add" and arg.op == "neg" and _rank(arg.args[0]) == 5:
+                parts[i] = "-" + parts[i][2:-1]
         if node.op in ("neg", "not"):
-            return f"({'-' if node.op == 'neg' else 'not '}{parts[0]})"
-        return f"{node.op.removesuffix('imum')}({', '.join(parts)})"
+            return f"{'-' if node.op == 'neg' else 'not '}{parts[0]}"
+        return _INFIX[node.op].join(parts).replace("+ -", "- ")
 
     return fold([expression], rule)[0]

@@ -18,7 +18,8 @@ from .transport import MOVEMENT
 
 CATALOGUE = Path(__file__).with_name("catalogue")
 #: The top-level keys that describe a model, and those that other kinds of file add.
-MODEL_KEYS = ("model", "name", "nonnegative", "reactions", *MOVEMENT, "parameters", "about")
+_PLAIN_KEYS = ("name", "nonnegative", "calculus", "dimensions", "volume")
+MODEL_KEYS = ("model", *_PLAIN_KEYS, "equations", "reactions", *MOVEMENT, "parameters", "about")
 RUN_KEYS = ("title", "box", "initial", "run")
 
 
@@ -56,19 +57,19 @@ _entry_arguments = functools.cache(file_arguments)
 
 def document_arguments(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The arguments that a file's tables give: a catalogue entry's with changes, or its own."""
-    own = {key: document[key] for key in ("name", "nonnegative") if key in document}
+    own = {key: document[key] for key in _PLAIN_KEYS if key in document}
     if "about" in document:
         own["info"] = Info.from_table(document["about"])
     own |= {key: table(document[key], f"[{key}]") for key in MOVEMENT if key in document}
     given = table(document.get("parameters", {}), "[parameters]")
     parameters = {canonical(name): located_in(folder, value) for name, value in given.items()}
-    if ("model" in document) == ("reactions" in document):
+    if len(forms := document.keys() & {"model", "equations", "reactions"}) != 1:
         raise Error(
-            'Give either model = "name" from the catalogue, above the first table, '
-            "or a [reactions] table, and not both."
+            'Give either model = "name" from the catalogue or equations = "...", above the first '
+            "table, or a [reactions] table, and only one of them."
         )
-    if "reactions" in document:
-        return {"reactions": document["reactions"], "parameters": parameters, **own}
+    if (form := forms.pop()) != "model":
+        return {form: document[form], "parameters": parameters, **own}
     base = _entry_arguments(catalogue_file(document["model"]))
     # A new parameter is welcome if some formula uses it. Otherwise it is a slip.
     text = canonical(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterable, Mapping
@@ -13,11 +14,14 @@ from typing import Any
 import numpy as np
 
 from ..display import show
-from ..errors import Error, located, no_more_keywords, notify, suggest
+from ..errors import Error, choice, located, no_more_keywords, notify, suggest
 from ..formulas.expression import ZERO, Expr, evaluate, substitute
 from ..formulas.parser import interval, parse
+from ..formulas.pde.operators import VOLUME
+from ..formulas.text import to_text
 from ..formulas.tokens import valid_name
 from ..tomlfile import dump_toml, plain, table
+from .equations.system import Space, from_equations, ill_posed, warn_of_products
 from .files import catalogue_file, file_arguments
 from .info import Info
 from .kinetics import Kinetics, Values
@@ -38,11 +42,15 @@ def _by_name(items: object, what: str, title: str) -> dict[str, Any]:
 
 
 class Model:
-    """A reaction-diffusion system, u_t = f + ∇·(D ∇u - a u) + g ξ. Immutable.
+    """A system of `equations`, or u_t = f + ∇·(D ∇u - a u) + g ξ given in its parts. Immutable.
 
     Formulas may use the species, the parameters, the coordinates x, y, z and the time t.
 
     Args:
+        equations: The system as a paper writes it, one equation to a line, in place of reactions,
+            diffusion, advection and taxis. On the left stands u_t, u_tt, 0 for a constraint, or a
+            name to define. On the right there may be Δ, ∇, div, grad, dot, dx, u_xx, mean,
+            integral, convolve(kernel, u), delay(u, tau), the imaginary unit i, and noise.
         reactions: f, for each species.
         diffusion: D, for each species: a number or a formula; a list with one for each axis; or a
             dict with one for each species, for cross-diffusion. A species left out does not
@@ -53,7 +61,10 @@ class Model:
         advection: a, for each species: a list with one velocity for each axis.
         taxis: For each species, what it moves up the gradient of, and its sensitivity χ, as in
             {"u": {"v": "chi"}}. That adds the flux χ u ∇v. v is a species or a parameter.
-        noise: g, for each species. ξ is white in space and time, in Itô's sense.
+        noise: g, for each species. ξ is white in space and time.
+        calculus: "ito" or "stratonovich": the sense in which the noise is meant.
+        dimensions, volume: Those of the space, for the analysis of `convolve` and `integral`
+            without a box. A box overrides them.
         name: A title for tables and figures.
         info: The citation and the meanings of the names.
     """
@@ -72,46 +83,99 @@ class Model:
     definitions: Mapping[str, Expr]
     #: The parameters that are arrays or files.
     arrays: Mapping[str, Any]
+    #: The rates at a state that is uniform and steady. For a constraint, the side that is zero.
     kinetics: Kinetics
     transport: Transport
+    #: The text of the equations. It is empty for a model that was given in its parts.
+    equations: str
+    #: The two sides of each of those lines, as trees.
+    typed: tuple[tuple[Expr, Expr], ...]
+    #: The fields such as A, whose species are A_real and A_imag.
+    complex_fields: tuple[str, ...]
+    #: For each species of second order in time, the species that is its rate.
+    velocities: Mapping[str, str]
+    space: Space
     name: str
     info: Info
 
     def __init__(
         self,
-        reactions: Mapping[str, Formula],
+        reactions: Mapping[str, Formula] | None = None,
         diffusion: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
         *,
+        equations: str | Iterable[str] | None = None,
         nonnegative: bool | Iterable[str] = False,
         advection: Mapping[str, Any] | None = None,
         taxis: Mapping[str, Mapping[str, Formula]] | None = None,
         noise: Mapping[str, Formula] | None = None,
+        calculus: str = "ito",
+        dimensions: int | None = None,
+        volume: float | str | None = None,
         name: str = "",
         info: Info | None = None,
         **unknown: object,
     ) -> None:
         no_more_keywords(unknown, Model.__init__)
-        reactions = _by_name(reactions, "species", "reactions")
-        if not 1 <= len(reactions) <= MAX_SPECIES:
-            raise Error(
-                f"A model needs 1 to {MAX_SPECIES} species, each with a reaction, as in "
-                f'u = "u*(1 - u)". This one has {len(reactions)}.'
-            )
-        self._set(species=tuple(reactions), name=str(name), info=info or Info())
+        if isinstance(reactions, str) and "=" in reactions and equations is None:
+            reactions, equations = None, reactions
+        given = zip(MOVEMENT, (diffusion, advection, taxis, noise), strict=True)
+        tables = {title: _by_name(entries, "species", title) for title, entries in given}
         sources = _by_name(parameters, "parameter", "parameters")
-        self._set(**vars(read_parameters(sources, self.species)))
-        tables = {}
-        for title, entries in zip(MOVEMENT, (diffusion, advection, taxis, noise), strict=True):
-            tables[title] = _by_name(entries, "species", title)
-            self.check_species(tables[title], title)
-        trees = tuple(self.parse(text, f"reactions.{s}") for s, text in reactions.items())
+        self._set(name=str(name), info=info or Info(), space=Space.read(dimensions, volume))
+        self._set(equations="", typed=(), complex_fields=(), velocities={})
+        if equations is None:
+            trees, transport = self._from_parts(reactions, tables, sources)
+        else:
+            trees, transport = self._from_equations(equations, reactions, tables, sources)
+        sense = choice(str(calculus).replace("ô", "o"), ("ito", "stratonovich"), "calculus")
         self._set(
             kinetics=Kinetics(self.species, trees, self._signed(nonnegative)),
-            transport=read_transport(self.species, self.given, self.parse, tables),
-            **plain({"reactions": reactions, **tables}),
+            transport=dataclasses.replace(transport, stratonovich=sense == "stratonovich"),
         )
         self._check_diffusion()
+
+    def _count_species(self, species: Iterable[str]) -> None:
+        self._set(species=tuple(species))
+        if not 1 <= len(self.species) <= MAX_SPECIES:
+            raise Error(
+                f"A model needs 1 to {MAX_SPECIES} species, each with an equation, as in "
+                f'equations = "u_t = Δu + u*(1 - u)", or a reaction, as in u = "u*(1 - u)". '
+                f"This one has {len(self.species)}."
+            )
+
+    def _transport(self, tables: Mapping[str, Mapping[str, Any]]) -> Transport:
+        for title, entries in tables.items():
+            self.check_species(entries, title)
+        transport = read_transport(self.species, self.given, self.parse, tables)
+        self._set(**plain(tables))
+        return transport
+
+    def _from_parts(
+        self, reactions: object, tables: dict[str, Any], sources: dict[str, Any]
+    ) -> tuple[tuple[Expr, ...], Transport]:
+        reactions = _by_name(reactions, "species", "reactions")
+        self._count_species(reactions)
+        self._set(**vars(read_parameters(sources, self.species)))
+        trees = tuple(self.parse(text, f"reactions.{s}") for s, text in reactions.items())
+        warn_of_products(reactions, self.given)
+        self._set(reactions=plain(reactions))
+        return trees, self._transport(tables)
+
+    def _from_equations(
+        self, equations: object, reactions: object, tables: dict[str, Any], sources: dict[str, Any]
+    ) -> tuple[tuple[Expr, ...], Transport]:
+        parts = {"reactions": reactions, **tables, "noise": None}
+        if both := [title for title, entries in parts.items() if entries]:
+            raise Error(f"A model with equations has its {both[0]} in them. Remove {both[0]}.")
+        system = from_equations(equations, sources)
+        self._count_species(system.equations.sides)
+        self._set(**vars(system.parameters), equations=system.text, typed=system.equations.typed)
+        self._set(complex_fields=system.equations.complex_fields)
+        self._set(velocities=system.equations.velocities)
+        trees, transport = system.on(self.space, self._transport(tables).noise)
+        self._set(**system.tables(trees, transport))
+        return trees, transport
 
     def _set(self, **fields: Any) -> None:
         for key, value in fields.items():
@@ -134,6 +198,8 @@ class Model:
             for species, tree in zip(self.species, self.transport.own(axis), strict=True):
                 known = tree.names <= self.parameters.keys()
                 if known and not 0 <= (value := evaluate([tree], self.parameters)[0]) < math.inf:
+                    if self.equations:
+                        raise ill_posed(self.equations, species, 2, value)
                     raise Error(f"diffusion.{species} is {value:g}. It must be zero or positive.")
         if self.info.rescaled_from and set(self.diffusion_trees) != {ZERO}:
             notify(
@@ -175,7 +241,35 @@ class Model:
     def coordinates(self) -> frozenset[str]:
         """Those of x, y, z and t that the formulas use."""
         trees = (*self.kinetics.reactions, *self.transport.trees())
-        return frozenset().union(*(tree.names for tree in trees)) - {*self.species, *self.given}
+        names = frozenset().union(*(tree.names for tree in trees))
+        return names - {*self.species, *self.given, VOLUME.value}
+
+    @property
+    def calculus(self) -> str:
+        return "stratonovich" if self.transport.stratonovich else "ito"
+
+    @property
+    def algebraic(self) -> tuple[str, ...]:
+        """The species that a constraint gives."""
+        return self.transport.general.algebraic if self.transport.general else ()
+
+    @property
+    def dimensions(self) -> int:
+        """Those of the space in which kernels and derivatives along an axis are meant."""
+        return self.space.chosen(self.transport, self.parameters)
+
+    def in_space(self, dimensions: int, volume: float | None = None) -> Model:
+        """The model on a domain of so many dimensions and this size, where those matter."""
+        if not (self.equations and self.space.matters(self.typed)):
+            return self
+        if self.space == Space(dimensions, volume):
+            return self
+        return self.replace(dimensions=dimensions, volume=volume)
+
+    def refuse_general(self, what: str, fix: str = "") -> None:
+        """For what knows only reactions and a diffusion matrix."""
+        if general := self.transport.general:
+            raise Error(f"{what} cannot treat {' or '.join(general.features)}. {fix}".strip())
 
     @property
     def uniform(self) -> bool:
@@ -192,10 +286,12 @@ class Model:
     @property
     def diffusion_trees(self) -> tuple[Expr, ...]:
         """The entries of the diffusion matrix D along x, row by row."""
+        self.refuse_general("An analysis by the diffusion matrix")
         return self.transport.matrix()
 
     def diffusion_matrix(self, state: np.ndarray, values: Values, axis: int = 0) -> np.ndarray:
         """D at states shaped (..., species)."""
+        self.refuse_general("An analysis by the diffusion matrix")
         return self.kinetics.square(self.kinetics.at(self.transport.matrix(axis), state, values))
 
     def freeing(self, name: str) -> tuple[Model, str]:
@@ -217,6 +313,10 @@ class Model:
             ]
             if tree.op == "name" and len(users) == 1:
                 return self, tree.value
+            if self.equations:
+                return self.in_parts(f"Vary a parameter in the equation of {species}.").freeing(
+                    name
+                )
             key = f"d_{species}"
             while key in (*self.given, *self.species):
                 key += "_"
@@ -279,7 +379,22 @@ class Model:
 
     def with_diffusion(self, /, **diffusivities: Any) -> Model:
         """A copy in which the named species have other diffusivities."""
-        return self.replace(diffusion={**self.diffusion, **diffusivities})
+        model = self.in_parts("Change a parameter in the equations.")
+        return model.replace(diffusion={**self.diffusion, **diffusivities})
+
+    def in_parts(self, fix: str = "") -> Model:
+        """The same model, given by its reactions, diffusion, advection, taxis and noise."""
+        if not self.equations:
+            return self
+        self.refuse_general("A model in parts", fix)
+        if any(self.transport.taxis) or self.complex_fields or self.velocities:
+            raise Error(f"This model can only be written as equations. {fix}".strip())
+        parts = {
+            title: dict(getattr(self, title)) for title in ("reactions", "diffusion", "advection")
+        }
+        amplitudes = zip(self.species, self.transport.noise, strict=True)
+        noise = {name: to_text(tree) for name, tree in amplitudes if tree is not ZERO}
+        return self.replace(equations=None, dimensions=None, volume=None, noise=noise, **parts)
 
     def replace(self, **arguments: Any) -> Model:
         """A copy with some of the constructor's arguments replaced."""
@@ -287,11 +402,14 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys and tables of a model file, which are also the constructor's arguments."""
+        titles = ("noise",) if self.equations else ("reactions", *MOVEMENT)
+        optional = {"equations": self.equations, **vars(self.space)}
+        optional["calculus"] = self.calculus * self.transport.stratonovich
         return {
             "name": self.name,
             "nonnegative": self.nonnegative == self.species or list(self.nonnegative) or False,
-            "reactions": dict(self.reactions),
-            **{title: dict(getattr(self, title)) for title in MOVEMENT},
+            **{key: value for key, value in optional.items() if value},
+            **{title: dict(getattr(self, title)) for title in titles},
             "parameters": dict(self.given),
         }
 
@@ -301,7 +419,8 @@ class Model:
 
     def _key(self) -> tuple[Any, ...]:
         arrays = frozenset((name, id(source)) for name, source in self.arrays.items())
-        return self.kinetics, self.transport, frozenset(self.parameters.items()), arrays
+        space = self.space if self.transport.general else None
+        return self.kinetics, self.transport, frozenset(self.parameters.items()), arrays, space
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -314,7 +433,9 @@ class Model:
 
     def __repr__(self) -> str:
         lines = [f"Model {self.name}".strip()]
-        for species in self.species:
+        lines += [f"  {line}" for line in self.equations.splitlines() if line]
+        lines += [f"  noise: {show(dict(self.noise))}"] if self.equations and self.noise else []
+        for species in () if self.equations else self.species:
             spread = self.diffusion.get(species, 0)
             constant = not np.isnan(self.diffusivities[self.species.index(species)])
             simple = constant and not isinstance(spread, Mapping | list)
@@ -360,10 +481,14 @@ def load(name: str) -> Model:
     return _entry(catalogue_file(name))
 
 
-def as_model(model: object, uniform: bool = True) -> Model:
-    """A `Model`, or the catalogue entry that a text names. With `uniform`, it must not vary."""
+def as_model(model: object, uniform: bool = True, ordinary: bool | None = None) -> Model:
+    """A `Model`, or the catalogue entry that a text names.
+
+    With `uniform`, it must not vary. With `ordinary`, which follows that by default, its uniform
+    states must obey ordinary differential equations.
+    """
     if isinstance(model, str):
-        return Model.named(model)
+        model = Model.named(model)
     if not isinstance(model, Model):
         raise Error(f"Expected an rd.Model or the name of one, not {model!r:.60}.")
     if uniform and not model.uniform:
@@ -371,5 +496,17 @@ def as_model(model: object, uniform: bool = True) -> Model:
             "This needs a model that is the same everywhere and at all times, and this one "
             f"depends on {', '.join(sorted({*model.coordinates, *model.arrays}))}. Give those one "
             "value each, as parameters."
+        )
+    if uniform and any(VOLUME.value in tree.names for tree in model.kinetics.reactions):
+        raise Error(
+            "The analysis of integral(...) needs the size of the domain. Give the model a volume, "
+            "or write V*mean(...) with a parameter V."
+        )
+    features = model.transport.general.features if model.transport.general else []
+    beyond = [name for name in features if name in ("a delay", "a constraint")]
+    if beyond and (uniform if ordinary is None else ordinary):
+        raise Error(
+            f"This follows ordinary differential equations, and cannot treat {beyond[0]}. Use "
+            "dispersion or onsets for stability, or simulate the model on one cell."
         )
     return model

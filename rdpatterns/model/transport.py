@@ -3,18 +3,19 @@
     u_t = f + ∇·(Σ_j D_uj ∇u_j - a u) + g ξ
 
 Taxis of u towards a species s, with sensitivity χ, is the cross-diffusion D_us = -χ u. Taxis
-towards a given field K is the velocity a = χ ∇K.
+towards a given field K is the velocity a = χ ∇K. What equations hold beyond that is `General`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import Error, suggest
 from ..formulas import expression as ex
 from ..formulas.expression import ZERO, Expr
+from ..formulas.pde.operators import Algebra, nodes, order
 from ..formulas.tokens import valid_name
 from ..tomlfile import table
 
@@ -30,6 +31,64 @@ def on_axis(trees: PerAxis, axis: int) -> Expr:
 
 
 @dataclass(frozen=True)
+class General:
+    """The terms of a system that are no reaction, diffusion, taxis or advection.
+
+    Attributes:
+        local: Per species, the terms that are pointwise.
+        terms: Per species, the rest. For an `algebraic` one, that is its constraint.
+        whole: The species whose every flux is in `terms`, and none in the diffusion matrix.
+        velocities: Pairs of a species of second order in time, and the species that is its rate.
+        constants: The names that are the same everywhere.
+    """
+
+    species: tuple[str, ...]
+    local: tuple[Expr, ...]
+    terms: tuple[Expr, ...]
+    whole: tuple[str, ...] = ()
+    algebraic: tuple[str, ...] = ()
+    velocities: tuple[tuple[str, str], ...] = ()
+    constants: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+
+    @property
+    def algebra(self) -> Algebra:
+        return Algebra(self.constants)
+
+    @property
+    def kernels(self) -> tuple[Expr, ...]:
+        return tuple(dict.fromkeys(node.args[0] for node in nodes(self.terms, "convolve")))
+
+    @property
+    def delays(self) -> tuple[Expr, ...]:
+        return tuple(dict.fromkeys(node.args[1] for node in nodes(self.terms, "delay")))
+
+    @property
+    def delayed(self) -> tuple[str, ...]:
+        """The species whose past counts."""
+        names = {node.args[0].value for node in nodes(self.terms, "delay")}
+        return tuple(name for name in self.species if name in names)
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """Per species, the most derivatives of any species in its terms."""
+        return tuple(order(tree, frozenset(self.species)) for tree in self.terms)
+
+    @property
+    def features(self) -> list[str]:
+        """What it has, in the words in which an analysis refuses it."""
+        ops = frozenset().union(*(tree.ops for tree in self.terms))
+        has = {
+            "a delay": "delay" in ops,
+            "a constraint": bool(self.algebraic),
+            "a kernel": "convolve" in ops,
+            "a mean or an integral": bool(ops & {"mean", "integral"}),
+            "derivatives beyond the second": max(self.orders) > 2,
+            "a second derivative in time": bool(self.velocities),
+        }
+        return [name for name in has if has[name]] or ["terms beyond diffusion and advection"]
+
+
+@dataclass(frozen=True)
 class Transport:
     """Each field has one entry per species."""
 
@@ -37,6 +96,8 @@ class Transport:
     advection: tuple[PerAxis, ...]  # empty where there is none
     taxis: tuple[tuple[tuple[Expr, Expr], ...], ...]  # pairs of χ and K
     noise: tuple[Expr, ...]
+    general: General | None = None
+    stratonovich: bool = False
 
     def matrix(self, axis: int = 0) -> tuple[Expr, ...]:
         """The entries of D along one axis, row by row."""
@@ -70,6 +131,7 @@ class Transport:
         yield from (tree for velocity in self.advection for tree in velocity)
         yield from (tree for pairs in self.taxis for pair in pairs for tree in pair)
         yield from self.noise
+        yield from (*self.general.local, *self.general.terms) if self.general else ()
 
 
 def _per_axis(read: Reader, source: Any, where: str) -> PerAxis:

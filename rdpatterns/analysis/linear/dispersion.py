@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...discretize.terms import symbol, terms_of
 from ...display import Block, Drawable, Table, show
 from ...errors import Error, notify
 from ...model.model import Model, as_model
@@ -38,8 +37,7 @@ MEANINGS = {
 
 def _diffusion(model: Model, state: np.ndarray, axis: int) -> np.ndarray:
     """The matrix that multiplies -k², from the terms that the solver applies."""
-    entries = model.kinetics.at(symbol(model.transport, axis, 2), state, model.parameters)
-    return model.kinetics.square(entries)
+    return model.diffusion_matrix(state, model.parameters, axis)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -213,12 +211,8 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         notes.append(
             f"Diffusion differs by axis. The band is for waves along {axis}, the least stable."
         )
-    for term in terms_of(model.transport):
-        if (powers := term.symbol(0).keys() - {2}) - {1}:
-            raise Error(f"The dispersion relation cannot treat {term.name}. Simulate the model.")
-        if powers:
-            left_out = f"{term.name.capitalize()} is left out."
-            notes.append(f"{left_out} If it differs by species, it can add an instability.")
+    if any(model.transport.advection):
+        notes.append("Advection is left out. If it differs by species, it can add an instability.")
     if not equilibrium.isolated:
         notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
     elif uniform[0].real == 0:

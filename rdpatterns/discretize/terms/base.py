@@ -28,8 +28,8 @@ class Term:
     def present(self) -> bool:
         raise NotImplementedError
 
-    def symbol(self, axis: int) -> dict[int, tuple[Expr, ...]]:
-        """About a uniform state it multiplies exp(ikx) by Σ (ik)^p M_p. Each M_p, row by row."""
+    def trees(self, species: Sequence[str]) -> tuple[Expr, ...]:
+        """What it adds to each species' rate, as a tree with operators. Its symbol follows."""
         raise NotImplementedError
 
     def obstacle(self, constant: Callable[[Expr], bool]) -> str:

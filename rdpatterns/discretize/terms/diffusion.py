@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ...formulas import expression as ex
 from ...formulas.derivative import gradients
 from ...formulas.expression import ZERO, Expr
-from ...model.transport import on_axis
+from ...model.transport import PerAxis, on_axis
 from ...space.transform import Array
 from .base import Fields, Operator, System, Term
 from .walls import HELD, AtWall, open_walls
@@ -22,8 +23,16 @@ class Diffusion(Term):
     def present(self) -> bool:
         return True  # a wall may feed a species that does not diffuse
 
-    def symbol(self, axis: int) -> dict[int, tuple[Expr, ...]]:
-        return {2: self.transport.matrix(axis)}
+    def trees(self, species: Sequence[str]) -> tuple[Expr, ...]:
+        def flows(entry: PerAxis, name: str) -> Iterator[Expr]:
+            for axis, d in enumerate(entry):
+                if d is not ZERO:
+                    yield Expr("flow", (d, ex.name(name)), axis if len(entry) > 1 else None)
+
+        return tuple(
+            ex.add(*(flow for pair in zip(row, species, strict=True) for flow in flows(*pair)))
+            for row in self.transport.diffusion
+        )
 
     def obstacle(self, constant: Callable[[Expr], bool]) -> str:
         if self.transport.crossed:
@@ -62,7 +71,7 @@ class Diffusion(Term):
             [on_axis(d, at.axis) for d in self.transport.diffusion[i]],
         )
         if condition.kind == "flux":
-            return at.value(condition.value)
+            return at.value(condition.value) * at.wall.share
 
         def down(j: int) -> Array:
             return (at.value(at.conditions[j].value) - at.fields[j]) / at.wall.distance

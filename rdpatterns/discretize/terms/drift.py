@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ...formulas import expression as ex
 from ...formulas.expression import ZERO, Expr
 from ...model.transport import on_axis
 from ...space.transform import Array
@@ -20,15 +21,13 @@ class Drift(Term):
     def present(self) -> bool:
         return self.transport.drifts
 
-    def symbol(self, axis: int) -> dict[int, tuple[Expr, ...]]:
-        if not any(self.transport.advection):  # a uniform field has no gradient to climb
-            return {}
-        speeds = [-on_axis(a, axis) if a else ZERO for a in self.transport.advection]
-        return {
-            1: tuple(
-                a if i == j else ZERO for i, a in enumerate(speeds) for j in range(len(speeds))
-            )
-        }
+    def trees(self, species: Sequence[str]) -> tuple[Expr, ...]:
+        def losses(u: Expr, i: int) -> Iterator[Expr]:
+            velocity = enumerate(self.transport.advection[i])
+            yield from (Expr("partial", (a * u,), axis) for axis, a in velocity if a is not ZERO)
+            yield from (Expr("flow", (chi * u, field)) for chi, field in self.transport.taxis[i])
+
+        return tuple(-ex.add(*losses(ex.name(name), i)) for i, name in enumerate(species))
 
     def obstacle(self, constant: Callable[[Expr], bool]) -> str:
         return "advection or taxis"

@@ -1,0 +1,1 @@
+"""Derivatives, integrals and delays in equations: their notation, trees and symbols."""

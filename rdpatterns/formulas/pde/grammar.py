@@ -1,0 +1,211 @@
+"""One side of an equation as a tree. It still holds vectors and operators; see `lowering`."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .. import expression as ex
+from ..expression import Expr
+from ..parser import BRACKETS, CALLS, Parser, readings_of
+from ..tokens import Token
+from .notation import subscripts
+from .operators import DISTANCE, IMAGINARY
+
+_SIGNS = {"laplace": "Δ", "laplacian": "Δ", "lap": "Δ", "grad": "∇", "gradient": "∇"}
+_SIGNS |= {"div": "div", "divergence": "div", "dx": "x", "dy": "y", "dz": "z"}
+#: Each further function, with its number of arguments.
+FUNCTIONS = dict.fromkeys((*_SIGNS, "mean", "integral", "conj", "re", "im", "real", "imag"), 1)
+FUNCTIONS |= {"arg": 1, "norm": 1, "dot": 2, "convolve": 2, "delay": 2}
+_EXAMPLES = {"convolve": "convolve(exp(-distance^2), u)", "delay": "delay(u, tau)"}
+_EXAMPLES |= {"dot": "dot(grad(u), grad(v))", "div": "div(D*grad(u))"}
+#: The words that need no declaration.
+WORDS = ("i", "distance", "noise", "pi", "e")
+_ADVICE = {
+    "I": "Write i for the imaginary unit.",
+    "j": "Write i for the imaginary unit.",
+    "xi": "Write noise for white noise.",
+    "eta": "Write noise for white noise.",
+    "Delta": "Write Δu or laplace(u) for the Laplacian.",
+    "nabla": "Write ∇u or grad(u) for the gradient.",
+}
+
+
+def operator(sign: str) -> Expr:
+    return Expr("operator", (), sign)
+
+
+class SideParser(Parser):
+    """`spots` tells where in the text each node first ends up."""
+
+    def __init__(
+        self,
+        text: str,
+        tokens: list[Token],
+        known: Iterable[str],
+        optional: Iterable[str],
+        fields: Iterable[str],
+    ) -> None:
+        super().__init__("", known, optional)
+        self.text, self.tokens, self.fields = text, list(tokens), set(fields)
+        self.spots: dict[Expr, int] = {}
+        self.bars = 0
+
+    def implied_product(self, divided: bool) -> bool:
+        token = self.next
+        if token.kind == "operator" or (token.text == "|" and not self.bars):
+            return True
+        return super().implied_product(divided)
+
+    def power(self) -> Expr:
+        start, tree = self.next.start, super().power()
+        self.spots.setdefault(tree, start)
+        return tree
+
+    def atom(self) -> Expr:
+        token = self.next
+        if token.kind == "operator":
+            tree = self.sign()
+        elif self.take("|"):
+            self.bars += 1
+            tree = Expr("abs", (self.nested(self.sum),))
+            self.bars -= 1
+            if not self.take("|"):
+                raise self.fail("This bar is never closed. Add '|', or write abs(...).", token)
+        elif token.text in BRACKETS:
+            items = self.bracketed(several=True)
+            if len(items) > 3:
+                raise self.fail("A vector has 1 to 3 components, one for each axis.", token)
+            tree = items[0] if len(items) == 1 else Expr("vector", tuple(items))
+        else:
+            tree = super().atom()
+            suffix = token.kind == "number" and self.next.text == "j" and not self.next.spaced
+            if suffix and "j" not in self.known:
+                self.index, tree = self.index + 1, tree * IMAGINARY
+        self.spots.setdefault(tree, token.start)
+        return tree
+
+    def bracketed(self, several: bool) -> list[Expr]:
+        for at in range(self.index + 2, self.closing(self.index) - 1):
+            before, comma, after = self.tokens[at - 1 : at + 2]
+            tight = comma.text == "," and not (comma.spaced or after.spaced)
+            if tight and before.text == "0" and after.kind == "number" and after.text != "0":
+                raise self.fail("Write decimals with a point, or a space after a comma.", comma)
+        bars, self.bars = self.bars, 0
+        items, self.bars = super().bracketed(several), bars
+        return items
+
+    def closing(self, index: int) -> int:
+        """The index of the bracket that closes the one at an index."""
+        depth = 0
+        for at in range(index, len(self.tokens)):
+            text = self.tokens[at].text
+            if not (depth := depth + (text in BRACKETS) - (text in BRACKETS.values())):
+                return at
+        return len(self.tokens) - 1
+
+    def sign(self) -> Expr:
+        token, before = self.next, self.tokens[self.index - 1]
+        self.index += 1
+        if token.text == "∇" and any(self.text[t.start :][:1] == "×" for t in (before, self.next)):
+            raise self.fail(
+                "There is no curl or cross product. Write it out with dx and dy.", token
+            )
+        sign = "div" if token.text == "∇" and self.take("*", ".") else token.text
+        if self.next.text in BRACKETS and not self.next.spaced:
+            after = self.tokens[min(self.closing(self.index) + 1, len(self.tokens) - 1)]
+            if after.kind == "raised" or after.text == "^":
+                raise self.fail(
+                    "This power has two readings. Write Δ((u + v)^2) or (Δ(u + v))^2.", after
+                )
+        return operator(sign)
+
+    def arguments(self) -> list[Token]:
+        """The tokens in the bracket after the next name, apart from those in inner brackets."""
+        at, last, tokens = self.index + 2, self.closing(self.index + 1), []
+        while at < last:
+            tokens.append(self.tokens[at])
+            at = 1 + (self.closing(at) if self.tokens[at].text in BRACKETS else at)
+        return tokens
+
+    def refuse_arguments(self, word: str) -> None:
+        """u(t - tau) and u(x, t) would be read as products."""
+        inner = [token.text for token in self.arguments()]
+        free = [name for name in "xyzt" if name not in self.declared]
+        earlier = "t" in free and ("t", "-") in itertools.pairwise(inner)
+        if earlier and (inner[0] == "t" or "," in inner):
+            raise self.fail(
+                f"Write delay({word}, tau) for {word} at the time t - tau. "
+                f"For a product, write {word}*(t - tau)."
+            )
+        if inner and set(inner) <= {",", *free}:
+            raise self.fail(
+                f"Write {word} alone, with no arguments. For a product, write {word}*x."
+            )
+
+    def named(self) -> Expr:
+        if self.next.kind != "name":  # what `split` has made of a word
+            return self.atom()
+        token, opens = self.next, self.tokens[self.index + 1].text in BRACKETS
+        word, lower = token.text, token.text.lower()
+        if word in self.fields and opens and not self.tokens[self.index + 1].spaced:
+            self.refuse_arguments(word)
+        if opens and lower in FUNCTIONS:
+            # A declared name stays a factor, unless no product can be meant.
+            several = FUNCTIONS[lower] == 2 and any(t.text == "," for t in self.arguments())
+            if several or word not in self.known:
+                return self.further_function(lower)
+        if word in self.known:
+            return super().named()
+        if word in ("i", "distance"):
+            self.index += 1
+            return IMAGINARY if word == "i" else DISTANCE
+        if word in FUNCTIONS and not readings_of(word, self.declared):
+            raise self.fail(f"'{word}' is a function. Write {_EXAMPLES.get(word, word + '(u)')}.")
+        if word in _ADVICE:
+            raise self.fail(f"Unknown name '{word}'. {_ADVICE[word]} Or declare it as a parameter.")
+        return super().named()
+
+    def further_function(self, function: str) -> Expr:
+        token = self.next
+        self.index += 1
+        args = self.bracketed(several=True)
+        if len(args) != FUNCTIONS[function]:
+            example = _EXAMPLES.get(function, f"{function}(u)")
+            count = ("one argument", "two arguments")[FUNCTIONS[function] - 1]
+            raise self.fail(f"{token.text} takes {count}, as in {example}.", token)
+        if function in _SIGNS:
+            self.spots.setdefault(sign := operator(_SIGNS[function]), token.start)
+            return Expr("mul", (sign, args[0]))
+        renamed = {"real": "re", "imag": "im", "norm": "abs", "dot": "inner"}
+        return ex.call(renamed.get(function, function), *args)
+
+    def split(self, token: Token, opens: bool) -> None:
+        """Beside products such as uv, this takes apart u_xx, uu_x, Du_t and iω."""
+        stem, space, times = subscripts(token.text)
+        before = self.tokens[self.index - 1]
+        if (space or times) and len(readings := readings_of(stem, self.declared)) == 1:
+            *factors, field = readings[0]
+            if times and (field := f"{field}_{'t' * times}") not in self.known:
+                raise self.fail(f"No equation gives {field}. Add one, as in {field} = ...")
+            pieces = [("name", name) for name in factors]
+            inner = [("symbol", "("), ("operator", space), ("name", field), ("symbol", ")")]
+            pieces += inner if space else [("name", field)]
+        elif token.text[0] == "i" and token.text[1:] in self.declared:
+            pieces = [("name", "i"), ("name", token.text[1:])]
+        else:
+            count = len(self.tokens)
+            super().split(token, opens)
+            if before.kind != "operator" or self.tokens[self.index + 1].text in CALLS:
+                return
+            first, second = (t.text for t in self.tokens[self.index :][:2])
+            if len(self.tokens) > count:
+                raise self.fail(
+                    f"This has two readings. Write Δ({first}*{second}) or {second}*Δ{first}.", token
+                )
+            return
+        self.tokens[self.index : self.index + 1] = [
+            replace(token, kind=kind, text=text, spaced=bool(i) or token.spaced)
+            for i, (kind, text) in enumerate(pieces)
+        ]

@@ -1,0 +1,221 @@
+"""From the text of a system to one real tree for each species."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ...errors import Error, located
+from ...formulas import expression as ex
+from ...formulas.expression import ZERO, Expr
+from ...formulas.parser import checked
+from ...formulas.pde.complex_parts import complex_fields, part_names, parts
+from ...formulas.pde.grammar import SideParser
+from ...formulas.pde.lowering import Lowering, Value
+from ...formulas.pde.operators import Algebra, order, pointwise, scaled
+from ...formulas.pde.symbols import IDENTITY, linearised
+from ..parameters import COORDINATES
+from .statements import Outline, Statement
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Each species' rate or, if it is `algebraic`, the tree that is zero. All are real."""
+
+    sides: dict[str, Expr]
+    noise: dict[str, Expr]
+    algebraic: tuple[str, ...]
+    velocities: dict[str, str]
+    complex_fields: tuple[str, ...]
+    algebra: Algebra
+    #: The two sides of each line, as they were typed.
+    typed: tuple[tuple[Expr, Expr], ...]
+
+
+def _in_order(needs: Mapping[str, set[str]], what: str) -> list[str]:
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise Error(f"equations: {what} stand in a circle: {circle}. Solve for one.") from None
+
+
+def _isolated(tree: Expr, name: str, algebra: Algebra) -> tuple[Expr, Expr] | None:
+    """a and b in tree = a·name + b, if it has that form with no operator acting on the name."""
+    form = linearised(tree, (name,))
+    slope = form.get((IDENTITY, 0), ZERO)
+    inner = (n for n in ex.walk((tree,)) if name in n.names)
+    if slope is ZERO or name in slope.names:
+        return None
+    if any(n.op not in ("name", "add", "neg", "mul", "div") for n in inner):
+        return None
+    return slope, algebra.substitute(tree, {name: ZERO}, ())
+
+
+def _solved(statement: Statement, left: Expr, right: Expr, algebra: Algebra) -> Expr:
+    """The highest derivative in time, alone."""
+    rate = f"{statement.name}_{'t' * statement.order}"
+    if left is ex.name(rate) and rate not in right.names:
+        return right
+    if not (found := _isolated(right - left, rate, algebra)):
+        raise statement.mistake(
+            f"This cannot be solved for {rate}, which may only be multiplied and added. For a term "
+            f"such as Δ{rate}, give w = {statement.name} - Δ{statement.name} the rate, and "
+            f"{statement.name} a constraint."
+        )
+    return found[1] / -found[0]
+
+
+def _matched(
+    constraints: list[tuple[Statement, Expr]], unknowns: tuple[str, ...]
+) -> dict[str, Expr]:
+    """A constraint for each unknown; if possible, the one with its highest derivatives."""
+    owner: dict[str, int] = {}
+
+    def place(index: int, tried: set[str]) -> bool:
+        tree = constraints[index][1]
+        names = sorted(tree.names & set(unknowns), key=unknowns.index)
+        for name in sorted(names, key=lambda name: -order(tree, frozenset([name]))):
+            if name not in tried and (name not in owner or place(owner[name], tried | {name})):
+                owner[name] = index
+                return True
+            tried.add(name)
+        return False
+
+    for index, (statement, tree) in enumerate(constraints):
+        if tree.names.isdisjoint(unknowns):
+            raise statement.mistake(
+                f"This constraint has no unknown. It must hold one of: {', '.join(unknowns)}."
+            )
+        if not place(index, set()):
+            raise statement.mistake(
+                "The constraints are singular: this one only holds fields that the others give "
+                "already. Each must give a field of its own."
+            )
+    return {name: constraints[owner[name]][1] for name in unknowns}
+
+
+def _lowered(
+    outline: Outline, given: tuple[str, ...], definitions: Mapping[str, Expr], algebra: Algebra
+) -> tuple[list[tuple[Expr, Expr]], list[tuple[Statement, Expr, Expr]]]:
+    """The sides of each line as typed, and of each that is no definition as scalars."""
+    statements = outline.statements
+    defined = [s.name for s in statements if s.kind == "definition"]
+    rates = [f"{name}_{'t' * count}" for name, count in outline.orders.items()]
+    known = [*outline.fields, *given, *defined]
+    optional, typed, spots = [*COORDINATES, "noise", *rates], [], []
+    for statement in statements:
+        with located(statement.where):
+            parsers = [
+                SideParser(statement.text, tokens, known, optional, outline.fields)
+                for tokens in (statement.left, statement.right)
+            ]
+            typed.append((parsers[0].whole(), parsers[1].whole()))
+            spots.append(parsers[0].spots | parsers[1].spots)
+    values: dict[str, Value] = dict(definitions)
+    lowering = Lowering(algebra, frozenset([*outline.fields, *rates]), values)
+
+    def lower(index: int, side: int, scalar: bool = True) -> Value:
+        with located(statements[index].where):
+            text, tree = statements[index].text, typed[index][side]
+            value = lowering.lowered(checked(tree, text), text, spots[index], scalar)
+            return checked(value, text) if isinstance(value, Expr) else value
+
+    places = {s.name: i for i, s in enumerate(statements) if s.kind == "definition"}
+    needs = {name: places.keys() & typed[i][1].names for name, i in places.items()}
+    for name in _in_order(needs, "definitions"):
+        values[name] = lower(places[name], 1, scalar=False)
+    sides = [
+        (s, lowering.scalar(lower(i, 0)), lowering.scalar(lower(i, 1)))
+        for i, s in enumerate(statements)
+        if s.kind != "definition"
+    ]
+    return typed, sides
+
+
+def _check_distance(statement: Statement, tree: Expr) -> None:
+    def stray(node: Expr, inner: list[bool]) -> bool:
+        return node.op == "distance" or any(inner[node.op == "convolve" :])
+
+    if ex.fold([tree], stray)[0]:
+        spot = next((t for t in statement.names() if t.text == "distance"), None)
+        raise statement.mistake("distance has a meaning only in the kernel of convolve.", spot)
+
+
+def _without_noise(name: str, tree: Expr, algebra: Algebra) -> tuple[Expr, Expr]:
+    """The tree's noise amplitude, and the rest."""
+    if "noise" not in tree.names:
+        return ZERO, tree
+    found = _isolated(tree, "noise", algebra)
+    if not found or not pointwise(found[0]):
+        raise Error(
+            f"equations: the noise of {name} must be a term of its own, such as "
+            f"sigma*{name}*noise, with no operator in it."
+        )
+    return found
+
+
+def _explicit(sides: dict[str, Expr], algebraic: tuple[str, ...], algebra: Algebra) -> None:
+    """Put each constraint that is a formula for its field into the other equations.
+
+    Otherwise the order of Cahn–Hilliard's equation, say, would hide in its potential.
+    """
+    for name in algebraic:
+        if (found := _isolated(sides[name], name, algebra)) and algebra.uniform(found[0]):
+            formula = {name: scaled(-ex.ONE, found[1]) / found[0]}
+            for other in sides.keys() - {name}:
+                sides[other] = algebra.substitute(sides[other], formula, sides)
+
+
+def read_equations(
+    outline: Outline,
+    given: tuple[str, ...],
+    constants: tuple[str, ...],
+    definitions: Mapping[str, Expr],
+) -> Equations:
+    """`given` are all parameters, of which some are `constants` and some have `definitions`."""
+    clock = {"t"} - {*outline.fields, *given}
+    algebra = Algebra(frozenset({*constants, *clock}), bool(clock))
+    typed, lines = _lowered(outline, given, definitions, algebra)
+    rates: dict[str, Expr] = {}
+    for statement, left, right in lines:
+        _check_distance(statement, right - left)
+        if statement.kind == "rate":
+            rate = f"{statement.name}_{'t' * statement.order}"
+            rates[rate] = _solved(statement, left, right, algebra)
+    fields = outline.fields
+    for rate in _in_order({k: rates.keys() & v.names for k, v in rates.items()}, "rates"):
+        rates[rate] = algebra.substitute(
+            rates[rate], {k: v for k, v in rates.items() if k != rate}, fields
+        )
+    constraints = [
+        (s, algebra.substitute(right - left, rates, fields))
+        for s, left, right in lines
+        if s.kind != "rate"
+    ]
+    velocities = {name: f"{name}_t" for name, count in outline.orders.items() if count == 2}
+    sides = {name: ex.name(rate) for name, rate in velocities.items()}
+    for name, count in outline.orders.items():
+        sides[velocities.get(name, name)] = rates[f"{name}_{'t' * count}"]
+    sides |= _matched(constraints, outline.unknowns)
+    with located("equations"):
+        complex_ = complex_fields(sides, algebra)
+        complex_ += tuple(w for u, w in velocities.items() if u in complex_ and w not in complex_)
+
+        def names(field: str) -> tuple[str, ...]:
+            return part_names(field) if field in complex_ else (field,)
+
+        real: dict[str, Expr] = {}
+        for field in fields:
+            if clash := set(names(field)) & {*real, *fields} - {field}:
+                raise Error(f"'{clash.pop()}' names a part of the complex {field}. Rename it.")
+            real |= zip(names(field), parts(sides[field], complex_, algebra), strict=False)
+        algebraic = tuple(name for field in outline.unknowns for name in names(field))
+        _explicit(real, algebraic, algebra)
+    noise = {}
+    if "noise" not in (*fields, *given):
+        for name, tree in real.items():
+            noise[name], real[name] = _without_noise(name, tree, algebra)
+    pairs = {a: b for u, w in velocities.items() for a, b in zip(names(u), names(w), strict=True)}
+    return Equations(real, noise, algebraic, pairs, complex_, algebra, tuple(typed))
