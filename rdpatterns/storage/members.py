@@ -82,8 +82,17 @@ class Members:
         shutil.rmtree(self.folder)
 
 
+def _rounded(description: str) -> str:
+    """Without the last digits of the equilibrium, which differ from one machine to the next."""
+
+    def shortened(line: re.Match[str]) -> str:
+        return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.11g}", line[0])
+
+    return re.sub(r"(?m)^at = \{.*", shortened, description)
+
+
 def require_same(old: str, new: str, where: Path) -> None:
-    if old != new:
+    if _rounded(old) != _rounded(new):
         lines = difflib.unified_diff(
             old.splitlines(), new.splitlines(), "stored", "now", lineterm="", n=0
         )
