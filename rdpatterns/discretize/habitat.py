@@ -15,16 +15,22 @@ from ..formulas.derivative import differentiate
 from ..formulas.expression import Expr, evaluate
 from ..model.model import Model
 from ..model.parameters import is_array
+from ..notes import Note, tell
 from ..space.axes import time_dim
 from ..space.boundary import Condition
 from ..space.box import Box, as_box, fitted
 from ..space.domain import Domain, Layout
+from ..space.growth import check_factor
 from ..space.sampling import on_cells, stretched
 from ..storage.maps.arrays import read_array
 from ..storage.maps.calendars import model_times
 
-#: Per species and per axis, x first, the conditions at 0 and at L, with their values as trees.
+#: Per species and per axis, x first, the condition on each wall, with its values as trees.
 Walls = tuple[tuple[tuple[Condition, ...], ...], ...]
+_TOUCHES = (
+    'The habitat touches the box at {walls}. There it has zero flux, and not the "edge" condition. '
+    'Leave a margin around the mask, or give the walls a condition under "default".'
+)
 
 
 def loaded(source: Any, name: str) -> Any:
@@ -93,6 +99,8 @@ def _mask(model: Model, box: Domain, known: Mapping[str, Any]) -> np.ndarray | N
         mask = np.broadcast_to(values >= 0.5 if is_array(box.mask) else values > 0, box.shape)
         if not mask.any():
             raise Error("No cell is inside. The habitat is where it is true, 1 or white.")
+    if isinstance(box := _fitted(model, box), Box) and (walls := box.walls_beside_edge(mask)):
+        tell(Note(_TOUCHES, {"walls": ", ".join(walls)}))
     return mask
 
 
@@ -135,7 +143,11 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
         raise Error("A model that varies in space or time needs a box with a size and cells.")
     sides = zip(box.axes, box.corner, box.size, strict=True)
     middle = {"t": 0.0, **{axis: low + side / 2 for axis, low, side in sides}}
-    values = {name: float(habitat.inside(habitat.at_start()[name]).mean()) for name in model.arrays}
+    weights = habitat.inside(box.volumes()) if box.radial else None
+    values = {
+        name: float(np.average(habitat.inside(habitat.at_start()[name]), weights=weights))
+        for name in model.arrays
+    }
     return model.replace(
         parameters={**model.given, **values, **{k: middle[k] for k in model.coordinates}}
     )
@@ -152,7 +164,7 @@ def _fitted(model: Model, box: Domain) -> Domain:
 
 
 def read_layout(model: Model, box: Domain) -> Layout:
-    """The layout that agrees with `read_walls`, which the names of the species alone cannot tell."""
+    """The layout that agrees with `read_walls`, which the species' names alone cannot tell."""
     return _fitted(model, box).layout(model.species)
 
 
@@ -176,7 +188,7 @@ def _for_velocity(model: Model, side: Condition) -> Condition:
             "boundary: with an equation of second order in time, the rate of a Robin wall cannot "
             "change in time. Make it constant."
         )
-    return replace(side, **{key: rate(tree) for key, tree in side.data().items()})
+    return side.mapped(rate)
 
 
 def read_walls(model: Model, box: Domain, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
@@ -195,8 +207,7 @@ def read_walls(model: Model, box: Domain, equilibrium: Callable[[], Mapping[str,
         )
 
     def parsed(name: str, side: Condition) -> Condition:
-        trees = {key: tree(source) for key, source in side.data().items()}
-        read = Condition(side.kind, rate=tree(side.rate), **trees)
+        read = replace(side.mapped(tree), rate=tree(side.rate))
         return _for_velocity(model, read) if name in velocities else read
 
     return tuple(
@@ -226,6 +237,11 @@ def read_growth(model: Model, box: Domain) -> Expr | None:
             + "."
         )
     return tree
+
+
+def check_growth(model: Model, box: Domain, end: float) -> None:
+    if (growth := read_growth(model, box)) is not None:
+        check_factor(lambda times: growth_at(model, growth, times), end)
 
 
 def growth_at(model: Model, growth: Expr, times: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from scipy import fft, ndimage
 
 from ..display import Block, Printable, Table
 from ..errors import Error, pick_species
+from ..space.labels import growth_of
 from ..storage.record import FORMAT_VERSION, Record
 from .behaviour import behaviour
 
@@ -246,6 +247,8 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
                     f"The coordinate {dim} is unevenly spaced. Interpolate onto an even grid."
                 )
             spacing[axis] = abs(steps.mean())
+    if (growth := growth_of(data)) is not None:
+        spacing *= growth
     level = abs(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else 0.0
     pattern = measure_field(values, spacing, max(floor, tolerance * level))
     motion = "steady" if (pattern.kind, motion) == ("uniform", "decaying") else motion

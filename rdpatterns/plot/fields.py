@@ -15,6 +15,7 @@ from matplotlib.image import AxesImage
 from ..errors import Error, pick_species
 from ..formulas.parser import constant
 from ..space.boundary import AXES
+from ..space.labels import growth_of, radial_of
 from ..storage.paths import PathLike
 from ..tomlfile import table
 from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
@@ -52,9 +53,28 @@ def value_range(field: xr.DataArray) -> Limits:
 
 
 def _extent(centres: Any) -> Limits:
-    centres = np.asarray(centres)
-    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else centres[0]
+    low, centres = getattr(centres, "attrs", {}).get("box_origin", 0), np.asarray(centres)
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else centres[0] - low
     return centres[0] - half, centres[-1] + half
+
+
+def _factors(field: xr.DataArray) -> np.ndarray:
+    """Per frame, that on the positions. A frame that a run did not reach has its neighbours'."""
+    growth, frames = growth_of(field), np.arange(field.sizes["time"])
+    if growth is None or not np.isfinite(growth).any():
+        return np.ones(len(frames))
+    known = np.isfinite(growth := np.broadcast_to(growth, frames.shape))
+    return np.interp(frames, frames[known], growth[known])
+
+
+def _reach(centres: Any, factors: np.ndarray) -> Limits:
+    """The extent of all frames together."""
+    ends = np.outer(factors, _extent(centres))
+    return ends[:, 0].min(), ends[:, 1].max()
+
+
+def _axis_label(field: xr.DataArray, dim: Any) -> str:
+    return "radius $x$" if radial_of(field) else symbol(dim)
 
 
 def label(field: xr.DataArray) -> str:
@@ -105,8 +125,9 @@ def _cuts(field: xr.DataArray, slices: Mapping[str, float] | None) -> list[dict[
     places = {axis: constant(at, "slices") for axis, at in table(slices, "slices", AXES).items()}
     for axis, at in places.items():
         low, high = _extent(field[axis])
-        if not low - 1e-9 * high <= at <= high * (1 + 1e-9):
-            raise Error(f"The box ends at {axis} = {high:g}, so it has no slice at {at:g}.")
+        if not low - 1e-9 * (high - low) <= at <= high + 1e-9 * (high - low):
+            end = f"{low if at < low else high:g}" + " at t = 0" * (growth_of(field) is not None)
+            raise Error(f"The box ends at {axis} = {end}, so it has no slice at {at:g}.")
     return [{axis: int(abs(field[axis].values - at).argmin())} for axis, at in places.items()]
 
 
@@ -120,14 +141,17 @@ def scene(
 ) -> Scene:
     cuts, first, count = _cuts(fields[0], slices), fields[0], len(fields)
     updates: list[tuple[Any, xr.DataArray]] = []
+    captions: list[tuple[Any, str, float]] = []
+    factors = _factors(first)
     if first.ndim == 2:
         figure = new_figure(6.4, 0.9 + 1.7 * count, managed)
         panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
         for i, (axes, field, (low, high)) in enumerate(zip(panels, fields, limits, strict=True)):
             across, margin = field[field.dims[1]], 0.05 * (high - low)
             updates.append((axes.plot(across, field[0], color=COLOURS[i % 7])[0], field))
-            axes.set(ylabel=label(field), xlim=_extent(across), ylim=(low - margin, high + margin))
-        panels[-1].set_xlabel(symbol(first.dims[1]))
+            axes.set(ylabel=label(field), ylim=(low - margin, high + margin))
+            axes.set_xlim(_reach(across, factors))
+        panels[-1].set_xlabel(_axis_label(first, first.dims[1]))
     else:
         sides = [np.ptp(_extent(first[dim])) for dim in first.dims[-2:]]
         ratio = float(np.clip(sides[0] / sides[1], 0.15, 1.6))
@@ -144,18 +168,40 @@ def scene(
             for axes, cut in zip(row, cuts, strict=True):
                 plane = field.isel(cut)
                 updates.append((draw_image(axes, plane[0], scale, cmap), plane))
+                ylim, xlim = (_reach(plane[dim], factors) for dim in plane.dims[1:])
+                axes.set(xlim=xlim, ylim=ylim)
                 for axis in cut:
-                    axes.set_title(f"{symbol(axis)} = {float(plane[axis]):.4g}", fontsize="medium")
+                    # Without y, it would be placed anew while a movie hides it, and get lost.
+                    caption = axes.set_title(" ", fontsize="medium", y=1)
+                    captions.append((caption, symbol(axis), float(plane[axis])))
             figure.colorbar(updates[-1][0], ax=row, label=label(field), aspect=max(6, 22 * ratio))
     title = figure.suptitle(" ")
 
     def show(index: int) -> None:
+        factor = factors[index]
         for artist, source in updates:
-            (artist.set_ydata if first.ndim == 2 else artist.set_data)(np.asarray(source[index]))
+            places = [source[dim] for dim in source.dims[:0:-1]]
+            if first.ndim == 2:
+                artist.set_data(factor * places[0].values, np.asarray(source[index]))
+            else:
+                artist.set_data(np.asarray(source[index]))
+                artist.set_extent([factor * end for along in places for end in _extent(along)])
+        for caption, name, place in captions:
+            caption.set_text(f"{name} = {factor * place:.4g}")
         title.set_text(heading(run, float(first.time[index])))
 
     show(0)
-    return Scene(figure, show, [title, *(artist for artist, _ in updates)])
+    return Scene(figure, show, [title, *(artist for artist, *_ in (*updates, *captions))])
+
+
+def _corners(field: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """The places and times around each value of a growing line."""
+    across, times = field[field.dims[1]].values, field.time.values
+    low, high = _extent(field[field.dims[1]])
+    edges = np.concatenate([[low], (across[1:] + across[:-1]) / 2, [high]])
+    moments = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    places = np.outer(np.interp(moments, times, _factors(field)), edges)
+    return places, np.broadcast_to(moments[:, None], places.shape)
 
 
 def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed: bool) -> Figure:
@@ -166,10 +212,10 @@ def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed:
         axes, across = figure.add_subplot(rows, columns, i + 1), field[field.dims[1]]
         low, high = value_range(field)
         style: dict[str, Any] = {"cmap": colour_map(cmap), "vmin": low, "vmax": high}
-        mesh = axes.pcolormesh(
-            across, field.time, field, shading="nearest", rasterized=True, **style
-        )
-        axes.set(xlabel=symbol(across.name), ylabel="$t$", ylim=field.time.values[[0, -1]])
+        grid: Any = (across, field.time) if growth_of(field) is None else _corners(field)
+        mesh = axes.pcolormesh(*grid, field, shading="auto", rasterized=True, **style)
+        axes.set(xlabel=_axis_label(field, across.name), ylabel="$t$")
+        axes.set_ylim(*field.time.values[[0, -1]])
         figure.colorbar(mesh, ax=axes, label=label(field))
     figure.suptitle(heading(run))
     return figure

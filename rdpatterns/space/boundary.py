@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,6 +48,10 @@ class Condition:
         """The values that it states, by field. With all of them zero, it is homogeneous."""
         values = {"value": self.value, "gradient": self.gradient, "laplacian": self.laplacian}
         return {key: value for key, value in values.items() if value is not None}
+
+    def mapped(self, function: Callable[[Any], Any]) -> Condition:
+        """With a function applied to each of its `data`."""
+        return replace(self, **{key: function(value) for key, value in self.data().items()})
 
 
 @dataclass(frozen=True)
@@ -139,19 +143,16 @@ def read_rules(
         and 1 <= len(source) <= (3 if axis is None else 2)
     ):
         for i, item in enumerate(source):
-            yield from read_rules(item, species, *((i, None) if axis is None else (axis, i)), edge)
+            along, end = (i, None) if axis is None else (axis, i)
+            yield from read_rules(item, species, along, end, edge)
     elif isinstance(source, Mapping):
         for key, item in source.items():
             if place := _PLACES.get(str(key).lower().replace("−", "-")):
-                yield from read_rules(
-                    item,
-                    species,
-                    *(
-                        new if new is not None else old
-                        for new, old in zip(place, (axis, side), strict=True)
-                    ),
-                    edge=edge,
+                along, end = (
+                    new if new is not None else old
+                    for new, old in zip(place, (axis, side), strict=True)
                 )
+                yield from read_rules(item, species, along, end, edge)
             elif key == EDGE and not edge:
                 yield from read_rules(item, species, axis, side, True)
             elif species is None and isinstance(item, str | Mapping | list | tuple):
@@ -169,7 +170,7 @@ def read_rules(
 def _for_parts(rules: Sequence[Rule], name: str) -> Iterator[Rule]:
     """What the rules for all species, and then those for a complex field, say of its parts."""
     for rule in (r for owner in (None, name) for r in rules if r.species == owner):
-        zero = replace(rule.condition, **dict.fromkeys(rule.condition.data(), 0.0))
+        zero = rule.condition.mapped(lambda _: 0.0)
         yield replace(rule, species=f"{name}_real")
         yield replace(rule, species=f"{name}_imag", condition=zero)
 
@@ -180,7 +181,7 @@ def rules_among(
     complex_fields: Iterable[str],
     velocities: Mapping[str, str],
 ) -> tuple[Rule, ...]:
-    """The rules, each for a species or for all. A velocity gets the very conditions of its field."""
+    """The rules, each for a species or for all. A velocity gets the conditions of its field."""
     if EDGE in species:
         rules = [
             replace(r, species=EDGE, edge=False) if r.edge and not r.species else r for r in rules

@@ -15,6 +15,7 @@ from ..formulas.parser import constant, positive
 from ..tomlfile import plain
 from .boundary import AXES, PAIRS, Condition, Rule, condition_on, read_rules, rules_among
 from .domain import Domain, Measures
+from .edges import edge_shares
 from .lattice import Lattice
 from .radial import shell_volumes
 
@@ -197,9 +198,25 @@ class Box:
         return tuple(found.pop() if len(found) == 1 else "" for found in kinds)
 
     def conditions(self, species: str) -> tuple[tuple[Condition, ...], ...]:
-        """Per axis, x first, the conditions at 0 and at L."""
+        """Per axis, x first, those on the lower and the upper wall, and on any "edge" likewise."""
+        edge = (condition_on(self.rules, species, 0, 0, edge=True),) * 2 * self._edged
         axes = range(self.ndim)
-        return tuple(tuple(self.condition(species, a, side) for side in (0, 1)) for a in axes)
+        return tuple((*(self.condition(species, a, side) for side in (0, 1)), *edge) for a in axes)
+
+    @property
+    def _edged(self) -> bool:
+        return any(rule.edge for rule in self.rules)
+
+    def walls_beside_edge(self, mask: np.ndarray) -> list[str]:
+        """The walls that the habitat touches and that have no rule, if its "edge" has one."""
+        stated = [(rule.axis, rule.side) for rule in self.rules if not rule.edge]
+        return [
+            name + "-+"[side]
+            for axis, name in enumerate(self.axes * self._edged)
+            for side in range(self._has_centre, 2)
+            if mask.take(-side, -1 - axis).any()
+            and not any(a in (None, axis) and s in (None, side) for a, s in stated)
+        ]
 
     def layout(self, species: Sequence[str]) -> Lattice:
         box = self.among(species)
@@ -209,10 +226,19 @@ class Box:
                 raise Error(
                     f"boundary: if {axis} is periodic, it is so on both sides, for every species."
                 )
-        return Lattice(self.shape, self.kinds(species)[::-1], self.mask is not None)
+        kinds = box.kinds(species)[::-1]
+        return Lattice(self.shape, kinds, self.mask is not None, box._edged, self.radial)
 
     def measures(self, mask: np.ndarray | None, dtype: Any) -> Measures:
-        return {"spacing": np.array(self.spacing, dtype), "mask": mask}
+        measures = {"spacing": np.array(self.spacing, dtype), "mask": mask}
+        if self.origin is not None:
+            measures["origin"] = np.array(self.origin, dtype)
+        if self._edged and mask is not None:
+            # An axis is periodic for all species or for none, so any one tells.
+            name = next((rule.species for rule in self.rules if rule.species), None)
+            wraps = [self.condition(name, a, 0).kind == "periodic" for a in range(self.ndim)]
+            measures["shares"] = edge_shares(mask, self.spacing[::-1], wraps[::-1]).astype(dtype)
+        return measures
 
     def lengths(self) -> dict[str, float]:
         """The side lengths, by the names that formulas know them by."""

@@ -27,12 +27,15 @@ class Wall:
         distance: From the centre of a cell next to it.
         inward: The component of the inward normal along its faces' direction.
         place: The coordinates in which it differs from those cells.
+        share: Its true area over that of its faces, where those are a staircase. A given flux, or
+            a Robin rate, is per true area.
     """
 
     exposure: Array
     distance: Array
     inward: Array
     place: Mapping[str, Array]
+    share: Array = 1.0
 
 
 class Faces(Protocol):

@@ -13,14 +13,21 @@ from .transform import Array, Basis
 
 @dataclass(frozen=True)
 class Lattice:
-    """`kinds` has the boundary of each array axis, and is empty for one that has several."""
+    """`kinds` has the boundary of each array axis, and is empty for one that has several.
+
+    `edged` is whether the edge of the mask has conditions, and `radial` is as for a box.
+    """
 
     shape: tuple[int, ...]
     kinds: tuple[str, ...]
     masked: bool
+    edged: bool = False
+    radial: int | None = None
 
     @property
     def obstacle(self) -> str:
+        if self.radial:
+            return "radial symmetry"
         if self.masked:
             return "a mask"
         fitting = set(self.kinds) <= {"neumann", "periodic", "dirichlet"}
@@ -35,11 +42,16 @@ class Lattice:
         return [symbol.astype(h.dtype) / h**2 for symbol, h in rows]
 
     def geometry(self, measures: Measures) -> Geometry:
-        from .stencil import faces_of
+        from .stencil import RadialFaces, faces_of
 
         spacing = measures["spacing"]
         periodic = [kind == "periodic" for kind in self.kinds]
-        return Geometry(spacing.prod(), *faces_of(self.shape, periodic, spacing, measures["mask"]))
+        origin, shares = measures.get("origin"), measures["shares"] if self.edged else None
+        faces, mask = faces_of(
+            self.shape, periodic, spacing, measures["mask"], origin, shares, self.radial
+        )
+        volumes = faces[0].volumes if isinstance(faces[0], RadialFaces) else spacing.prod()
+        return Geometry(volumes, faces, mask)
 
     def near(self, cells: np.ndarray, steps: int) -> np.ndarray:
         places, rows = np.array(np.unravel_index(cells, self.shape)), []

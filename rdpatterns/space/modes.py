@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import Error
 from .box import Box
+from .radial import bessel_zeros
 
 MAX_MODES = 5_000_000
 
@@ -22,17 +23,25 @@ _SERIES = {
 }
 NO_MODES = (
     "Modes are listed only for a box with no mask, and with zero-flux, periodic or Dirichlet "
-    "sides that are alike for all species."
+    "sides that are alike for all species. None are listed for an annulus, a shell, a clamped "
+    "wall or a box that grows."
 )
 
 
 def mode_series(box: Box, species: Sequence[str]) -> list[tuple[int, int, float]] | None:
-    """The series of each axis, or None if the modes are not products of sines and cosines."""
-    result = []
+    """The series of each axis, or None if the modes are not known.
+
+    For a disc or a ball it is that of a line, whose wavenumbers lie just below the true ones.
+    """
+    if box.mask is not None or box.growth is not None or (box.radial and box.corner[0]):
+        return None
+    box, result = box.among(species), []
     for axis in range(box.ndim):
-        ends = {tuple(box.condition(name, axis, end).kind for end in (0, 1)) for name in species}
+        walls = [[box.condition(name, axis, end) for end in (0, 1)] for name in species]
+        ends = {tuple(wall.kind for wall in pair) for pair in walls}
         series = _SERIES.get(tuple(sorted(set(next(iter(ends))))))
-        if box.mask is not None or len(ends) > 1 or series is None:
+        clamped = any(w.kind == "dirichlet" and w.gradient is not None for p in walls for w in p)
+        if clamped or len(ends) > 1 or series is None:
             return None
         result.append(series)
     return result
@@ -59,4 +68,10 @@ def modes_below(box: Box, species: Sequence[str], top: float) -> tuple[np.ndarra
         -1, box.ndim
     )
     parts = (grid * np.array(squares)[:, 0] + np.array(squares)[:, 1]) ** 2
+    if box.radial:
+        # The mode is r^-ν J_ν(kr) with ν = d/2 - 1, and its slope goes as J_(ν+1).
+        closed = series[0] == _SERIES["neumann",]
+        counts = grid + (not closed)
+        zeros = bessel_zeros(box.radial / 2 - (not closed), np.maximum(counts, 1))
+        parts = np.where(counts > 0, zeros / box.size[0], 0) ** 2
     return grid[inside := parts.sum(axis=1) <= top], parts[inside]

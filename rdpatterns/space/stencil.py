@@ -17,6 +17,7 @@ from jax import lax
 
 from .boundary import AXES
 from .domain import Wall
+from .radial import shell_volumes, sphere_areas
 from .transform import Array, along
 
 _INSIDE = 128  # the bit of a cell in the habitat. Bits 2a and 2a + 1 are its faces along axis a
@@ -32,7 +33,13 @@ def _shifted(field: Array, axis: int, offset: int, periodic: bool) -> Array:
 
 
 def faces_of(
-    shape: tuple[int, ...], periodic: Sequence[bool], spacing: Array, mask: Array | None
+    shape: tuple[int, ...],
+    periodic: Sequence[bool],
+    spacing: Array,
+    mask: Array | None,
+    origin: Array | None = None,
+    shares: Array | None = None,
+    radial: int | None = None,
 ) -> tuple[list[AxisFaces], Array | None]:
     """The faces across each axis, x first, and the mask. On the host they only tell their sizes."""
     bits = None
@@ -46,20 +53,28 @@ def faces_of(
                 bits |= joined * np.uint8(1 << 2 * axis + side)
         bits = lax.optimization_barrier(bits)
         mask = None if mask is None else bits >= _INSIDE
-    axes = range(len(shape))[::-1]
-    faces = [AxisFaces(a, shape, h, periodic[a], bits) for a, h in zip(axes, spacing, strict=True)]
+    faces = []
+    for i, axis in enumerate(range(len(shape))[::-1]):
+        low, share = 0 if origin is None else origin[i], None if shares is None else shares[axis]
+        across = (axis, shape, spacing[i], periodic[axis], bits, low, share)
+        faces.append(RadialFaces(*across, radial) if radial else AxisFaces(*across))
     return faces, mask
 
 
 @dataclass(frozen=True)
 class AxisFaces:
-    """The faces across one array axis, h apart. See `domain.Faces`."""
+    """The faces across one array axis, h apart from `low` on. See `domain.Faces`.
+
+    With `shares`, from `edges.edge_shares`, the edge of the mask makes two more walls.
+    """
 
     axis: int
     shape: tuple[int, ...]
     h: Array
     periodic: bool
     bits: Array
+    low: Array = 0
+    shares: Array | None = None
 
     @property
     def coupling(self) -> Array:
@@ -69,17 +84,29 @@ class AxisFaces:
     def fastest(self) -> Array:
         return (2 * math.cos(math.pi / (2 * self.shape[self.axis])) / self.h) ** 2
 
+    def _positions(self, within: float) -> Array:
+        """Along the axis, of the point at this share of each cell's width."""
+        steps = (np.arange(self.shape[self.axis]) + within).astype(self.h.dtype)
+        return self.low + along(steps, self.axis - len(self.shape)) * self.h
+
+    def _exposure(self, cells: Array, side: int) -> Array:
+        """The area of one face over the volume, in the cells that are true."""
+        return cells / self.h
+
     def walls(self) -> list[Wall]:
+        """The lower and the upper one of the box, and then those of the mask."""
         count, back = self.shape[self.axis], self.axis - len(self.shape)
-        return [
-            Wall(
-                along(np.arange(count) == side * (count - 1), back) / self.h,
-                self.h / 2,
-                1 - 2 * side,
-                {AXES[-1 - back]: side * count * self.h},
-            )
-            for side in (0, 1)
-        ]
+        name, walls, edges = AXES[-1 - back], [], []
+        for side, offset in enumerate((-1, 1)):
+            last = along(np.arange(count) == side * (count - 1), back)
+            place = {name: self.low + side * count * self.h}
+            walls.append(Wall(self._exposure(last, side), self.h / 2, -offset, place))
+            if self.shares is not None:
+                closed = (self.bits >= _INSIDE) & ~self._open(offset) & (~last | self.periodic)
+                share = self.shares if side else self._shift(self.shares, -1)
+                place = {name: self._positions(side)}
+                edges.append(Wall(self._exposure(closed, side), self.h / 2, -offset, place, share))
+        return walls + edges
 
     def _open(self, offset: int) -> Array:
         """Where a cell's upper face (with offset -1, its lower one) lies inside the habitat."""
@@ -125,3 +152,34 @@ class AxisFaces:
         if not np.ndim(diffusivity):
             return diffusivity / self.h**2 * (above + below)
         return (diffusivity * above + self._shift(diffusivity, -1) * below) * (1 / self.h**2)
+
+
+@dataclass(frozen=True)
+class RadialFaces(AxisFaces):
+    """The circles or spheres between the shells of a disc or a ball."""
+
+    dimensions: int = 2
+
+    @property
+    def volumes(self) -> Array:
+        return shell_volumes(self._positions(0.5), self.h, self.dimensions)
+
+    def _exposure(self, cells: Array, side: int) -> Array:
+        return cells * (sphere_areas(self._positions(side), self.dimensions) / self.volumes)
+
+    @property
+    def coupling(self) -> Array:
+        return (self._exposure(1, 0) + self._exposure(1, 1)) / self.h
+
+    @property
+    def fastest(self) -> Array:
+        return 2 * self.coupling.max()  # by Gershgorin's theorem
+
+    def gain(self, flux: Array) -> Array:
+        entering = jnp.where(self._open(-1), self._shift(flux, -1), 0)
+        return self._exposure(entering, 0) - self._exposure(jnp.where(self._open(1), flux, 0), 1)
+
+    def diffusion(self, field: Array, diffusivity: Array) -> Array:
+        inner = self._shift(diffusivity, -1) if np.ndim(diffusivity) else diffusivity
+        above, below = diffusivity * self._rise(field, 1), inner * self._rise(field, -1)
+        return (self._exposure(above, 1) + self._exposure(below, 0)) * (1 / self.h)

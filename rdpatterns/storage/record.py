@@ -95,7 +95,10 @@ class Record:
         import xarray as xr
 
         variables = {name: tuple(variable) for name, variable in self.variables.items()}
-        return xr.Dataset(variables, attrs=self.stored_attrs())
+        dataset = xr.Dataset(variables, attrs=self.stored_attrs())
+        # As xarray reads a file: the CF attribute makes coordinates of the variables that it names.
+        named = [v.attrs.pop("coordinates", "") for v in dataset.variables.values()]
+        return dataset.set_coords(" ".join(named).split()) if any(named) else dataset
 
 
 def describe(model: Model) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ from ..model.assignments import apply_each, assign, find_key, model_keys, read_l
 from ..model.model import Model
 from ..solve.options import OPTIONS, RUN_KEYS, overridden
 from ..space.box import Box
+from ..space.labels import extra_names
 from ..storage.paths import PathLike
 from ..storage.results import SUFFIXES, open_result
 from ..tomlfile import read_toml, table
@@ -86,7 +88,10 @@ class RunFile:
 
 def _changed_box(box: Box | None, name: str, text: str) -> Box:
     value: str | list[str] = text
-    if name == "cells" or (name in ("size", "origin") and text.startswith("[")):
+    several = name == "origin" and box is not None and box.ndim > 1
+    if several and re.fullmatch(r"[-+−]?\d+,\d+", text):
+        raise Error(f"The comma may part two numbers, or mark decimals. Write [{text}] for two.")
+    if name == "cells" or several or (name in ("size", "origin") and text.startswith("[")):
         value = read_list(text)
     elif name == "size" and box:  # one length for all sides, in which a comma is a decimal one
         value = [text] * box.ndim
@@ -126,12 +131,13 @@ def from_document(document: object, folder: Path) -> RunFile:
     return RunFile(model, box, options, str(tables.get("title", "")))
 
 
-def _varied(dataset: xr.Dataset) -> dict[str, Any] | None:
+def _varied(dataset: xr.Dataset, box: Box | None) -> dict[str, Any] | None:
     if "sweep" not in dataset.attrs:
         return None
     from .sweep import Rows
 
-    names = [name for name in dataset.coords if name not in ("time", "x", "y", "z")]
+    fixed = ("time", "x", "y", "z", *(extra_names(box) if box else ()))
+    names = [name for name in dataset.coords if name not in fixed]
     order = dataset["status"].dims
     names.sort(key=lambda name: order.index(name) if name in order else len(order))
     values = {str(name): dataset[name].values for name in names}
@@ -155,7 +161,8 @@ def stored_run(dataset: xr.Dataset) -> RunFile:
                 tables[title][name] = array.load().rename(times)
     if "sweep" in dataset.attrs and "at" not in dataset.attrs:  # each member chose its own
         tables["run"].pop("at", None)
-    return replace(from_document(tables, Path()), vary=_varied(dataset))
+    file = from_document(tables, Path())
+    return replace(file, vary=_varied(dataset, file.box))
 
 
 def rerun(result: xr.Dataset | PathLike, **changes: Any) -> xr.Dataset:

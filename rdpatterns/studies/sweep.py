@@ -26,10 +26,12 @@ from ..notes import collecting
 from ..solve.machine import check_memory
 from ..solve.options import OPTIONS, check_keywords
 from ..solve.running.progress import progress_bar
+from ..solve.running.template import add_axes, check_free, field_attrs, size_attrs
 from ..solve.setup.initial import sources
 from ..solve.setup.problem import Problem, pose
 from ..space.boundary import AXES
 from ..space.box import Box, as_box
+from ..space.labels import with_last_sizes
 from ..storage import chunked
 from ..storage.maps.arrays import read_array, read_columns
 from ..storage.members import Member, MemberNote, Members, require_same
@@ -138,10 +140,10 @@ def _job(problem: Problem, options: Mapping[str, Any]) -> Job:
 def _unread_fields(job: Job, folder: Members, count: int) -> dict[str, Any]:
     """Per species, a Dask array over the members. One task reads all the fields of a member."""
     array, delayed = chunked.require("dask.array"), chunked.require("dask").delayed
-    shape, reads = (len(job.times), *job.box.shape), list(map(delayed(folder.fields), range(count)))
+    reads = list(map(delayed(folder.fields), range(count)))
     return {
-        name: array.stack([array.from_delayed(read[name], shape, job.precision) for read in reads])
-        for name in job.model.species
+        name: array.stack([array.from_delayed(read[name], shape, real) for read in reads])
+        for name, (shape, real) in job.frames.items()
     }
 
 
@@ -153,11 +155,11 @@ def _assembled(
     lazily: bool,
 ) -> tuple[xr.Dataset, list[list[MemberNote]]]:
     """The sweep, and the notes of each member."""
-    count, shape = math.prod(dims.values()), (len(job.times), *job.box.shape)
+    count = math.prod(dims.values())
     if lazily and isinstance(members, Members):
         fields = _unread_fields(job, members, count)
     else:
-        fields = {name: np.empty((count, *shape), job.precision) for name in job.model.species}
+        fields = {k: np.empty((count, *shape), real) for k, (shape, real) in job.frames.items()}
     summaries, notes = [], []
     for i in range(count):
         member = members.read(i, not lazily) if isinstance(members, Members) else members[i]
@@ -169,8 +171,11 @@ def _assembled(
         values = np.array([summary[key] for summary in summaries])
         record.add(key, tuple(dims), values.reshape(*dims.values()))
     for name, data in fields.items():
+        is_field = name in job.model.species
         record.variables[name] = Variable(
-            (*dims, "time", *job.box.dims), data.reshape(*dims.values(), *shape), {}
+            (*dims, "time", *job.box.dims * is_field),
+            data.reshape(*dims.values(), *data.shape[1:]),
+            field_attrs(job.box) if is_field else size_attrs(name),
         )
     return record.to_dataset(), notes
 
@@ -254,10 +259,13 @@ def sweep(
         else {k: len(v) for k, v in axes.items()}
     )
     count = math.prod(dims.values())
+    if "initial" in options:
+        options["initial"] = with_last_sizes(options["initial"])
     with warnings.catch_warnings(action="ignore", category=Notice):  # the members tell their own
         problem = pose(model, box, end=end, runs_here=client is None, **options)
         job = _job(problem, options)
     _check_free([*model.species, *axes], VERIFIED if problem.settings.verify else ())
+    check_free([*model.species, *model.arrays, *axes], problem.box)
     if box is None or not as_box(box).cells:
         notify(f"All members use the box {problem.box}, chosen for the model's own parameters.")
     size = count * len(problem.times) * problem.frame_bytes
@@ -279,8 +287,9 @@ def sweep(
             "at": None if options.get("at") is None else problem.at,
         }
     )
-    for name, values in {**axes, "time": problem.times, **problem.box.centres()}.items():
+    for name, values in {**axes, "time": problem.times}.items():
         record.add(name, ("member",) if listed and name in axes else (name,), values)
+    add_axes(record, problem.box)
     columns = [values.tolist() for values in axes.values()]
     rows = zip(*columns, strict=True) if listed else itertools.product(*columns)
     with contextlib.ExitStack() as stack:

@@ -30,6 +30,7 @@ from ..solve.running.run import Run
 from ..solve.running.verification import Verification
 from ..solve.setup.problem import WORKING_COPIES, pose
 from ..space.box import Box
+from ..space.labels import growth_names
 from ..storage import chunked
 from ..storage.members import Member, MemberNote
 from ..storage.outcome import Outcome, Reason, Status
@@ -75,6 +76,13 @@ class Job:
     def blank_summary(self) -> dict[str, Any]:
         """The variables that each member has, with the values of one that did not run."""
         return SUMMARY | (VERIFIED if self.options.get("verify") else {})
+
+    @property
+    def frames(self) -> dict[str, tuple[tuple[int, ...], str]]:
+        """The shape and the type of each array that a member has along time."""
+        field = (len(self.times), *self.box.shape), self.precision
+        sizes = dict.fromkeys(growth_names(self.box), (self.times.shape, "float64"))
+        return {**sizes, **dict.fromkeys(self.model.species, field)}
 
     def threads(self) -> int:
         """Two for each core, so that one can step while the other waits for Python's lock."""
@@ -129,9 +137,8 @@ class Job:
         notes: Sequence[Note] = (),
         verification: Verification | None = None,
     ) -> Member:
-        shape = (len(self.times), *self.box.shape)
         summary = self.blank_summary | {"status": outcome.member_text()}
-        fields = {name: np.full(shape, np.nan, self.precision) for name in self.model.species}
+        fields = {name: np.full(shape, np.nan, real) for name, (shape, real) in self.frames.items()}
         if run is None:
             return Member(summary, fields, [])
         slots = np.arange(run.sizes["time"])

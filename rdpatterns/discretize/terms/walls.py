@@ -42,7 +42,7 @@ class AtWall:
 
         The wall and that half cell resist in series.
         """
-        rate = self.value(condition.rate) * self.wall.distance
+        rate = self.value(condition.rate) * self.wall.share * self.wall.distance
         return rate / self.system.xp.where(diffusivity + rate == 0, 1, diffusivity + rate)
 
     def _state(self) -> Fields:

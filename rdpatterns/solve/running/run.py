@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from ...discretize.habitat import check_growth
 from ...errors import Error, ResolutionWarning, SimulationError
 from ...formulas.expression import ZERO
 from ...model.model import Model
 from ...notes import Note
 from ...space.box import Box
+from ...space.labels import with_last_sizes
 from ...storage.outcome import RUNNING, Outcome, Reason
 from ...storage.paths import PathLike, check_output, locked
 from ...storage.results import SUFFIXES
@@ -28,7 +30,7 @@ from ..setup.resolution import resolution_warning
 from ..stepping.integrator import Integrator
 from .resume import EarlierRun
 from .stopping import Watch
-from .template import empty_result
+from .template import check_free, empty_result, sizes_at
 from .verification import UNVERIFIED, Verification, verified
 
 if TYPE_CHECKING:
@@ -124,7 +126,8 @@ class _Progress:
             stop = self._leg(times[index], f"{writer.count} frames saved" * on_disk)
             t, fields = float(self.integrator.clock.t), self.fields()
             if t > saved_until:
-                writer.add([np.array(t), *fields], self.changing(RUNNING), self.checkpoint)
+                frame = [np.array(t), *sizes_at(self.problem.model, self.problem.box, t), *fields]
+                writer.add(frame, self.changing(RUNNING), self.checkpoint)
             self.report(t, f"{writer.count} frames saved" * on_disk)
             for name, field in zip(self.problem.model.species, fields, strict=True):
                 if name in self.extremes:
@@ -181,6 +184,11 @@ class Run:
     problem: Problem
     path: Path | None
     earlier: EarlierRun | None
+
+    def __post_init__(self) -> None:
+        model, box = self.problem.model, self.problem.box
+        check_free((*model.species, *model.arrays), box)
+        check_growth(model, box, self.problem.settings.end)
 
     def execute(self, report: Report) -> Finished:
         """Run to the end, or to a stop."""
@@ -247,6 +255,8 @@ def prepare(
     **options: Any,
 ) -> Iterator[Run]:
     """Check everything about a run that can be checked before its first step."""
+    if "initial" in options:
+        options["initial"] = with_last_sizes(options["initial"])
     if out is None:
         if resume:
             raise Error("To resume, name the file of the earlier run, with out or -o.")

@@ -160,7 +160,8 @@ def verified(run: Integrator) -> Verification:
         fine.advance(end)
     # Each comparison is with a run that has a known share of the error itself.
     in_time = 1 / (1 - _SHORTER ** -STEPPERS[run.stepper].order) if settings.dt else 1
-    in_space, quarter = 1 if spectral else 4 / 3, _SEGMENTS // 4
+    staircase = problem.box.ndim > 1 and getattr(scheme.layout, "edged", False)  # of first order
+    in_space, quarter = 1 if spectral else 2 if staircase else 4 / 3, _SEGMENTS // 4
     rows = list(zip(problem.model.species, fields, _masked(tight), _masked(fine), strict=True))
     # The size of a change swings along a cycle, so whole quarters of the run are compared.
     chaotic = growth[-quarter:].min() > growth[: 2 * quarter + 1][quarter:].max() + 1.5
