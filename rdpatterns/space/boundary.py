@@ -142,6 +142,7 @@ def read_rules(
         and side is None
         and 1 <= len(source) <= (3 if axis is None else 2)
     ):
+        along: int | None
         for i, item in enumerate(source):
             along, end = (i, None) if axis is None else (axis, i)
             yield from read_rules(item, species, along, end, edge)
