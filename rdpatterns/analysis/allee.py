@@ -56,9 +56,11 @@ def allee_regime(model: Model | str) -> str | None:
     read from the per-capita growth rate of each species that can live alone: the effect is weak if
     that rate rises with the density at first, and strong if it is also negative there.
     """
-    model = as_model(model)
+    model = as_model(model, ordinary=False)
     for regime, condition in model.info.allee.items():
         if evaluate([model.parse(condition, f"about.allee.{regime}")], model.parameters)[0]:
             return regime
+    if model.algebraic or model.velocities or model.complex_fields:
+        return None  # a reaction alone is then no growth rate of a population
     found = {_from_growth(model, i) for i in range(len(model.species))}
     return next((regime for regime in ("strong", "weak", "none") if regime in found), None)

@@ -11,14 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...display import Block, Drawable, Table, show
-from ...errors import Error, notify
-from ...model.model import Model, as_model
+from ...errors import Error, notify, whole_number
+from ...formulas.parser import constant
+from ...model.model import Model
 from ...numerics.eigenvalues import spectrum
 from ...space.box import Box, as_box
-from ...space.modes import NO_MODES, mode_series, modes_below
+from ...space.modes import modes_below
 from ...storage.record import Record, describe
 from ..equilibria import Equilibrium, equilibrium_at, examine, searched
 from ..stability import entry_errors
+from ..steady import steady
+from ..waves.characteristic import beyond_diffusion
+from ..waves.modes import on_box, wave_vectors, why_no_modes
+from ..waves.relation import WaveGrowth, growth_at, notes_on
+from ..waves.survey import STATIONARY
 from .growth import Band, Growth
 from .regimes import UNDECIDED, VERDICTS, precedence
 
@@ -48,7 +54,8 @@ class Dispersion(Drawable):
         verdict: "stable", "turing", "wave", "hopf", "turing-hopf" or "unstable".
         bands: The intervals (k1², k2²) in which modes grow. k2² is infinite if all short waves
             do, which takes a species that does not diffuse.
-        turing_bands: The parts of those in which det(k² D - J) < 0.
+        turing_bands: The parts of those in which an odd number of real roots is positive. For
+            reactions and diffusion, that is where det(k² D - J) < 0.
         fastest_k2, max_growth: The k² of the largest growth rate, and that rate.
     """
 
@@ -61,17 +68,66 @@ class Dispersion(Drawable):
     turing_bands: list[Band]
     fastest_k2: float
     max_growth: float
-    growth: Growth
+    growth: Growth | WaveGrowth
     box: Box | None = None
     notes: tuple[str, ...] = field(default=())
 
     def growth_rate(self, k2: Any) -> Any:
-        """The largest real part of the eigenvalues of J - k² D, for a number or an array."""
+        """The largest real part of the roots λ at this k², for a number or an array."""
         return self.growth.leading(k2).real[()]
 
     def frequency(self, k2: Any) -> Any:
         """The angular frequency of the mode that grows fastest at this k²."""
         return self.growth.leading(k2).imag[()]
+
+    def roots(self, k2: float = 0.0, count: int = 6) -> np.ndarray:
+        """The roots λ at one k², by falling real part.
+
+        A delay has infinitely many. Then these are all that grow, and the rightmost `count` at
+        least. A `Notice` says if the argument principle does not confirm that none is missing.
+        """
+        if (k2 := constant(k2, "k2")) < 0:
+            raise Error(f"k2 is a squared wavenumber, and must be 0 or more, not {k2:g}.")
+        if isinstance(self.growth, Growth):
+            values = self.growth.eigenvalues(k2)
+            return values[np.lexsort((-values.imag, -values.real))]
+        values, complete = self.growth.roots(k2, whole_number(count, "count", 1))
+        if not complete:
+            notify(f"The roots at k² = {k2:g} lie too densely to be counted. Some may be missing.")
+        return values
+
+    @property
+    def direction(self) -> tuple[float, ...] | None:
+        """The unit vector of the waves that are described, or None if all directions are alike."""
+        if isinstance(self.growth, WaveGrowth):
+            problem, vector = self.growth.problem, self.growth.direction
+            return None if problem.isotropic else tuple(vector[: problem.dimensions].tolist())
+        if (axes := self.model.transport.axes) == 1:
+            return None
+        matrices = (_diffusion(self.model, self.equilibrium.vector, a) for a in range(axes))
+        axis = [np.array_equal(matrix, self.growth.diffusion) for matrix in matrices].index(True)
+        return tuple(np.eye(axes)[axis].tolist())
+
+    @property
+    def drifts(self) -> bool:
+        """Whether waves that run one way differ from those that run the other."""
+        return isinstance(self.growth, WaveGrowth) and self.growth.problem.drifts
+
+    def phase_velocity(self, k2: Any) -> Any:
+        """-Im λ/k of the leading root: the speed of its crests along `direction`, or else +x.
+
+        Without a drift, waves run both ways alike, and it is not negative. It is NaN at k = 0.
+        """
+        k = np.sqrt(np.where(np.greater(k2, 0), k2, np.nan))
+        if isinstance(self.growth, WaveGrowth) and self.drifts:
+            return (-self.growth.signed(k2).imag / k + 0.0)[()]
+        return (self.frequency(k2) / k)[()]
+
+    @property
+    def wave_speed(self) -> float | None:
+        """The `phase_velocity` of the fastest mode, or None if that has no finite wavelength."""
+        finite = 0 < self.fastest_k2 < math.inf
+        return float(self.phase_velocity(self.fastest_k2)) if finite else None
 
     @property
     def wavelength(self) -> float:
@@ -92,6 +148,14 @@ class Dispersion(Drawable):
         """The numbers, the k² and the growth rates of the box's unstable modes."""
         assert self.box is not None
         model, state = self.model, self.equilibrium.vector
+        if isinstance(self.growth, WaveGrowth):
+            # The directions between those that were surveyed may reach further.
+            slack = 1 if self.growth.around is self.growth.survey else 2
+            top = slack * max(s.reach().max() for s in (self.growth.survey, self.growth.around))
+            numbers, vectors = wave_vectors(model, self.box, self.growth.problem.actions, top)
+            rates = self.growth.along(vectors.reshape(-1, 3)).real.reshape(vectors.shape[:2]).max(1)
+            order = np.argsort(-rates, kind="stable")[: (rates > 0).sum()]
+            return numbers[order], (vectors[order, 0] ** 2).sum(1), rates[order]
         matrices = np.array([_diffusion(model, state, a) for a in range(self.box.ndim)])
         along_axes = (
             Growth(self.growth.jacobian, d, self.growth.noise).bands()
@@ -116,6 +180,11 @@ class Dispersion(Drawable):
     def mode_k2(self) -> np.ndarray:
         """The k² of each of `modes`."""
         return np.empty(0) if self.box is None else self._admitted[1]
+
+    @property
+    def mode_growth_rates(self) -> np.ndarray:
+        """The growth rate of each of `modes`."""
+        return np.empty(0) if self.box is None else self._admitted[2]
 
     def curve(self, points: int = 400) -> np.ndarray:
         """Values of k² that show the features of the growth rate."""
@@ -149,6 +218,8 @@ class Dispersion(Drawable):
             rows.append(["its wavelength", self.wavelength])
         if self.fastest_k2 < math.inf and (frequency := self.frequency(self.fastest_k2)):
             rows.append(["its angular frequency", frequency])
+        if self.wave_speed:
+            rows.append(["its wave speed" + ", either way" * (not self.drifts), self.wave_speed])
         if self.smallest_box:
             rows.append(["smallest box with a pattern", self.smallest_box])
         modes = [self._about_modes()] if self.box else []
@@ -157,14 +228,17 @@ class Dispersion(Drawable):
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("verdict", "equilibrium", "bands", "fastest_k2", "max_growth", "smallest_box")
-        return {key: getattr(self, key) for key in (*keys, "modes", "notes")}
+        return {key: getattr(self, key) for key in (*keys, "wave_speed", "modes", "notes")}
 
     def to_dataset(self) -> xr.Dataset:
         summary = {key: getattr(self, key) for key in ("verdict", "fastest_k2", "max_growth")}
+        summary |= {"wave_speed": self.wave_speed} if self.wave_speed is not None else {}
+        summary |= {"notes": "\n".join(self.notes)}
         record, k2 = Record({**describe(self.model), **summary}), self.curve()
         record.add("k2", ("k2",), k2, long_name="squared wavenumber")
         record.add("growth_rate", ("k2",), self.growth_rate(k2))
         record.add("frequency", ("k2",), self.frequency(k2))
+        record.add("phase_velocity", ("k2",), self.phase_velocity(k2))
         record.add("bands", ("band", "edge"), np.reshape(self.bands, (-1, 2)))
         record.add("species", ("species",), self.model.species)
         record.add("equilibrium", ("species",), self.equilibrium.vector)
@@ -176,12 +250,19 @@ class Dispersion(Drawable):
         return record.to_dataset()
 
 
-def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
-    if equilibrium.jacobian is None:
-        raise Error(
-            f"There is no Jacobian at {show(equilibrium.state)} ({equilibrium.note}), "
-            "and so no dispersion relation. Pick another equilibrium with 'at'."
-        )
+def _by_waves(model: Model, equilibrium: Equilibrium) -> Dispersion:
+    survey = (growth := growth_at(model, equilibrium.vector)).survey
+    bands, stationary = (
+        [(low, high) for low, high in edges.tolist()]
+        for _, edges in (survey.bands(), survey.bands(STATIONARY))
+    )
+    (k,), (root,) = survey.fastest()
+    results = (str(survey.verdicts()[0]), bands, stationary, float(k**2), float(root.real))
+    return Dispersion(model, equilibrium, *results, growth, notes=tuple(notes_on(model, growth)))
+
+
+def _by_diffusion(model: Model, equilibrium: Equilibrium) -> Dispersion:
+    assert equilibrium.jacobian is not None
     errors = entry_errors(model.kinetics, equilibrium.vector, model.parameters)
     noise = 4 * float(abs(np.linalg.eigvals(errors)).max())
     matrices = [_diffusion(model, equilibrium.vector, a) for a in range(model.transport.axes)]
@@ -211,16 +292,25 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
         notes.append(
             f"Diffusion differs by axis. The band is for waves along {axis}, the least stable."
         )
-    if any(model.transport.advection):
-        notes.append("Advection is left out. If it differs by species, it can add an instability.")
+    results = (verdict, bands, stationary, fastest_k2, max_growth)
+    return Dispersion(model, equilibrium, *results, growth, notes=tuple(notes))
+
+
+def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
+    if equilibrium.jacobian is None:
+        raise Error(
+            f"There is no Jacobian at {show(equilibrium.state)} ({equilibrium.note}), "
+            "and so no dispersion relation. Pick another equilibrium with 'at'."
+        )
+    relation = (_by_waves if beyond_diffusion(model) else _by_diffusion)(model, equilibrium)
+    notes, bands, uniform = list(relation.notes), relation.bands, equilibrium.eigenvalues
     if not equilibrium.isolated:
         notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
     elif uniform[0].real == 0:
         notes.append("Uniform perturbations neither grow nor decay: nonlinear terms decide.")
     if bands and bands[-1][1] == math.inf:
         notes.append("Waves of any shortness grow, so the grid will set the pattern's scale.")
-    results = (verdict, bands, stationary, fastest_k2, max_growth)
-    return Dispersion(model, equilibrium, *results, growth, notes=tuple(notes))
+    return replace(relation, notes=tuple(notes))
 
 
 @functools.lru_cache(maxsize=256)
@@ -245,13 +335,16 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
     best = candidates[0]
     if candidates[1:]:
         states = np.array([item.vector for item in candidates])
-        keys = precedence(np.array([*map(rank, candidates)]), states, not model.nonnegative)
+        verdicts = np.array([*map(rank, candidates)])
+        keys = precedence(verdicts, states[:, steady(model).counted], not model.nonnegative)
         best = candidates[np.lexsort(keys)[0]]
     rivals = [e for e in found if e is not best and (e.positive or e.stable)]
     if model.nonnegative and best.positive:
         rivals = [e for e in rivals if e.positive]
     if best.stable:  # nothing settles at a saddle, so it is no rival
         rivals = [e for e in rivals if e.kind != "saddle"]
+    if steady(model).levels and not rivals:
+        return best, steady(model).remark()
     if best.isolated and not rivals and (best.positive or not model.nonnegative):
         return best, ""
     listed = "; ".join(f"{e.kind} at {show(e.state, 6)}" for e in rivals[:5])
@@ -275,17 +368,19 @@ def dispersion(
         model: The model.
         at: The equilibrium, or a dict of its values. By default a positive one is taken, one that
             forms a pattern if there is any; if that choice matters, a `Notice` says so.
-        box: A box, to list the unstable modes that it admits.
+        box: A box, to list the unstable modes that it admits. Kernels and integrals are then
+            meant in its dimensions and its volume.
     """
-    model = as_model(model)
+    box = None if box is None else as_box(box)
+    model = on_box(model, box)
     equilibrium, remark = choose(model, at)
     result = relation_at(model, equilibrium)
     if remark:
         notify(remark)
     notes = (*result.notes, remark) if remark else result.notes
-    box = None if box is None else as_box(box)
-    if box and mode_series(box, model.species) is None:
-        box, notes = None, (*notes, NO_MODES)
+    actions = result.growth.problem.actions if isinstance(result.growth, WaveGrowth) else ()
+    if box and (reason := why_no_modes(model, box, actions)):
+        box, notes = None, (*notes, reason)
     return replace(result, box=box, notes=notes)
 
 

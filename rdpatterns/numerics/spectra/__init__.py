@@ -1,0 +1,1 @@
+"""The roots of characteristic equations, for many small complex systems at once."""
