@@ -10,12 +10,31 @@ import numpy as np
 
 from ..errors import Error
 from ..formulas import expression as ex
+from ..formulas.pde.operators import VOLUME, flattened
+from ..model.equations.kernels import kernel_at
+from ..model.kinetics import Kinetics
 from ..model.model import Model
 from ..model.transport import Transport
 from ..space.domain import Domain
+from ..space.waves import mirrored_basis
 from .cells import CellSystem
-from .habitat import Habitat, Walls, read_habitat, read_walls
-from .scheme import DIFFERENCES, SPECTRAL, Scheme
+from .general.convolution import multipliers
+from .general.fluxes import check_radial
+from .growth import Stretch
+from .habitat import Habitat, Walls, read_growth, read_habitat, read_layout, read_walls
+from .scheme import DIFFERENCES, SPECTRAL, Scheme, mass_name
+from .system import Numbers
+
+History = tuple[tuple[ex.Expr, ...], Mapping[str, np.ndarray]]
+
+
+def on_domain(model: Model, domain: Domain, mask: np.ndarray | None = None) -> Model:
+    """The model in the domain's dimensions, and with its size if it has cells."""
+    if not model.equations:
+        return model
+    if getattr(domain, "radial", None):
+        check_radial(model.typed)
+    return model.in_space(domain.dimensions, domain.volume(mask) if domain.shape else None)
 
 
 def check_names(model: Model, domain: Domain) -> None:
@@ -61,6 +80,67 @@ def _no_equilibrium() -> Mapping[str, float]:
     raise Error("A boundary names an equilibrium. Give its value as a number.")
 
 
+def _kinetics(model: Model, transport: Transport) -> Kinetics:
+    """Those at a uniform state, in which a constraint's field stands still."""
+    if not (general := transport.general):
+        return model.kinetics
+    flat = (flattened(t, lambda k: mass_name(general.kernels.index(k))) for t in general.terms)
+    rows = zip(model.species, general.local, flat, strict=True)
+    trees = tuple(ex.ZERO if name in general.algebraic else f + g for name, f, g in rows)
+    return replace(model.kinetics, reactions=trees)
+
+
+def _structure(model: Model, domain: Domain, walls: Walls) -> tuple[Kinetics, Transport, Walls]:
+    transport, kinetics = lifted(model)[0], model.kinetics
+    if (growth := read_growth(model, domain)) is not None:
+        if model.velocities:
+            raise Error("A box with growth cannot take a second derivative in time. Remove one.")
+        places = [axis for axis in domain.axes if axis not in model.given]
+        stretch = Stretch(growth, domain.dimensions, places)
+        transport, walls = stretch.transport(transport), stretch.walls(walls)
+        if not transport.general:
+            reactions = stretch.reactions(kinetics.reactions, model.species, ())
+            return replace(kinetics, reactions=reactions), transport, walls
+    return _kinetics(model, transport), transport, walls
+
+
+def kernel_numbers(scheme: Scheme, values: Mapping[str, Any], spacing: np.ndarray) -> Numbers:
+    """The multipliers of the kernels, and the integral of each by its name."""
+    general, basis = scheme.transport.general, mirrored_basis(scheme.layout)
+    kernels = general.kernels if general else ()
+    masses = (kernel_at(tree, values, len(spacing)).mass for tree in kernels)
+    return {
+        "kernels": tuple(multipliers(tree, values, basis, spacing) for tree in kernels),
+        "parameters": {mass_name(i).value: mass for i, mass in enumerate(masses)},
+    }
+
+
+def _values(model: Model, domain: Domain, scheme: Scheme, mask: np.ndarray | None) -> Numbers:
+    """The numbers that follow from the parameters."""
+    values, real = lifted(model)[1], np.dtype(scheme.precision).type
+    if not (general := scheme.transport.general):
+        return {"parameters": {name: real(value) for name, value in values.items()}}
+    values[VOLUME.value] = domain.volume(mask)
+    kernels: tuple[np.ndarray, ...] = ()
+    if general.kernels:
+        found = kernel_numbers(scheme, values, domain.measures(mask, float)["spacing"])
+        values, kernels = values | found["parameters"], found["kernels"]
+    return {
+        "parameters": {name: real(value) for name, value in values.items()},
+        "kernels": tuple(kernel.astype(real) for kernel in kernels),
+    }
+
+
+def with_values(system: CellSystem, old: Model, new: Model, domain: Domain) -> CellSystem:
+    """The system of one model, with the parameters' values of another."""
+    same = lifted(old)[0] == lifted(new)[0] and old.arrays.keys() == new.arrays.keys()
+    if not (same and (new.transport.general or old.kinetics == new.kinetics)):
+        raise Error("Only numbers can change in a live run. For a formula, start a new one.")
+    found = _values(new, domain, system.scheme, system.numbers["mask"])
+    found["parameters"] = {name: found["parameters"][name] for name in system.numbers["parameters"]}
+    return CellSystem(system.scheme, {**system.numbers, **found})
+
+
 def discretize(
     model: Model,
     domain: Domain,
@@ -70,29 +150,37 @@ def discretize(
     walls: Walls | None = None,
     precision: str = "float64",
     seed: int = 0,
+    history: History | None = None,
 ) -> CellSystem:
-    """The model on the domain's cells, with its numbers on the host."""
-    check_names(model, domain)
+    """The model on the domain's cells, with its numbers on the host.
+
+    `history` has a tree for each species with a delay, and the arrays that those name.
+    """
     habitat = habitat or read_habitat(model, domain)
-    real, (transport, values) = np.dtype(precision).type, lifted(model)
+    check_names(model := on_domain(model, domain, habitat.mask), domain)
+    real, (past, arrays) = np.dtype(precision).type, history or ((), {})
     scheme = Scheme(
-        model.kinetics,
-        transport,
-        walls or read_walls(model, domain, _no_equilibrium),
-        domain.layout(model.species),
+        *_structure(model, domain, walls or read_walls(model, domain, _no_equilibrium)),
+        read_layout(model, domain),
         frozenset(),
         tuple((name, frames.shape) for name, (_, frames) in habitat.series.items()),
         method,
         precision,
+        growing=read_growth(model, domain) is not None,
+        history=past,
     )
+    found = _values(model, domain, scheme, habitat.mask)
     used = frozenset().union(*(tree.names for tree in scheme.trees())) - set(model.species)
-    scheme = replace(scheme, varying=used.difference(values))
+    scheme = replace(scheme, varying=used.difference(found["parameters"]))
     if method == SPECTRAL and scheme.obstacle:
         raise Error(f"The spectral method cannot handle {scheme.obstacle}.")
+    if not scheme.transport.general:
+        found["parameters"] = {k: v for k, v in found["parameters"].items() if k in used}
     numbers: dict[str, Any] = {
-        "parameters": {name: real(value) for name, value in values.items() if name in used},
+        **found,
         "fields": {k: array.astype(real) for k, array in habitat.fields.items() if k in used},
         "series": {k: (times, v.astype(real)) for k, (times, v) in habitat.series.items()},
+        "history": {name: np.asarray(array, real) for name, array in arrays.items()},
         "key": np.random.SeedSequence([seed, 1]).generate_state(2),
         "mask": habitat.mask,
         **domain.measures(habitat.mask, real),

@@ -10,15 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..space.transform import Array
+from .general import wave_rates
 from .modes import ModalSystem
+from .plain import PlainSystem
 from .scheme import SPECTRAL, Scheme
-from .system import ALL_TIMES, Fields, Numbers, State, System, Window, materialized, total
+from .system import ALL_TIMES, Fields, Numbers, State, Window, materialized, total
 from .terms import terms_of
 
 _FEW_CELLS = 2**15  # up to which XLA takes a dot product faster than a sum
 
 
-class CellSystem(System):
+class CellSystem(PlainSystem):
     """y' = T(y) + f(y), for the cell values y, where T is the sum of the terms that move species.
 
     On the host it can evaluate formulas and take means. T needs `on_device`, or traced numbers.
@@ -26,10 +28,10 @@ class CellSystem(System):
 
     def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
         super().__init__(scheme, numbers, window)
-        self.geometry, self.terms = scheme.layout.geometry(numbers), terms_of(scheme.transport)
-        self.inside = self.geometry.inside
+        self.terms = terms_of(scheme.transport)
         #: The stiff linear part in its eigenbasis, if the method is spectral.
-        self.modal = ModalSystem(scheme, numbers) if scheme.method == SPECTRAL else None
+        self.modal = ModalSystem(scheme, numbers, window) if scheme.method == SPECTRAL else None
+        self.local = self.modal.local if self.modal else self.local
         if self.xp is not np and not self.modal:
             self._operators = [term.operator(self) for term in self.terms]
         #: Each cell's share of the volume, unless all are equal and there are many.
@@ -59,21 +61,36 @@ class CellSystem(System):
         return total(jnp.max(faces.coupling / 2) ** 0.5 for faces in self.geometry.faces)
 
     def transport(self, state: State, t: Array) -> Fields:
+        """All but the reactions, for fields that meet the constraints."""
         if self.modal:
-            return self.modal.diffusion(state)
-        rows = zip(*(apply(state, t) for apply in self._operators), strict=True)
+            return self.modal.transport(state, t)
+        parts = [apply(state, t) for apply in self._operators]
+        if general := self.scheme.transport.general:
+            parts.append(self.general_terms(general.terms, state, t))
+        rows = zip(*parts, strict=True)
         return [
             jnp.broadcast_to(jnp.asarray(total(row), self.dtype), state[0].shape) for row in rows
         ]
 
+    def solved(self, fields: Fields, t: Array) -> Fields:
+        if self.modal and self.scheme.algebraic:
+            arranged = self.modal.solved([self.modal.arrange(field) for field in fields], t)
+            return tuple(map(self.modal.basis.unshuffle, arranged))
+        return super().solved(fields, t)
+
+    def fields(self, state: State, t: Array) -> Fields:
+        return self.solved(state, t)
+
     def rates(self, state: State, t: Array) -> State:
         """The right-hand side."""
+        state = self.solved(state, t)
         rows = zip(self.transport(state, t), self.reactions(state, t), strict=True)
         return tuple(self.inside(moved + made) for moved, made in rows)
 
     def transport_diagonal(self, state: State, t: Array) -> list[list[Array]]:
         """Each cell's own block of -∂T/∂y."""
         species, parts = range(len(state)), [term.diagonal(self, state, t) for term in self.terms]
+        parts += [wave_rates.diagonal(self, state, t)] if self.scheme.transport.general else []
         scale = np.pi**2 / 6 if self.modal else 1
         return [[scale * sum(p.get((i, j), 0) for p in parts) for j in species] for i in species]
 

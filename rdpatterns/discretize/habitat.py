@@ -154,7 +154,7 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
 
 
 def _fitted(model: Model, box: Domain) -> Domain:
-    parts, velocities = getattr(model, "complex_fields", ()), getattr(model, "velocities", {})
+    parts, velocities = model.complex_fields, model.velocities
     for name, velocity in velocities.items():
         if any(rule.species == velocity for rule in box.rules):
             raise Error(
@@ -170,7 +170,7 @@ def read_layout(model: Model, box: Domain) -> Layout:
 
 def _for_velocity(model: Model, side: Condition) -> Condition:
     """The derivative of a condition in time."""
-    velocities = getattr(model, "velocities", {})
+    velocities = model.velocities
 
     def rate(tree: Expr) -> Expr:
         arrays = tree.names & model.arrays.keys()
@@ -194,7 +194,7 @@ def _for_velocity(model: Model, side: Condition) -> Condition:
 def read_walls(model: Model, box: Domain, equilibrium: Callable[[], Mapping[str, float]]) -> Walls:
     box, resting = _fitted(model, box), model.equilibrium_names
     model.check_species({rule.species for rule in box.rules if rule.species}, "boundary")
-    velocities = set(getattr(model, "velocities", {}).values())
+    velocities = set(model.velocities.values())
 
     def tree(source: Any) -> Expr:
         read = model.parse(source, "boundary", [*resting, *box.lengths()])

@@ -11,10 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import Error
-from ..numerics.krylov import bicgstab, block_inverses
+from ..formulas.expression import ZERO
+from ..formulas.pde.operators import NONLOCAL
+from ..numerics.krylov import block_inverses, linear_solve
 from ..space.transform import Array
+from ..space.waves import Waves, nearest_basis
 from .cells import CellSystem
+from .general.matrices import ModeMatrices, mean_entries
 from .system import Fields, materialized, total
+from .terms import right_sides
 
 
 def _times(matrix: Any, vector: Fields) -> Fields:
@@ -32,7 +37,10 @@ class Jacobian:
     def action(self) -> Callable[[Fields], Fields]:
         """v to J v. Where a reaction has no derivative, it counts as zero."""
         system = self.system
-        kinetic = materialized(system.kinetic_jacobian(self.fields, self.t))
+        if system.scheme.algebraic:
+            rates = jax.linearize(lambda y: system.rates(y, self.t), tuple(self.fields))[1]
+            return lambda vector: rates(tuple(vector))
+        kinetic = materialized(system.kinetic_jacobian(self.fields, self.t, local=True))
         moved = jax.linearize(lambda y: tuple(system.transport(y, self.t)), tuple(self.fields))[1]
 
         def apply(vector: Fields) -> Fields:
@@ -41,13 +49,9 @@ class Jacobian:
 
         return apply
 
-    def solver(self, c: Array, tolerance: Array) -> Callable[[Fields], tuple[Fields, Fields]]:
-        """b to the x with (I - cJ) x = b, and an estimate of its error.
-
-        It is BiCGSTAB with no matrix, to a relative tolerance. The preconditioner inverts each
-        cell's own block, which takes out the stiffness of the kinetics.
-        """
-        system, species, action = self.system, range(len(self.fields)), self.action()
+    def _by_cells(self, c: Array) -> Callable[[Fields], Fields]:
+        """The inverse of each cell's own block, which takes out the stiffness of the kinetics."""
+        system, species = self.system, range(len(self.fields))
         kinetic = system.kinetic_jacobian(self.fields, self.t)
         moving = system.transport_diagonal(self.fields, self.t)
         blocks = [
@@ -55,17 +59,65 @@ class Jacobian:
             for i in species
         ]
         inverse = materialized(block_inverses(blocks))
-        largest = [abs(field).max() for field in self.fields]
+        return lambda right: _times(inverse, materialized(list(right)))
+
+    def _by_modes(self, c: Array) -> Callable[[Fields], Fields]:
+        """The inverse for mean coefficients on a plain box, which takes out that of derivatives."""
+        system, scheme = self.system, self.system.scheme
+        moving = [name for name in scheme.kinetics.species if name not in scheme.algebraic]
+        rows = [scheme.kinetics.species.index(name) for name in moving]
+        basis = nearest_basis(scheme.layout, (scheme.walls[i] for i in rows))[0]
+        waves, sides = (
+            Waves(basis, system.numbers, not system.modal),
+            right_sides(scheme.kinetics, scheme.transport),
+        )
+        calculus = system.calculus(system.solved(self.fields, self.t), self.t)
+        entries = mean_entries(calculus, [sides[i] for i in rows], moving, waves)
+        solve = ModeMatrices(waves, entries, len(rows)).solver(1.0, -c)
+
+        def apply(right: Fields) -> Fields:
+            modes = solve([basis.forward(basis.shuffle(system.inside(right[i]))) for i in rows])
+            new = {
+                i: basis.unshuffle(basis.inverse(materialized(m)))
+                for i, m in zip(rows, modes, strict=True)
+            }
+            return tuple(system.inside(new.get(i, part)) for i, part in enumerate(right))
+
+        return apply
+
+    def _keeps_mass(self, i: int) -> bool:
+        scheme, general = self.system.scheme, self.system.scheme.transport.general
+        if not general or general.local[i] is not ZERO or general.species[i] in general.algebraic:
+            return False
+        shut = all(
+            side.kind in ("neumann", "periodic") for pair in scheme.walls[i] for side in pair
+        )
+        cores = (core for _, core in scheme.algebra.summands(general.terms[i]))
+        return shut and all(core.op in ("flow", "partial") for core in cores)
+
+    def solver(self, c: Array, tolerance: Array) -> Callable[[Fields], tuple[Fields, Fields]]:
+        """b to the x with (I - cJ) x = b, and an estimate of its error.
+
+        It is BiCGSTAB with no matrix, to a relative tolerance.
+        """
+        system, action = self.system, self.action()
+        precondition = (self._by_modes if system.scheme.stiff else self._by_cells)(c)
+        # Each species counts by its own size, whatever its units.
+        largest = [jax.lax.stop_gradient(abs(field).max()) for field in self.fields]
 
         def matrix(x: Fields) -> Fields:
-            rows = zip(x, action(x), strict=True)
-            return _times(inverse, materialized([a - c * b for a, b in rows]))
+            return [a - c * b for a, b in zip(x, action(x), strict=True)]
 
         def solve(right: Fields) -> tuple[Fields, Fields]:
-            right = materialized(_times(inverse, right))
-            # Each species counts by its own size, whatever its units.
-            sizes = [a + abs(b).max() for a, b in zip(largest, right, strict=True)]
-            return bicgstab(matrix, right, sizes, tolerance)
+            found, error = linear_solve(matrix, precondition, right, tolerance, largest)
+            # What is left of the residual must not add to a mass that is conserved.
+            rows = enumerate(zip(found, right, strict=True))
+            return [
+                x + system.inside(0 * x + system.mean(b - x).astype(x.dtype))
+                if self._keeps_mass(i)
+                else x
+                for i, (x, b) in rows
+            ], error
 
         return solve
 
@@ -76,6 +128,9 @@ class Jacobian:
         """
         from scipy import sparse
 
+        general = self.system.scheme.transport.general
+        if general and (general.algebraic or any(t.ops & NONLOCAL for t in general.terms)):
+            raise Error("With a constraint, a mean or a kernel, the Jacobian is dense.")
         if self.system.modal:
             raise Error('The spectral Jacobian is dense. Use method = "finite-difference".')
         layout, count, size = self.system.scheme.layout, len(self.fields), self.fields[0].size
@@ -83,7 +138,10 @@ class Jacobian:
         pattern = sparse.csr_array(
             (np.ones(near.size), (near.ravel(), near[0].tolist() * len(near)))
         )
-        pattern = sparse.linalg.matrix_power(pattern, max(t.width for t in self.system.terms))
+        widths = [term.width for term in self.system.terms] + list(
+            general.orders if general else ()
+        )
+        pattern = sparse.linalg.matrix_power(pattern, max(widths))
         clashes, colours = (pattern @ pattern).tolil().rows, np.full(size, -1)
         for cell, others in enumerate(clashes):
             colours[cell] = min(set(range(len(others))) - set(colours[others].tolist()))

@@ -4,38 +4,97 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Callable
 
 import jax.numpy as jnp
 
+from ..formulas.expression import ZERO
 from ..space.transform import Array, along
+from ..space.waves import Waves
+from .general import constraints
+from .general.matrices import ModeMatrices
+from .general.series import Spectral
+from .plain import PlainSystem
 from .scheme import SPECTRAL, Scheme
 from .system import ALL_TIMES, Fields, Numbers, State, System, Window, total
 
 
 class ModalSystem(System):
-    """y' = -D k² y + N(y), for the coefficients y of u - lift, shaped (species, *modes).
+    """y' = L y + N(y), for the coefficients y of u - lift, shaped (species, *modes).
 
+    L is -D k², or the linear part of the scheme's `split` if it has one.
     The lift is the straight line between the Dirichlet values, and zero without those.
     """
+
+    arranged = True
 
     def __init__(self, scheme: Scheme, numbers: Numbers, window: Window = ALL_TIMES) -> None:
         self._whole, ndim = scheme.layout.basis, len(scheme.layout.shape)
         self.basis, stencil = self._whole.truncated(scheme.truncation), scheme.method != SPECTRAL
         super().__init__(scheme, numbers, window)
         self.shape = self.basis.shape
-        self._decay = [
-            self.by_species(self.constants(scheme.transport.own(axis))) * k2
-            for axis, k2 in enumerate(
-                scheme.layout.eigenvalues(numbers, stencil, scheme.truncation)
-            )
-        ]
+        self.waves, self.split = Waves(self.basis, numbers, stencil), scheme.split
+        #: Whether L changes in time.
+        self.timed = bool(self.split and any("t" in c.names for c in self.split.linear.values()))
+        self.plain = None
+        if self.split:
+            self.local = self.with_reactions(self.split.local)
+            self.plain = PlainSystem(scheme, numbers, window) if stencil else None
+            self._decay = [] if self.split.coupled else [self.hoisted(-self._diagonal())]
+        else:
+            squares = enumerate(scheme.layout.eigenvalues(numbers, stencil, scheme.truncation))
+            self._decay = [
+                self.by_species(self.constants(scheme.transport.own(axis))) * k2
+                for axis, k2 in squares
+            ]
         self.lift = None
-        if (axis := self.basis.held_axis) is not None:
+        if (axis := self.basis.held_axis) is not None and not self.split:
             low, high = (
                 along(self.constants([row[axis][side].value for row in scheme.walls]), -1 - ndim)
                 for side in (0, 1)
             )
             self.lift = self.basis.shuffle(low + (high - low) * self.basis.ramp(axis, self.dtype))
+
+    def _matrices(self, t: Array) -> ModeMatrices:
+        assert self.split is not None
+        entries = {key: self.constants([tree], t)[0] for key, tree in self.split.linear.items()}
+        return ModeMatrices(self.waves, entries, len(self.kinetics.species))
+
+    def _diagonal(self) -> Array:
+        matrices, zero = self._matrices(0.0), 0 * self.waves.squares()
+        return self.xp.stack([zero + matrices.entry(i, i) for i in range(matrices.count)])
+
+    def linear(self, state: State, t: Array) -> State:
+        """L y."""
+        if self._decay:
+            return -total(self._decay) * state
+        return self.xp.stack(self._matrices(t).apply(state))
+
+    def solver(self, c: Array, t: Array) -> Callable[[State], State]:
+        """b to the x with (I - cL) x = b."""
+        if self._decay:
+            return lambda right: right / (1 + c * total(self._decay))
+        solve = self._matrices(t).solver(1.0, -c)
+        return lambda right: self.xp.stack(solve(right))
+
+    def inside(self, array: Array) -> Array:
+        return array
+
+    def calculus(self, fields: Fields, t: Array, state: State | None = None) -> Spectral:
+        return Spectral(self, fields, t, state)
+
+    def solved(self, fields: Fields, t: Array) -> Fields:
+        if not self.scheme.algebraic:
+            return fields
+        if not self.plain:
+            return constraints.solved(self, fields, t)
+        natural = self.plain.solved(tuple(map(self.basis.unshuffle, fields)), t)
+        return tuple(map(self.arrange, natural))
+
+    def fields(self, state: State, t: Array) -> Fields:
+        if not self.scheme.algebraic:
+            return self.decode(state)
+        return tuple(map(self.basis.unshuffle, self.solved(self.cells(state), t)))
 
     def arrange(self, array: Array) -> Array:
         return self.basis.shuffle(
@@ -47,7 +106,7 @@ class ModalSystem(System):
         return along(values, -2 - len(self.scheme.layout.shape))
 
     def exponent(self, h: Array) -> tuple[Array, Array]:
-        """z = -h D k², and e^z as a product over the axes, which spares an exp per mode."""
+        """z = h L, and e^z as a product over the axes, which spares an exp per mode."""
         parts = [-h.astype(self.dtype) * part for part in self._decay[::-1]]
         return total(parts), functools.reduce(operator.mul, map(jnp.exp, parts))
 
@@ -65,13 +124,31 @@ class ModalSystem(System):
         stack = self.xp.stack(fields)
         return self.basis.forward(stack if self.lift is None else stack - self.lift)
 
-    def nonlinear(self, fields: Fields, t: Array) -> State:
-        """N: the coefficients of the reactions."""
-        return self.basis.forward(self.xp.stack(self.reactions(fields, t)))
+    def _rest(self, fields: Fields, t: Array, state: State | None, local: Fields) -> State:
+        """The coefficients of the general terms beyond L, plus some fields."""
+        assert self.split is not None
+        if self.plain:
+            natural = tuple(map(self.basis.unshuffle, fields))
+            rest = map(self.arrange, self.plain.general_terms(self.split.rest, natural, t))
+            rows = zip(rest, local, strict=True)
+            return self.basis.forward(self.xp.stack([a if b is None else a + b for a, b in rows]))
+        calculus = self.calculus(fields, t, state)
+        return self.xp.stack(list(map(calculus.coefficients, self.split.rest, local)))
 
-    def diffusion(self, fields: Fields) -> Fields:
-        """The diffusion term, for fields in natural order."""
-        return self.basis.unshuffle(self.basis.inverse(-total(self._decay) * self.encode(fields)))
+    def nonlinear(self, fields: Fields, t: Array, state: State | None = None) -> State:
+        """N, for the fields of a state. The state itself may spare a transform."""
+        reactions = self.reactions(fields := self.solved(fields, t), t)
+        if not self.split or set(self.split.rest) == {ZERO}:
+            return self.basis.forward(self.xp.stack(reactions))
+        rows = zip(reactions, self.local.reactions, strict=True)
+        return self._rest(fields, t, state, [None if tree is ZERO else f for f, tree in rows])
+
+    def transport(self, fields: Fields, t: Array) -> Fields:
+        """All but the reactions, for fields in natural order that meet the constraints."""
+        rates = self.linear(state := self.encode(fields), t)
+        if self.split and set(self.split.rest) != {ZERO}:
+            rates += self._rest([*map(self.arrange, fields)], t, state, [None] * len(fields))
+        return self.basis.unshuffle(self.basis.inverse(rates))
 
     def encode(self, fields: Fields) -> State:
         if self.basis == self._whole:

@@ -6,10 +6,11 @@ first state is made on the host.
 
 from __future__ import annotations
 
+import copy
 import functools
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,7 @@ import numpy as np
 from ..formulas import expression as ex
 from ..formulas.derivative import magnitude
 from ..formulas.expression import Expr, evaluate
+from ..model.kinetics import Kinetics
 from ..space.transform import Array
 from .scheme import Scheme
 from .terms.base import Fields as Fields
@@ -61,6 +63,10 @@ class System:
         self.scheme, self.numbers, self.window = scheme, numbers, window
         self.shape = scheme.layout.shape  # of the fields that `cells` gives
         self.kinetics, self.dtype = scheme.kinetics, np.dtype(scheme.precision)
+        general = scheme.transport.general
+        #: The pointwise terms, which `reactions` evaluates.
+        self.local = self.with_reactions(general.local) if general else self.kinetics
+        self.past: Any = None  # a `Past`, if there are delays
         self.xp = xp = numbers["key"].__array_namespace__()
         self._values = {
             **numbers["parameters"],
@@ -80,6 +86,20 @@ class System:
         self._largest = {id(array): self.hoisted(abs(array).max()) for array in arrays}
         self._timed = _parts(scheme, scheme.varying & {"t"})
 
+    def with_reactions(self, reactions: tuple[Expr, ...]) -> Kinetics:
+        return Kinetics(self.kinetics.species, reactions, self.kinetics.nonnegative)
+
+    def remembering(self, past: Any) -> Self:
+        """The system whose delays read this past."""
+        if not self.scheme.delays:
+            return self
+        other = copy.copy(self)
+        other.past = past
+        for name, part in vars(self).items():
+            if isinstance(part, System):
+                setattr(other, name, other if part is self else part.remembering(past))
+        return other
+
     def hoisted(self, value: Array) -> Array:
         """A value that is computed once, and not again in each kernel of a loop."""
         return value if self.xp is np else materialized(value)
@@ -88,10 +108,11 @@ class System:
         """An array over the cells, in the order in which this system holds them."""
         return array
 
-    def constants(self, expressions: Sequence[Expr]) -> Array:
-        return self.xp.stack(
-            [self.xp.asarray(v, self.dtype) for v in evaluate(expressions, self._values, self.xp)]
-        )
+    def constants(self, expressions: Sequence[Expr], t: Array | None = None) -> Array:
+        """Formulas that are the same everywhere. They may depend on t if it is given."""
+        timed = t is not None and any("t" in tree.names for tree in expressions)
+        values = evaluate(expressions, self.values_at(t) if timed else self._values, self.xp)
+        return self.xp.stack([self.xp.asarray(value, self.dtype) for value in values])
 
     def values_at(self, t: Array) -> dict[str, Any]:
         """Every name but the species. Arrays over time are interpolated linearly."""
@@ -156,16 +177,21 @@ class System:
         return 0.0
 
     def reactions(self, fields: Fields, t: Array) -> Fields:
-        return self.pointwise(self.kinetics.guarded, fields, t)
+        return self.pointwise(self.local.guarded, fields, t)
 
     def kinetic_jacobian(
-        self, fields: Fields, t: Array, pick: Callable[[Array], Array] | None = None
+        self,
+        fields: Fields,
+        t: Array,
+        pick: Callable[[Array], Array] | None = None,
+        local: bool = False,
     ) -> list[Fields]:
-        """∂f_i/∂u_j in each cell, by i and j, with 0 where there is none."""
-        entries, count = (
-            self.pointwise(self.kinetics.jacobian_entries, fields, t, pick),
-            len(fields),
-        )
+        """∂f_i/∂u_j in each cell, by i and j, with 0 where there is none.
+
+        With `local`, it is that of `reactions`, and leaves out the general terms.
+        """
+        trees, count = (self.local if local else self.kinetics).jacobian_entries, len(fields)
+        entries = self.pointwise(trees, fields, t, pick)
         entries = [self.xp.where(self.xp.isfinite(entry), entry, 0) for entry in entries]
         return [entries[i * count : (i + 1) * count] for i in range(count)]
 
@@ -178,10 +204,12 @@ class System:
 
         return pick
 
-    def sampled_jacobians(self, fields: Fields, t: Array, index: np.ndarray) -> Array:
+    def sampled_jacobians(
+        self, fields: Fields, t: Array, index: np.ndarray, local: bool = False
+    ) -> Array:
         """The kinetic Jacobian at some flat indices, shaped (species, species, cells)."""
         pick = self.picker(index)
-        return self.xp.array(self.kinetic_jacobian(tuple(map(pick, fields)), t, pick))
+        return self.xp.array(self.kinetic_jacobian(tuple(map(pick, fields)), t, pick, local))
 
     def cells(self, state: State) -> Fields:
         """The fields, in this system's order of cells."""
@@ -196,6 +224,14 @@ class System:
 
     def decode(self, state: State) -> Fields:
         raise NotImplementedError
+
+    def solved(self, fields: Fields, t: Array) -> Fields:
+        """Fields in this system's order of cells, with those that constraints give made anew."""
+        raise NotImplementedError
+
+    def fields(self, state: State, t: Array) -> Fields:
+        """What a state stands for, in natural order, and with the constraints met."""
+        return self.decode(state)
 
     def moments(self, state: State) -> tuple[Array, Array]:
         """The mean of each species, and its RMS about that, in float64."""

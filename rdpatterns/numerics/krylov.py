@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -81,3 +82,31 @@ def bicgstab(
     right, first = tuple(right), dot(right, right)
     start = tuple(map(jnp.zeros_like, right)), right, right, first, first, 0
     return lax.while_loop(unfinished, iterate, start)[:2]
+
+
+def linear_solve(
+    matrix: Callable[[Vector], Vector],
+    precondition: Callable[[Vector], Vector],
+    right: Vector,
+    tolerance: Any,
+    floors: Sequence[Any] | None = None,
+) -> tuple[Vector, Vector]:
+    """The x with matrix(x) = right, and an estimate of its error. It has gradients, by a solve with
+    the transpose. Each array counts relative to its own size, plus its entry in `floors`."""
+
+    def solver(inverse: Callable[[Vector], Vector], least: Sequence[Any]) -> Callable[..., Any]:
+        def solve(action: Callable[[Vector], Vector], b: Vector) -> tuple[Vector, Vector]:
+            b = tuple(map(lax.optimization_barrier, inverse(b)))
+            sizes = [low + abs(part).max() for low, part in zip(least, b, strict=True)]
+            return bicgstab(lambda x: inverse(action(x)), b, sizes, tolerance)
+
+        return solve
+
+    def transposed(b: Vector) -> Vector:
+        return jax.linear_transpose(lambda x: tuple(precondition(x)), tuple(right))(tuple(b))[0]
+
+    zeros = [0.0] * len(right)
+    forward, backward = solver(precondition, floors or zeros), solver(transposed, zeros)
+    return lax.custom_linear_solve(
+        lambda x: tuple(matrix(x)), tuple(right), forward, backward, has_aux=True
+    )

@@ -23,7 +23,8 @@ class Program:
     @property
     def local(self) -> bool:
         """Whether it uses no transform, which would spread each error over the whole box."""
-        return self.scheme.method == DIFFERENCES and not self.stepper.modal
+        preconditioned = self.stepper.implicit and self.scheme.stiff
+        return self.scheme.method == DIFFERENCES and not (self.stepper.modal or preconditioned)
 
     def truncated(self, factor: int) -> Program:
         return replace(self, scheme=replace(self.scheme, truncation=factor))

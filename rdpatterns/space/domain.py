@@ -124,7 +124,13 @@ class Domain(Protocol):
         """The names of the coordinates."""
 
     @property
+    def dimensions(self) -> int:
+        """Those of the space that it stands for."""
+
+    @property
     def mask(self) -> Any: ...
+
+    def volume(self, mask: np.ndarray | None = None) -> float: ...
 
     @property
     def rules(self) -> tuple[Rule, ...]: ...

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -55,10 +54,3 @@ def at_true_size(array: Any) -> Any:
             attrs["box_origin"] = attrs["box_origin"] * factor.item()
         array = array.assign_coords({axis: (axis, array[axis].values * factor.item(), attrs)})
     return array.drop_vars("growth")
-
-
-def with_last_sizes(initial: Any) -> Any:
-    """An initial state in which each grown result is cut to its last frame, and keeps its size."""
-    if isinstance(initial, Mapping) and not hasattr(initial, "data_vars"):
-        return {name: with_last_sizes(value) for name, value in initial.items()}
-    return initial if growth_of(initial) is None else initial.isel(time=-1, missing_dims="ignore")

@@ -100,7 +100,7 @@ class Basis:
             )
         return (scale * np.cos(angle)).astype(dtype), (scale * np.sin(angle)).astype(dtype)
 
-    def _mirror(self, array: Array, axis: int) -> Array:
+    def mirror(self, array: Array, axis: int) -> Array:
         """Entry k becomes entry -k."""
         return _take(array, -np.arange(self.shape[axis]) % self.shape[axis], axis)
 
@@ -111,7 +111,7 @@ class Basis:
         a, b = spectrum.real, spectrum.imag
         for axis in self._axes[:-1]:
             cos, sin = self._twiddle(axis, field.dtype, 0.5)
-            c, d = self._mirror(a, axis), self._mirror(b, axis)
+            c, d = self.mirror(a, axis), self.mirror(b, axis)
             a, b = cos * (a + c) + sin * (b - d), cos * (b + d) - sin * (a - c)
         cos, sin = self._twiddle(-1, field.dtype, 1 / math.prod(self.shape))
         # Both planes from one formula: a concatenation would run on a single thread.
@@ -126,7 +126,7 @@ class Basis:
         for axis in self._axes[:-1]:
             cos, sin = self._twiddle(axis, dtype, 0.5 if self.kinds[axis] == "periodic" else 1)
             beyond_zero = np.sign(sin)  # cosine mode n, the mirror of mode 0, does not exist
-            a, b = a + beyond_zero * self._mirror(b, axis), b - beyond_zero * self._mirror(a, axis)
+            a, b = a + beyond_zero * self.mirror(b, axis), b - beyond_zero * self.mirror(a, axis)
             a, b = cos * a - sin * b, cos * b + sin * a
         cos, sin = self._twiddle(-1, dtype, math.prod(self.shape))
         spectrum = _complex(cos * a - sin * b, cos * b + sin * a)

@@ -108,7 +108,7 @@ def describe(model: Model) -> dict[str, Any]:
         "rdpatterns_version": __version__,
         "model": model.name or "custom",
         "species": " ".join(model.species),
-        **({"equations": text} if (text := getattr(model, "equations", "")) else {}),
+        **({"equations": model.equations} if model.equations else {}),
         "reactions": dict(model.reactions),
         "diffusion": dict(model.diffusion),
         "parameters": dict(model.parameters),

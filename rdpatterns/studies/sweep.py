@@ -31,7 +31,6 @@ from ..solve.setup.initial import sources
 from ..solve.setup.problem import Problem, pose
 from ..space.boundary import AXES
 from ..space.box import Box, as_box
-from ..space.labels import with_last_sizes
 from ..storage import chunked
 from ..storage.maps.arrays import read_array, read_columns
 from ..storage.members import Member, MemberNote, Members, require_same
@@ -259,8 +258,6 @@ def sweep(
         else {k: len(v) for k, v in axes.items()}
     )
     count = math.prod(dims.values())
-    if "initial" in options:
-        options["initial"] = with_last_sizes(options["initial"])
     with warnings.catch_warnings(action="ignore", category=Notice):  # the members tell their own
         problem = pose(model, box, end=end, runs_here=client is None, **options)
         job = _job(problem, options)

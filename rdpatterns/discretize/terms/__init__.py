@@ -26,11 +26,14 @@ def terms_of(transport: Transport) -> tuple[Term, ...]:
 
 
 @functools.lru_cache(maxsize=256)
-def right_sides(kinetics: Kinetics, transport: Transport) -> tuple[Expr, ...]:
+def right_sides(
+    kinetics: Kinetics, transport: Transport, reactions: bool = True
+) -> tuple[Expr, ...]:
     """Each species' whole rate, or its constraint, as a tree with operators."""
     general = transport.general
     parts = [term.trees(kinetics.species) for term in terms_of(transport)]
-    parts += [general.local, general.terms] if general else [kinetics.reactions]
+    parts += [general.local if general else kinetics.reactions] * reactions
+    parts += [general.terms] if general else []
     return tuple(ex.add(*row) for row in zip(*parts, strict=True))
 
 

@@ -70,6 +70,9 @@ class Diffusion(Term):
             at.conditions[i],
             [on_axis(d, at.axis) for d in self.transport.diffusion[i]],
         )
+        general = self.transport.general
+        if general and general.species[i] in general.whole:
+            return 0
         if condition.kind == "flux":
             return at.value(condition.value) * at.wall.share
 

@@ -45,16 +45,24 @@ def nodes(trees: Iterable[Expr], *ops: str) -> list[Expr]:
 
 @functools.lru_cache(maxsize=4096)
 def order(tree: Expr, of: frozenset[str] | None = None) -> int:
-    """The most derivatives in space that act on anything, or on some names."""
+    """The most derivatives in space that act on anything, or on some names and no integral."""
 
     def rule(node: Expr, orders: list[int]) -> int:
-        if of is not None and node.names.isdisjoint(of):
+        if of is not None and (node.names.isdisjoint(of) or node.op in NONLOCAL):
             return -4 * MAX_ORDER
         if node.op == "flow":
             return max(orders[0] + 1, orders[1] + 2)
         return max(orders, default=0) + (node.op in DERIVATIVES)
 
     return max(ex.fold([tree], rule)[0], 0)
+
+
+def formulas_in(trees: Iterable[Expr]) -> list[Expr]:
+    """The largest parts that are pointwise. Kernels are left out."""
+    trees = tuple(trees)
+    holders = (node for node in ex.walk(trees) if not pointwise(node))
+    parts = (*trees, *(arg for node in holders for arg in node.args[node.op == "convolve" :]))
+    return list(filter(pointwise, dict.fromkeys(parts)))
 
 
 def axes_named(trees: Iterable[Expr]) -> int:
@@ -152,7 +160,7 @@ class Algebra:
             ]
             if len(varying) == 1:
                 return {core: scaled(outer, factor) for core, factor in varying[0][1].items()}
-            cores = []
+            cores: list[Expr] = []
             for arg, part in varying:
                 core, factor = next(iter(part.items())) if len(part) == 1 else (arg, ONE)
                 cores, outer = [*cores, core], scaled(outer, factor)

@@ -116,7 +116,7 @@ class Kernel:
         counts = np.ceil((panels[:, 1] - panels[:, 0]) * lowest / 3).astype(int)
         if counts.sum() > _MOST_PANELS:
             raise Error("A kernel is too wide for waves so short. Use mean(u), or a narrower one.")
-        pieces = [np.linspace(*panel, n + 1) for panel, n in zip(panels, counts, strict=True)]
+        pieces = [np.linspace(a, b, n + 1) for (a, b), n in zip(panels, counts, strict=True)]
         panels = np.vstack([np.empty((0, 2)), *(np.c_[p[:-1], p[1:]] for p in pieces)])
         r = _points(panels)[0].ravel()
         weights = self._integrand(panels).ravel() * special.erfc((r - start) / fade - 6) / 2

@@ -33,8 +33,9 @@ def split(tree: Expr, algebra: Algebra) -> tuple[Expr, Expr]:
         local, rest = zip(*(split(term, algebra) for term in tree.args), strict=True)
         return ex.add(*local), ex.add(*rest)
     terms = algebra.summands(tree)
-    local, rest = ([t for t in terms if pointwise(t[1]) == wanted] for wanted in (True, False))
-    return summed(local), summed(rest)
+    return summed(t for t in terms if pointwise(t[1])), summed(
+        t for t in terms if not pointwise(t[1])
+    )
 
 
 def _per_unit(tree: Expr, species: str) -> Expr | None:

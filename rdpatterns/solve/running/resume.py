@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -63,7 +64,8 @@ class EarlierRun:
         """The keywords of a run, with the choices that the stored one made for those left open."""
         tables, options = tomllib.loads(self.run_file), dict(options)
         # Only a run with noise has a dt chosen for it.
-        for name in ("save_every", "seed", *(["dt"] if "noise" in tables else [])):
+        noisy = "noise" in tables or re.search(r"\bnoise\b", tables.get("equations", ""))
+        for name in ("save_every", "seed", *(["dt"] if noisy else [])):
             option = OPTIONS[name]
             replaced = option.rival and options.get(option.rival) is not None
             if options.get(name, option.default) is None and not replaced:

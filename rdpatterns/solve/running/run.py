@@ -13,13 +13,11 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from ...discretize.habitat import check_growth
 from ...errors import Error, ResolutionWarning, SimulationError
 from ...formulas.expression import ZERO
 from ...model.model import Model
 from ...notes import Note
 from ...space.box import Box
-from ...space.labels import with_last_sizes
 from ...storage.outcome import RUNNING, Outcome, Reason
 from ...storage.paths import PathLike, check_output, locked
 from ...storage.results import SUFFIXES
@@ -145,9 +143,13 @@ class _Progress:
     def judge(self) -> None:
         problem, integrator, scheme = self.problem, self.integrator, self.integrator.scheme
         if not (scheme.masked or scheme.transport.noisy) and len(self.judged) > 1:
-            rows = enumerate(zip(problem.model.species, scheme.transport.own(), strict=True))
+            species, general = problem.model.species, scheme.transport.general
+            moving = [d is not ZERO for d in scheme.transport.own()]
+            moving = list(np.logical_or(moving, general.orders if general else False))
             frames = {
-                name: [frame[i] for frame in self.judged] for i, (name, d) in rows if d is not ZERO
+                name: [frame[i] for frame in self.judged]
+                for i, name in enumerate(species)
+                if moving[i]
             }
             if note := resolution_warning(frames, problem.box, scheme.method):
                 problem.tell(note)
@@ -188,7 +190,6 @@ class Run:
     def __post_init__(self) -> None:
         model, box = self.problem.model, self.problem.box
         check_free((*model.species, *model.arrays), box)
-        check_growth(model, box, self.problem.settings.end)
 
     def execute(self, report: Report) -> Finished:
         """Run to the end, or to a stop."""
@@ -255,8 +256,6 @@ def prepare(
     **options: Any,
 ) -> Iterator[Run]:
     """Check everything about a run that can be checked before its first step."""
-    if "initial" in options:
-        options["initial"] = with_last_sizes(options["initial"])
     if out is None:
         if resume:
             raise Error("To resume, name the file of the earlier run, with out or -o.")

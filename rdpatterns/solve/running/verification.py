@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from ...discretize.system import Fields
 from ...display import show
-from ...errors import Notice
+from ...errors import Error, Notice
 from ...model.parameters import is_array
 from ...notes import Note
 from ...space.refinement import coarsened, refined
@@ -89,6 +90,12 @@ def _posed(problem: Problem, settings: Settings, finer: Callable[..., Any] | Non
     mask: Any = habitat.mask
     if finer:
         initial = {name: finer(field) for name, field in initial.items()}
+    for name in model.transport.general.delayed if model.transport.general else ():
+        if re.search(r"\bt\b", str(text := problem.initial.get(name))):  # the history
+            if "noise" in str(text):
+                raise Error("A history with both t and noise in it has no form on a finer grid.")
+            initial[name] = text
+    if finer:
         for name, text in problem.initial.items():
             if text != "array" and "noise" not in str(text):
                 initial[name] = text

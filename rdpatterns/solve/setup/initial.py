@@ -8,12 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from ...discretize.assembly import History
 from ...discretize.habitat import Habitat, cell_values, loaded
 from ...errors import Error, located
-from ...formulas.expression import evaluate
-from ...formulas.tokens import valid_name
+from ...formulas import expression as ex
+from ...formulas.expression import Expr, evaluate
+from ...formulas.parser import checked
+from ...formulas.pde.complex_parts import part_names, parts
+from ...formulas.pde.grammar import SideParser
+from ...formulas.pde.operators import OPERATORS, Algebra
+from ...formulas.text import to_text
+from ...formulas.tokens import tokenize, valid_name
 from ...model.model import Model
-from ...model.parameters import is_array
+from ...model.parameters import COORDINATES, is_array
 from ...space.axes import time_dim
 from ...space.box import Box
 from ...storage.results import open_result
@@ -39,12 +46,34 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
             f"or be an earlier run. It is {initial!r:.60}."
         )
     given = {valid_name(name, "species"): value for name, value in (initial or {}).items()}
+    for name in [name for name in model.complex_fields if name in given]:
+        with located(f"initial.{name}"):
+            given |= zip(part_names(name), _parts(model, given.pop(name)), strict=True)
     model.check_species(given, "initial")
     return {name: _last_frame(value) for name, value in given.items()}
 
 
+def _parts(model: Model, source: Any) -> tuple[Any, Any]:
+    """The real and the imaginary part of a number, an array or a formula."""
+    if not isinstance(source, str):
+        if isinstance(source, os.PathLike | Mapping):
+            raise Error("A file holds no complex values. Give its two parts, as A_real and A_imag.")
+        values = source if hasattr(source, "real") else np.asarray(source)
+        return values.real, values.imag
+    known = [*model.given, *model.equilibrium_names, "noise", "Lx", "Ly", "Lz", *COORDINATES]
+    tree = SideParser(source, tokenize(source), known, (), ()).whole()
+    if tree.ops & {"operator", "vector", "inner", "distance", *OPERATORS}:
+        raise Error("A formula for the start cannot hold a derivative, an integral or a vector.")
+    real, imaginary = parts(checked(tree, source), (), Algebra(frozenset()))
+    return to_text(real), to_text(imaginary)
+
+
 def _last_frame(array: Any) -> Any:
-    return array if (time := time_dim(array)) is None else array.isel({time: -1}, drop=True)
+    return (
+        array
+        if (time := time_dim(array)) is None
+        else array.isel({time: -1}).drop_vars(time, errors="ignore")
+    )
 
 
 def _from_formula(
@@ -53,7 +82,8 @@ def _from_formula(
     source: Any,
     known: Mapping[str, Any],
     equilibrium: Callable[[], Mapping],
-) -> Any:
+) -> tuple[Expr, dict[str, Any]]:
+    """Its tree, and the values of the names in that which are no parameters."""
     resting = model.equilibrium_names
     tree = model.parse(source, "", [*box.axes, *known, *resting])
     if used := sorted(tree.names & set(model.species)):
@@ -63,7 +93,13 @@ def _from_formula(
     if absent := sorted(tree.names - {*known, *resting, *model.parameters}):
         raise Error(f"Unknown name '{absent[0]}'. The box has no such axis.")
     values = {key: equilibrium()[name] for key, name in resting.items() if key in tree.names}
-    return evaluate([tree], {**known, **values, **model.parameters})[0]
+    values = {**known, **values}
+    return tree, {key: values[key] for key in tree.names - model.parameters.keys()}
+
+
+def _noise(model: Model, name: str, shape: tuple[int, ...], seed: int) -> np.ndarray:
+    stream = np.random.SeedSequence(seed).spawn(len(model.species))[model.species.index(name)]
+    return np.random.default_rng(stream).uniform(-1, 1, shape)
 
 
 def initial_fields(
@@ -76,11 +112,13 @@ def initial_fields(
 ) -> list[np.ndarray]:
     """One array per species. `equilibrium` is called only if its values are needed."""
     fields = []
-    streams = np.random.SeedSequence(settings.seed).spawn(len(model.species))
-    for name, stream in zip(model.species, streams, strict=True):
-        source = given.get(name)
+    resting = set(model.species) - {*given, *model.algebraic, *model.velocities.values()}
+    for name in model.species:
+        source = given.get(name, 0.0 if name in model.velocities.values() else None)
+        if source is None and name in model.algebraic:  # a first guess
+            source = equilibrium()[name] if resting else 1.0
         noisy = source is None or (isinstance(source, str) and "noise" in source)
-        noise = np.random.default_rng(stream).uniform(-1, 1, box.shape if noisy else ())
+        noise = _noise(model, name, box.shape if noisy else (), settings.seed)
         if source is None:
             level = equilibrium()[name]
             scale = abs(level) or max(map(abs, equilibrium().values())) or 1.0
@@ -92,7 +130,8 @@ def initial_fields(
                 field = cell_values(source, name, box, _last_frame(loaded(source, name)))
             else:
                 known = {**box.lengths(), "noise": noise, **habitat.at_start()}
-                field = _from_formula(model, box, source, known, equilibrium)
+                tree, values = _from_formula(model, box, source, known, equilibrium)
+                (field,) = evaluate([tree], {**values, **model.parameters})
             field = habitat.checked(np.broadcast_to(field, box.shape))
             if name in model.nonnegative and field.min() < -0.01 * abs(field).max():
                 raise Error(
@@ -101,3 +140,53 @@ def initial_fields(
                 )
         fields.append(field)
     return fields
+
+
+def read_history(
+    model: Model,
+    box: Box,
+    habitat: Habitat,
+    given: Mapping[str, Any],
+    equilibrium: Callable[[], Mapping[str, float]],
+    settings: Settings,
+    fields: list[np.ndarray],
+) -> History:
+    """Each delayed species before t = 0: its formula if that has t in it, or else its start."""
+    general, trees = model.transport.general, []
+    arrays: dict[str, np.ndarray] = {}
+    for name in general.delayed if general else ():
+        source, tree = given.get(name), ex.name("start")
+        values = {"start": fields[model.species.index(name)]}
+        if isinstance(source, str) and not is_array(source) and "t" not in model.given:
+            noise = _noise(model, name, box.shape, settings.seed)
+            known = {**box.lengths(), "noise": noise, **habitat.at_start()}
+            formula, named = _from_formula(model, box, source, known, equilibrium)
+            if "t" in formula.names:
+                tree, values = formula, {k: v for k, v in named.items() if k != "t"}
+                _check_history(model, name, formula, values, habitat)
+        elif source is None and name in model.algebraic:
+            raise Error(
+                f"initial: {name} has a delay, and so needs a history. Give it a number, or a "
+                "formula in t."
+            )
+        trees.append(ex.substitute(tree, {k: ex.name(history_name(name, k)) for k in values}))
+        arrays |= {history_name(name, key): value for key, value in values.items()}
+    return tuple(trees), arrays
+
+
+def history_name(species: str, key: str = "start") -> str:
+    return f"<{key} {species}>"
+
+
+def _check_history(
+    model: Model, name: str, tree: Expr, values: Mapping[str, Any], habitat: Habitat
+) -> None:
+    assert model.transport.general is not None
+    longest = max(evaluate(model.transport.general.delays, model.parameters))
+    for t in np.linspace(-longest, 0, 33):
+        (field,) = evaluate([tree], {**values, **model.parameters, "t": t})
+        if not np.isfinite(habitat.inside(field)).all():
+            raise Error(
+                f"initial.{name}: this formula is the history too, and it has no finite value at "
+                f"t = {t:.6g}. It must have one from {-longest:g} to 0."
+            )

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...analysis.equilibria import Equilibrium
 from ...analysis.linear.dispersion import Dispersion, choose, dispersion, relation_at
+from ...discretize.assembly import on_domain
 from ...discretize.habitat import Habitat, averaged, read_habitat
 from ...model.model import Model
 from ...notes import Note, tell
@@ -34,10 +35,12 @@ class Middle:
 
     @functools.cached_property
     def uniform_model(self) -> Model:
-        box, habitat = self.box, self.habitat
-        if not self.model.uniform and habitat is None and box and box.cells:
-            habitat = read_habitat(self.model, box)
-        return averaged(self.model, box, habitat)
+        box, habitat, model = self.box, self.habitat, self.model
+        if (model.equations or not model.uniform) and habitat is None and box and box.cells:
+            habitat = read_habitat(model, box)
+        if box:
+            model = on_domain(model, box, habitat.mask if habitat else None)
+        return averaged(model, box, habitat)
 
     @functools.cached_property
     def equilibrium(self) -> Equilibrium:

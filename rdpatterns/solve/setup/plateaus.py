@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...discretize.cells import CellSystem
+from ...discretize.general.wave_rates import wave_matrices
 from ...discretize.system import Fields, spread_evenly
 from ...numerics.eigenvalues import spectrum
 
@@ -56,13 +57,32 @@ class Plateaus:
         some = np.any(flat, axis=0) & varied
         return self.cells[some], np.transpose(flat)[some], np.array(ranges, float)
 
-    def _growth(self, jacobians: np.ndarray, flat: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """Per cell, the largest growth rate of any wave in its flat species."""
-        blocks = jacobians * (flat[:, :, None] & flat[:, None, :])
+    def _growth(
+        self,
+        jacobians: np.ndarray,
+        flat: np.ndarray,
+        spread: np.ndarray,
+        where: tuple[np.ndarray, np.ndarray, float],
+    ) -> np.ndarray:
+        """Per cell, the largest growth rate of any wave in its flat species.
+
+        `where` has their states, the cells and the time.
+        """
+        both, system = flat[:, :, None] & flat[:, None, :], self.system
+        blocks = jacobians * both
         k2, moving = np.zeros(1), spread[spread > 0]
         if len(moving) and flat.sum(axis=1).max() > 1:
             rate = abs(np.einsum("nii->ni", blocks)).max() or 1
             k2 = np.append(0, rate * np.geomspace(0.03 / moving.max(), 1 / moving.min(), 12))
+        if system.scheme.transport.general:  # derivatives may make a narrow band of waves grow
+            faces, (states, cells, t) = system.geometry.faces, where
+            k2 = np.append(
+                k2, np.max(faces[0].fastest) * np.geomspace(max(system.shape) ** -2.0, 1, 80)
+            )
+            k = np.sqrt(k2)[:, None] * np.eye(len(faces))[0]
+            blocks = (
+                blocks + both * wave_matrices(system, list(states), t, system.picker(cells), k).real
+            )
         damping = k2[:, None, None, None] * spread[:, None] * np.eye(flat.shape[1])
         return spectrum(blocks - damping).real.max(axis=(0, 2))
 
@@ -88,7 +108,8 @@ class Plateaus:
         _, spread, jacobians = self._linearised(states, cells, t)
         own = np.where(flat, np.einsum("nii->ni", jacobians), -np.inf)
         likely = np.argsort(-own.max(axis=1), kind="stable")[:_EXAMINED]
-        rates = self._growth(jacobians[likely], flat[likely], spread[likely])
+        where = states[:, likely], cells[likely], t
+        rates = self._growth(jacobians[likely], flat[likely], spread[likely], where)
         second = np.argsort(rates)[-2]  # one cell alone may be flat by chance
         i = int(own[cell := likely[second]].argmax())
         return Instability(
@@ -122,7 +143,7 @@ class Plateaus:
             own = np.einsum("nii->ni", jacobians)
             offset = flat & (abs(rates) > 1e-12 * abs(own) * ranges)
             decay = np.maximum(decay, np.where(offset, -own, 0).max(axis=1))
-            growth = self._growth(jacobians, flat, spread)
+            growth = self._growth(jacobians, flat, spread, (states, cells, t))
             speed = max((abs(rates) / np.maximum(ranges, abs(states.T))).max(), 1e-300)
             h = min(
                 0.05 / speed, duration - t, longest if speed < 1e-6 / duration else duration / 8

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ...discretize.cells import CellSystem
+from ...discretize.general.wave_rates import wave_matrices
 from ...discretize.system import Fields, spread_evenly
 from ...errors import Error
 from ..options import Settings
@@ -29,7 +30,7 @@ class Probe:
         self.duration, self.horizon = settings.end - t, max(first_frame or settings.end, 16 * t)
         mask = system.geometry.mask
         cells = np.arange(fields[0].size) if mask is None else np.flatnonzero(mask)
-        index = cells[spread_evenly(len(cells), _SAMPLES)]
+        self.index = index = cells[spread_evenly(len(cells), _SAMPLES)]
         #: Shaped (samples, species, species).
         self.jacobians = np.moveaxis(system.sampled_jacobians(fields, self.t, index), -1, 0)
         self.eigenvalues = np.linalg.eigvals(self.jacobians.astype(float))
@@ -55,7 +56,60 @@ class Probe:
                 d.flat[0] if system.scheme.constant(e) else system.inside(d).max() for e, d in rows
             ]
             rates += faces.fastest * np.array(largest)
+        if system.scheme.transport.general:
+            matrices = self._with_derivatives(self._shortest[None])[0]
+            own, whole = (
+                abs(np.einsum("nii->ni", matrices)).max(0),
+                abs(np.linalg.eigvals(matrices)).max(),
+            )
+            rates += np.maximum(own, whole * system.scheme.oscillates)
         return rates
+
+    @property
+    def _shortest(self) -> np.ndarray:
+        """The wave vector of the shortest wave."""
+        return np.array(
+            [float(np.max(faces.fastest)) ** 0.5 for faces in self.system.geometry.faces]
+        )
+
+    def _with_derivatives(self, k: np.ndarray, constraints: bool = False) -> np.ndarray:
+        pick = self.system.picker(self.index)
+        return wave_matrices(self.system, [*map(pick, self.fields)], self.t, pick, k, constraints)
+
+    def check_well_posed(self) -> None:
+        """Refuse a system whose waves grow ever faster as they get shorter."""
+        system, general = self.system, self.system.scheme.transport.general
+        if not general:
+            return
+        axes, count = np.eye(len(self._shortest)), len(self.fields)
+        free = np.array([name not in general.algebraic for name in general.species])
+        pick = system.picker(self.index)
+        for direction in (*axes, *([axes.sum(0), axes.sum(0) - 2 * axes[0]] * (len(axes) > 1))):
+            k = np.outer([1e3, 1e4], direction) * self._shortest.max()
+            matrices = self._with_derivatives(k, constraints=True) + self.jacobians
+            for axis in range(len(axes)):
+                trees = system.scheme.transport.matrix(axis)
+                d = np.array(system.pointwise(trees, [*map(pick, self.fields)], self.t, pick))
+                matrices -= k[:, axis, None, None, None] ** 2 * np.nan_to_num(
+                    d.T.reshape(-1, count, count)
+                )
+            own, into = (matrices[..., free, :][..., part] for part in (free, ~free))
+            back, given = (matrices[..., ~free, :][..., part] for part in (free, ~free))
+            values = np.linalg.eigvals(
+                own - into @ np.linalg.pinv(given) @ back if into.size else own
+            )
+            rising = np.where(
+                values.real > 1e-5 * abs(values).max(-1, keepdims=True), values.real, 0
+            ).max(-1)
+            if ((rising[1] > 8 * rising[0]) & (rising[0] > self.rate)).any():
+                name = np.array(general.species)[free][
+                    np.einsum("nii->ni", own[1]).real.max(0).argmax()
+                ]
+                raise Error(
+                    f"The equations are ill-posed at the start: short waves of {name} grow without "
+                    "limit, in some cells at least. Check the sign of the highest derivative: Δ "
+                    "needs a positive coefficient, and Δ² a negative one."
+                )
 
     @property
     def reach(self) -> float:
@@ -115,5 +169,7 @@ class Probe:
             for g, u, s in rows
             if s in system.kinetics.nonnegative and u.max() > 0
         ]
+        values = system.constants(system.scheme.delays) if system.scheme.delays else ()
+        lags = [2 / lag for lag in values if lag]
         rates = 10 * self.rate, 2 * self.stencil_rates.max(), 20 * max(kicks, default=0)
-        return float(f"{1 / max(*rates, 200 / self.duration):.2g}")
+        return float(f"{1 / max(*rates, 200 / self.duration, *lags):.2g}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +12,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...discretize.assembly import check_names
-from ...discretize.habitat import Habitat, read_habitat, read_walls
+from ...discretize.assembly import check_names, discretize, on_domain
+from ...discretize.general.fluxes import check_walls
+from ...discretize.habitat import Habitat, check_growth, read_habitat, read_walls
+from ...discretize.scheme import Scheme
 from ...errors import Error
+from ...formulas.expression import ZERO
 from ...model.model import Model, as_model
 from ...model.parameters import is_array
 from ...notes import Note, collecting, tell
@@ -23,7 +27,8 @@ from ...tomlfile import dump_toml
 from ..machine import check_device_memory, check_memory, find_device, read_device
 from ..options import OPTIONS, Settings, read_settings
 from . import resolution
-from .initial import initial_fields, sources
+from .constraints import consistent
+from .initial import initial_fields, read_history, sources
 from .middle import Middle
 from .selection import Plan, planned
 
@@ -93,7 +98,14 @@ def _complete_box(box: Box | None, given: Mapping[str, Any], middle: Middle, met
         cells = next(filter(None, (cells_of(a, box) for a in (*arrays, box.mask))), None)
         box = box.with_cells(cells) if cells else box
     if box is None or not box.cells:
-        box, note = resolution.choose_box(middle.relation(), box, method)
+        model = middle.model
+        if model.equations and model.space.matters(model.typed):  # it may not hold in any space
+            middle = Middle(model, middle.at, box)
+        relation = middle.relation()
+        if box is None and model.equations and model.space.matters(model.typed):
+            side = resolution.choose_box(relation, None, method)[0].size[0]
+            box = Box([side] * model.dimensions)
+        box, note = resolution.choose_box(relation, box, method)
         tell(note)
     return box
 
@@ -122,11 +134,31 @@ def _first_fields(
     """The initial state, with a warning if its noise would grow into waves that are too short."""
     model = middle.model
     fields = initial_fields(model, box, habitat, given, lambda: middle.equilibrium.state, settings)
-    noisy = len(given) < len(model.species) and middle.equilibrium.jacobian is not None
+    missing = set(model.species) - {*given, *model.algebraic, *model.velocities.values()}
+    noisy = missing and middle.equilibrium.jacobian is not None
     if noisy and (note := resolution.band_warning(middle.relation(), box, settings.method)):
         tell(note)
     with np.errstate(over="ignore"):
         return [np.ascontiguousarray(field, settings.precision) for field in fields]
+
+
+def _drift_at_walls(model: Model, scheme: Scheme) -> list[Note]:
+    """A paper that writes u_x may mean no gradient where it says Neumann, and not no flux."""
+    if not re.search(r"_\{?[xyz]\b|∂|\bd[xyz]\(", model.equations):
+        return []
+    wording = (
+        "At a zero-flux wall the drift of {u} is stopped too, so mass piles up there. For a wall "
+        'with no gradient, which lets it pass, use boundary = "outflow".'
+    )
+    rows = zip(model.species, scheme.transport.advection, scheme.walls, strict=True)
+    return [
+        Note(wording, {"u": name})
+        for name, velocity, walls in rows
+        if any(
+            a is not ZERO and pair[0].kind == "neumann"
+            for a, pair in zip(velocity, walls, strict=False)
+        )
+    ]
 
 
 def _as_stored(source: Any) -> str | float:
@@ -142,23 +174,44 @@ def pose(
     device: str = OPTIONS["device"].default,
     in_memory: bool = True,
     runs_here: bool = True,
+    traced: bool = False,
     **options: Any,
 ) -> Problem:
-    """Check the arguments of a run, and fill in what was left out."""
+    """Check the arguments of a run, and fill in what was left out.
+
+    If it is `traced`, the initial state only stands in for one to come.
+    """
     model, settings = as_model(model, uniform=False), read_settings(**options)
     (find_device if runs_here else read_device)(device)
     with collecting() as notes:
         given, middle = sources(model, initial), Middle(model, at)
         box = _complete_box(box, given, middle, settings.method)
-        check_names(model, box)
+        check_names(on_domain(model, box), box)
+        check_growth(model, box, settings.end)
         _check_devices(settings, device, box)
         settings = _fit_in_memory(model, box, settings, device, in_memory, runs_here)
         habitat = read_habitat(model, box)
         middle.box, middle.habitat = box, habitat
         walls = read_walls(model, box, lambda: middle.equilibrium.state)
         fields = _first_fields(box, habitat, given, middle, settings)
-        plan = planned(model, box, habitat, walls, fields, settings)
-        for note in plan.notes:
+        history = read_history(
+            model, box, habitat, given, lambda: middle.equilibrium.state, settings, fields
+        )
+        system = discretize(
+            model,
+            box,
+            habitat=habitat,
+            walls=walls,
+            precision=settings.precision,
+            seed=settings.seed,
+            history=history,
+        )
+        chosen = check_walls(system.scheme) + _drift_at_walls(model, system.scheme)
+        fields = fields if traced else consistent(system.scheme, system.numbers, fields)
+        plan = planned(model, system, habitat, fields, settings)
+        if plan.scheme.method != system.scheme.method and not traced:
+            fields = consistent(plan.scheme, system.numbers, fields)
+        for note in (*chosen, *plan.notes):
             tell(note)
         state = middle.equilibrium.state if middle.used else None
     return Problem(

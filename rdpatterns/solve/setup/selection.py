@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...discretize.assembly import discretize
 from ...discretize.cells import CellSystem
-from ...discretize.habitat import Habitat, Walls
+from ...discretize.habitat import Habitat
 from ...discretize.scheme import DIFFERENCES, SPECTRAL, Scheme
 from ...discretize.system import Fields
 from ...errors import Error
+from ...formulas import expression as ex
 from ...formulas.expression import evaluate
+from ...formulas.pde.operators import NONLOCAL
 from ...model.model import Model
 from ...notes import Note
-from ...space.domain import Domain
 from ..options import DEFAULT_RTOL, Settings
 from ..program import Program
 from ..steppers import STEPPERS, Stepper
@@ -30,7 +30,10 @@ from .truncation import first_truncation
 
 #: Below this reach a stencil's few stages cost less than a transform, on so many cells or more.
 _CHEAP_REACH, _MANY_CELLS = 30, 4096
+_ELSEWHERE = "<elsewhere>"
 _STIFF = 5e3  # the `Probe.stiffness` from which implicit steps cost less than a transform's
+#: The reach from which implicit steps cost less than stabilised ones, by whether waves oscillate.
+_IMPLICIT_REACH = {False: 2000, True: 30}
 
 
 class Needs(NamedTuple):
@@ -46,6 +49,7 @@ class Needs(NamedTuple):
             (stepper.adaptive if program.adaptive else stepper.fixed)
             and (stepper.spectral or program.scheme.method == DIFFERENCES)
             and not (self.on_cells and stepper.modal)
+            and (stepper.coupled or not (stepper.modal and program.scheme.coupled))
             and stepper.implicit == self.implicit
             and not (self.tight and stepper.leak)
             and not self.reach > 3 * stepper.reach
@@ -76,9 +80,13 @@ def suited(program: Program, needs: Needs) -> Program:
     return replace(program, name=next(n for n, s in STEPPERS.items() if needs.met_by(s, program)))
 
 
-def needs_of(probe: Probe, program: Program, on_cells: bool = False) -> Needs:
-    """`on_cells` says whether a transform is ruled out."""
-    stiffness = probe.stiffness * program.adaptive
+def needs_of(probe: Probe, program: Program, on_cells: bool = False, local: bool = False) -> Needs:
+    """`on_cells` rules out steps in modes, and `local` any transform."""
+    stiffness, scheme = probe.stiffness * program.adaptive, program.scheme
+    if scheme.stiff and on_cells and not local:
+        unstable = scheme.oscillates and not program.adaptive
+        if unstable or probe.reach > _IMPLICIT_REACH[scheme.oscillates]:
+            return Needs(on_cells, implicit=True)
     if on_cells or program.scheme.method == DIFFERENCES:
         # Stabilised stages cope with stiff kinetics too, up to a point.
         on_cells |= stiffness > _STIFF / 3 or stencil_pays(program, probe.reach)
@@ -87,7 +95,7 @@ def needs_of(probe: Probe, program: Program, on_cells: bool = False) -> Needs:
 
 
 def stencil_pays(program: Program, reach: float) -> bool:
-    many = math.prod(program.scheme.layout.shape) >= _MANY_CELLS
+    many = math.prod(program.scheme.layout.shape) >= _MANY_CELLS and not program.scheme.oscillates
     return (
         many and program.adaptive and program.scheme.method == DIFFERENCES and reach < _CHEAP_REACH
     )
@@ -110,6 +118,8 @@ def harmless_growth(program: Program, settings: Settings, fields: Fields = ()) -
 
 
 def stiffness(probe: Probe) -> Note:
+    if probe.system.scheme.stiff and probe.stiffness < _STIFF:
+        return Note("the highest derivatives are stiff")
     return Note("the kinetics are stiff, with a decay rate of {decay:.2g}", {"decay": probe.decay})
 
 
@@ -135,8 +145,8 @@ def _foreseen_plateau(program: Program, settings: Settings, probe: Probe) -> Not
 def _against_transforms(program: Program, settings: Settings, probe: Probe) -> Note | None:
     """Why the problem must be stepped on its cells, if it must."""
     scheme, needs = program.scheme, needs_of(probe, program)
-    if scheme.obstacle:
-        return Note(f"of {scheme.obstacle}")
+    if obstacle := scheme.obstacle or scheme.stencil_reason * (settings.method != SPECTRAL):
+        return Note(f"of {obstacle}")
     tried = suited(program, needs._replace(tight=settings.method == SPECTRAL))
     free = program.adaptive or settings.method != SPECTRAL
     if free and (reason := _foreseen_plateau(tried, settings, probe)):
@@ -154,6 +164,8 @@ def _automatic(program: Program, settings: Settings, probe: Probe) -> tuple[Prog
     """The program, and the reasons if it is not the usual one."""
     reason = _against_transforms(program, settings, probe)
     needs = needs_of(probe, program, bool(reason))
+    if needs.on_cells and _foreseen_plateau(suited(program, needs), settings, probe):
+        needs = needs_of(probe, program, True, local=True)
     if _foreseen_plateau(suited(program, needs), settings, probe):
         needs = needs._replace(tight=True)
     return suited(program, needs), ([reason] if reason else []) + [
@@ -171,6 +183,11 @@ def _requested(scheme: Scheme, settings: Settings) -> Program:
             f"{what} cannot handle {scheme.obstacle}. Leave it out, or use "
             f'method = "{DIFFERENCES}" with the stepper left out.'
         )
+    if named and modal and scheme.coupled and not named.coupled:
+        what = scheme.stencil_reason or "a linear part that couples species, moves or changes"
+        raise Error(
+            f"The stepper '{settings.stepper}' cannot handle {what}. Leave it out, or use 'ark4'."
+        )
     if noisy and settings.rtol:
         raise Error(
             "A run with noise takes fixed steps. Remove rtol; give dt, or let it be chosen."
@@ -185,37 +202,55 @@ def _requested(scheme: Scheme, settings: Settings) -> Program:
             "verify cannot be used with noise, as other steps and cells draw other random numbers. "
             "Verify the model without its noise, or compare statistics over seeds."
         )
-    possible = not scheme.obstacle and (named is None or named.spectral)
+    possible = not scheme.obstacle and (modal or not scheme.stencil_reason)
+    possible &= named is None or named.spectral
     method = settings.method if settings.method != "auto" else SPECTRAL if possible else DIFFERENCES
     adaptive = settings.dt is None and not noisy
     return Program(replace(scheme, method=method), settings.stepper, adaptive, settings.devices)
 
 
-def _kept_positive(model: Model, habitat: Habitat, fields: Fields) -> dict[str, bool]:
+def _kept_positive(
+    model: Model, system: CellSystem, habitat: Habitat, fields: Fields
+) -> dict[str, bool]:
     """For each non-negative species, whether its own reaction keeps it so."""
     stride, kept = tuple(slice(None, None, max(1, n // 16)) for n in fields[0].shape), {}
     values = {**habitat.at_start(), **dict(zip(model.species, fields, strict=True))}
     values = {k: np.broadcast_to(v, fields[0].shape)[stride] for k, v in values.items()}
-    for name, reaction in zip(model.species, model.kinetics.guarded, strict=True):
-        if name in model.nonnegative:
-            (rate,) = evaluate([reaction], {**values, **model.parameters, name: 0.0})
-            kept[name] = not np.any(np.isfinite(rate) & (rate < 0))
+    values |= {**model.parameters, **system.numbers["parameters"]}
+    general, scheme = system.scheme.transport.general, system.scheme
+    for i, name in enumerate(model.species):
+        if name not in model.nonnegative or name in scheme.algebraic:
+            continue
+        reaction = scheme.kinetics.guarded[i]
+        if general:
+            if general.orders[i] > 2 or name in dict(general.velocities):
+                continue  # nothing need keep such a species non-negative
+            reaction = general.local[i] + _where_empty(scheme, general.terms[i], name)
+        (rate,) = evaluate([reaction], {**values, _ELSEWHERE: values[name], name: 0.0})
+        kept[name] = not np.any(np.isfinite(rate) & (rate < 0))
     return kept
 
 
+def _where_empty(scheme: Scheme, tree: ex.Expr, name: str) -> ex.Expr:
+    """Flattened, with the species at other times and places kept apart from that here and now."""
+
+    def rule(node: ex.Expr, args: list[ex.Expr]) -> ex.Expr:
+        if node.op in (*NONLOCAL, "delay"):
+            return ex.substitute(node, {name: ex.name(_ELSEWHERE)})
+        return ex.rebuild(node, args)
+
+    return scheme.flattened(ex.fold([tree], rule)[0])
+
+
 def planned(
-    model: Model, domain: Domain, habitat: Habitat, walls: Walls, fields: Fields, settings: Settings
+    model: Model, system: CellSystem, habitat: Habitat, fields: Fields, settings: Settings
 ) -> Plan:
-    system = discretize(
-        model,
-        domain,
-        habitat=habitat,
-        walls=walls,
-        precision=settings.precision,
-        seed=settings.seed,
+    kept, probe = (
+        _kept_positive(model, system, habitat, fields),
+        Probe(system, fields, 0.0, settings),
     )
-    kept, probe = _kept_positive(model, habitat, fields), Probe(system, fields, 0.0, settings)
     probe.check_diffusivities()
+    probe.check_well_posed()
     wording = "The reaction of {u} is negative at {u} = 0, so nothing can keep it non-negative."
     notes = [Note(wording, {"u": name}) for name in kept if not kept[name]]
     positive = tuple(name for name in kept if kept[name])

@@ -35,6 +35,8 @@ def first_truncation(program: Program, probe: Probe, rtol: float) -> int:
     scheme, factor = program.scheme, 1
     if not (program.stepper.modal and program.adaptive and program.devices == 1):
         return 1
+    if scheme.split:
+        return 1
     basis = scheme.layout.basis
     while (
         basis.can_truncate(2 * factor) and math.prod(basis.truncated(2 * factor).shape) >= _FEWEST

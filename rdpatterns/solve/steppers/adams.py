@@ -28,7 +28,7 @@ from jax import lax
 
 from ...discretize.modes import ModalSystem
 from ...discretize.system import Fields, State, materialized, spread_evenly, total
-from ...formulas.expression import determinant
+from ...formulas.expression import ZERO, determinant
 from ...space.transform import Array
 from .base import Gauge, Stepper, Trial
 from .phi import phis
@@ -49,8 +49,12 @@ class Memory(NamedTuple):
 
 
 def _start(system: ModalSystem, state: State, t: Array) -> Memory:
-    history = np.zeros((DEPTH, *state.shape), state.dtype)
-    history[0] = system.nonlinear(system.cells(state), t)
+    first, xp = system.nonlinear(system.cells(state), t, state), system.xp
+    history: Array
+    if xp is np:  # untouched pages cost no memory
+        (history := np.zeros((DEPTH, *state.shape), state.dtype))[0] = first
+    else:
+        history = jnp.zeros((DEPTH, *state.shape), state.dtype).at[0].set(first)
     return Memory(history, np.arange(DEPTH), np.zeros(DEPTH), np.int64(1), np.int64(0))
 
 
@@ -79,9 +83,8 @@ def _extrapolation(x: Array, used: Array) -> Array:
 
 
 def _typical_jacobian(system: ModalSystem, fields: Fields, t: Array) -> Array:
-    return system.sampled_jacobians(fields, t, spread_evenly(fields[0].size, _SAMPLES)).mean(
-        axis=-1
-    )
+    cells = spread_evenly(fields[0].size, _SAMPLES)
+    return system.sampled_jacobians(fields, t, cells, local=True).mean(axis=-1)
 
 
 def _rate(matrix: Array) -> Array:
@@ -93,7 +96,7 @@ def _rate(matrix: Array) -> Array:
 
 def _departure(system: ModalSystem, fields: Fields, t: Array, jacobian: Array) -> Array:
     """The largest rate by which a cell's own Jacobian differs from J."""
-    rows = enumerate(system.kinetic_jacobian(fields, t))
+    rows = enumerate(system.kinetic_jacobian(fields, t, local=True))
     return _rate([[entry - jacobian[i, j] for j, entry in enumerate(row)] for i, row in rows])
 
 
@@ -142,7 +145,7 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     terms = (phi * combine(basis[:, j]) for j, phi in enumerate(phis(z, exp_z, DEPTH)))
     predicted = materialized(exp_z * y + total(terms))
     fields = system.cells(predicted)
-    nonlinear = materialized(system.nonlinear(fields, t + h))
+    nonlinear = materialized(system.nonlinear(fields, t + h, predicted))
     beta = materialized(length * (b0 - a * z) / (1 + z * (a * z - b)))
     error = correction(nodes)
     jacobian = materialized(_typical_jacobian(system, fields, t + h))
@@ -191,6 +194,7 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     share = _LEAST_SHARE + 2 * uneven * (h * gap + uneven)
     # No Jacobian tells of a jump in the reactions, and with many species J is not used.
     share += system.kinetics.jumps + (len(y) > _MOST_COUPLED) * h * rate
+    share += bool(system.split and set(system.split.rest) != {ZERO})  # J knows no general terms
     return Trial(predicted, error, nodes + 1, 1, settle, jnp.minimum(share, 4))
 
 

@@ -61,6 +61,7 @@ class Stepper:
         limit: (system, memory, h) to the step to take, if step control allows h.
         adaptive, fixed: Which kinds of step it can take.
         spectral: Whether it can work with the spectral Laplacian.
+        coupled: Whether, in modes, it takes a linear part that couples species or changes in time.
         implicit: Whether stiff kinetics leave its step free.
         leak: The share of the tolerance that may reach a cell at rest from the rest of the box.
         paired: Whether the fixed-step loop takes two steps a turn, and checks neither. A stencil
@@ -69,7 +70,7 @@ class Stepper:
         reach: The largest -h λ of the transport at which it is stable. Fixed steps are checked
             against it before they are taken.
         traceable: (stepper, a function that gives -h λ at the start) to a form of it that has a
-            gradient. None if there is no such form.
+            gradient.
     """
 
     system: type[System]
@@ -81,11 +82,12 @@ class Stepper:
     adaptive: bool = True
     fixed: bool = True
     spectral: bool = False
+    coupled: bool = False
     implicit: bool = False
     leak: float = 0.0
     paired: bool = False
     reach: float = math.inf
-    traceable: Callable[[Stepper, Callable[[], float]], Stepper] | None = _itself
+    traceable: Callable[[Stepper, Callable[[], float]], Stepper] = _itself
 
     @property
     def modal(self) -> bool:

@@ -36,7 +36,7 @@ def _prepare(system: ModalSystem, h: Array, rtol: Array) -> _Weights:
 
 
 def _nonlinear(system: ModalSystem, state: State, t: Array) -> State:
-    return system.nonlinear(system.cells(state), t)
+    return system.nonlinear(system.cells(state), t, state)
 
 
 def _attempt(system: ModalSystem, y: State, n1: State, t: Array, h: Array, w: _Weights) -> Trial:

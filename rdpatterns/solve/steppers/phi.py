@@ -15,8 +15,8 @@ _DEGREE = 14
 
 
 def phis(z: Array, exp_z: Array, count: int) -> list[Array]:
-    """φ₁(z) to φ_count(z), for real z ≤ 0."""
-    small = z > -_SWITCH
+    """φ₁(z) to φ_count(z), for real z."""
+    small = abs(z) < _SWITCH
     near, inverse = jnp.where(small, z, 0), 1 / jnp.where(small, 1, z)
     series: dict[int, Array] = {}
     value: Array = 1 / math.factorial(_DEGREE)

@@ -60,6 +60,4 @@ def _attempt(system: CellSystem, y: State, memory: object, t: Array, h: Array, t
     return Trial(new, error, 3, 5, lambda accepted, _: (select(accepted, new, y), memory), _SHARE)
 
 
-ROSENBROCK = Stepper(
-    CellSystem, 3, _attempt, prepare=_tolerance, spectral=True, implicit=True, traceable=None
-)
+ROSENBROCK = Stepper(CellSystem, 3, _attempt, prepare=_tolerance, spectral=True, implicit=True)

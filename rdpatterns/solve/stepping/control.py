@@ -24,9 +24,10 @@ import numpy as np
 from ...discretize.system import State, System
 from ...space.transform import Array
 
-_TARGET = 0.4  # the error ratio that the controller steers for
+TARGET = 0.4  # the error ratio that the controller steers for
 _MOTION_MEMORY = 0.8  # per step, so that a turning point of the mean does not stall the run
 ALLOWANCE, _MOST_TIGHTENING = 5.0, 1000
+_HEAD_START = 5.0  # counted as spent, or the first few steps would make most of the error
 _MOTION_SHARE, _FAINTEST = 0.02, 1e-6
 _ROUND_OFF = 8  # in units of eps
 
@@ -70,7 +71,7 @@ def tolerances(
 
 def step_tolerance(rtol: Array, spent: Array, allowance: Array) -> Array:
     """rtol for one step, after steps whose errors sum to `spent` times their own tolerances."""
-    spent = jnp.maximum(spent, ALLOWANCE)  # or the first few steps would make most of the error
+    spent = jnp.maximum(spent, _HEAD_START)
     return rtol / jnp.minimum(1 + spent / allowance, _MOST_TIGHTENING)
 
 
@@ -89,9 +90,9 @@ def cramped(system: System, state: State, sizes: Sizes, rtol: Array) -> Array:
 def growth(ratio: Array, previous: Array, power: Array) -> Array:
     """The factor on the next step, by a PI controller, which damps swings at a stability limit."""
     accepted = ratio <= 1
-    now, before = jnp.log(_TARGET / jnp.maximum(ratio, 1e-10)), jnp.log(previous / _TARGET)
+    now, before = jnp.log(TARGET / jnp.maximum(ratio, 1e-10)), jnp.log(previous / TARGET)
     # While the ratio stays far on one side of the target, there is no swing to damp.
-    far = (jnp.maximum(ratio, previous) < _TARGET / 2) | (jnp.minimum(ratio, previous) > 0.7)
+    far = (jnp.maximum(ratio, previous) < TARGET / 2) | (jnp.minimum(ratio, previous) > 0.7)
     # A shorter step with the same past gains less than the order promises.
     power = jnp.where(accepted, power, jnp.minimum(power, 3))
     factor = jnp.exp(jnp.where(accepted & ~far, 0.7 * now + 0.3 * before, now) / power)

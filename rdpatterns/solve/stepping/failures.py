@@ -8,6 +8,7 @@ from ...discretize.system import Fields
 from ...errors import SimulationError
 from ..options import MAX_STEPS
 from ..program import Program
+from ..setup.constraints import why_unsolved
 from ..setup.probe import Probe
 from ..setup.problem import Problem
 from .loop import PATIENCE, Clock
@@ -32,6 +33,15 @@ def _failure(
 ) -> SimulationError:
     model, dt = problem.model, problem.settings.dt
     name = model.species[species]
+    unsolved = [not np.isfinite(u).all() for u in fields]
+    if (
+        [s for s, bad in zip(model.species, unsolved, strict=True) if bad]
+        == [*model.algebraic]
+        != []
+    ):
+        return SimulationError(
+            f"A constraint had no solution {when}. {why_unsolved(program.scheme)}"
+        )
     if dt:
         return SimulationError(
             f"{name} blew up {when}. The fixed step dt = {dt:g} is probably unstable: reduce it, "
@@ -56,6 +66,8 @@ def _failure(
         f"{fields[species].min():.3g} and {fields[species].max():.3g}. Look for a division by "
         "zero, or a root or logarithm of a negative value. If a species cannot be negative, "
         "say so with nonnegative; if the grid is coarse, use more cells."
+        + " A constraint may also have lost its solution."
+        * bool(model.algebraic)
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 import time
@@ -12,8 +13,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ...discretize.assembly import lifted
+from ...discretize.assembly import with_values
 from ...discretize.cells import CellSystem
+from ...discretize.general.history import delayed_fields
 from ...discretize.scheme import Scheme
 from ...discretize.system import ALL_TIMES, Fields
 from ...errors import Error, SimulationError
@@ -24,7 +26,7 @@ from ..options import DEFAULT_RTOL, intervals_in
 from ..program import Program
 from ..setup.probe import Probe
 from ..setup.problem import Problem
-from . import checkpoints, failures, loop
+from . import checkpoints, delays, failures, loop
 from .breakpoints import Breakpoint, breakpoints
 from .compiled import compiled_loop, placement
 from .control import ALLOWANCE
@@ -60,7 +62,10 @@ class Integrator:
         self.window = ALL_TIMES
         #: The last time that was asked for, and the last at which the fields were given.
         self.frame = self.origin = Frame(loop.first_clock(self.first_step), problem.fields)
-        self._begin(problem.plan.program, *self.frame)
+        self.origin_past: Any = ()
+        program = problem.plan.program
+        scheme = delays.sized(self.system, program.scheme, self.settings.end, self.settings.dt)
+        self._begin(replace(program, scheme=scheme), *self.frame, ())
 
     @property
     def scheme(self) -> Scheme:
@@ -75,10 +80,17 @@ class Integrator:
         """On the host."""
         return self.supervisor.system
 
-    def _begin(self, program: Program, clock: loop.Clock, fields: Fields) -> None:
-        """Start a stepper, with no memory of any earlier step."""
+    @property
+    def past(self) -> Any:
+        """On the host. It is empty without delays."""
+        return jax.tree.map(np.array, self.carry.past)
+
+    def _begin(self, program: Program, clock: loop.Clock, fields: Fields, past: Any) -> None:
+        """Start a stepper, with no memory of any earlier step but the `past` of the delays."""
+        if past and len(past.times) < program.scheme.capacity:
+            past = past.enlarged(program.scheme.capacity)
         self.program, self.clock, self.fields, self.target = program, clock, list(fields), 0.0
-        self._place(loop.begin(program, self.system.numbers, fields, clock, self.window))
+        self._place(loop.begin(program, self.system.numbers, fields, clock, self.window, past))
 
     def _place(self, carry: loop.Carry) -> None:
         arguments = self.system.numbers, carry
@@ -90,20 +102,17 @@ class Integrator:
     def set_fields(self, fields: Fields) -> None:
         """Go on from other fields, at the same time."""
         fields = [np.ascontiguousarray(field, self.settings.precision) for field in fields]
-        self._begin(self.program.truncated(1), self.clock, fields)
+        if past := self.past:
+            past.values[(past.size - 1) % len(past.times)] = delayed_fields(self.scheme, fields)
+        self._begin(self.program.truncated(1), self.clock, fields, past)
+        self.origin_past = past
         self.frame = self.origin = Frame(self.clock, self.fields)
 
     def set_parameters(self, **changes: float) -> None:
         """Go on with other values of parameters that are numbers. Nothing is compiled again."""
         model = self.model.with_parameters(**changes)
-        transport, values = lifted(model)
-        if (model.kinetics, transport) != (self.scheme.kinetics, self.scheme.transport) or (
-            model.arrays.keys() != self.model.arrays.keys()
-        ):
-            raise Error("Only numbers can change in a live run. For a formula, start a new one.")
-        numbers, self.model = self.system.numbers, model
-        new = {name: old.dtype.type(values[name]) for name, old in numbers["parameters"].items()}
-        self.supervisor.watch(CellSystem(self.system.scheme, {**numbers, "parameters": new}))
+        self.supervisor.watch(with_values(self.system, self.model, model, self.problem.box))
+        self.model = model
         self.set_fields(self.fields)
 
     def runaway(self) -> Note | None:
@@ -113,7 +122,9 @@ class Integrator:
 
     def _switch(self, change: Change) -> None:
         program, reason, origin = change
-        noticed, clock, fields = self.clock.t, self.clock, self.fields
+        noticed, clock, fields, past = self.clock.t, self.clock, self.fields, self.past
+        if past and origin is not Origin.NOW:  # the ring may no longer reach back from a frame
+            origin, past = Origin.START, self.origin_past
         if origin is Origin.LAST_FRAME:
             clock, fields = self.frame
         elif origin is Origin.START:
@@ -136,6 +147,7 @@ class Integrator:
             program,
             clock._replace(h=h, trouble=np.int64(0), spent=spent, cramped=np.False_),
             fields,
+            past,
         )
 
     def advance(self, until: float, proceed: Proceed = lambda t: True) -> None:
@@ -163,12 +175,22 @@ class Integrator:
         return self.supervisor.rescue(self.program, self.frame.fields, float(self.frame.clock.t))
 
     def _stops(self, until: float) -> Iterator[Breakpoint]:
-        if "t" in self.scheme.varying:
-            (clock, fields), numbers = self.frame, self.system.numbers
-            start = float(clock.t) if self.clock.t >= clock.t else float(self.origin.clock.t)
-            for point in breakpoints(self.scheme, numbers, fields, start, until):
-                if point.jump or self.program.adaptive:
-                    yield point
+        (clock, fields), numbers = self.frame, self.system.numbers
+        start = float(clock.t) if self.clock.t >= clock.t else float(self.origin.clock.t)
+        timed = "t" in self.scheme.varying
+        forced = breakpoints(self.scheme, numbers, fields, start, until) if timed else ()
+        for point in heapq.merge(forced, delays.kinks(self.system, start, until)):
+            if point.jump or self.program.adaptive:
+                yield point
+
+    def _enlarge_past(self) -> None:
+        try:
+            self.program = replace(self.program, scheme=delays.enlarged(self.scheme))
+        except Error as error:
+            raise SimulationError(f"The run stopped at t = {self.clock.t:.6g}. {error}") from None
+        self.clock = self.clock._replace(cramped=np.False_)
+        clock, past = self.carry.clock._replace(cramped=np.False_), self.past
+        self._place(self.carry._replace(clock=clock, past=past.enlarged(self.scheme.capacity)))
 
     def _run(self, until: float, proceed: Proceed) -> Change | None:
         last = Breakpoint(-math.inf, False)
@@ -181,7 +203,7 @@ class Integrator:
                     math.inf if stop is end else stop.time - margin * stop.jump,
                 )
                 if last.jump and last.time == self.clock.t:
-                    self._begin(self.program, self.clock, self.fields)
+                    self._begin(self.program, self.clock, self.fields, self.past)
                 if change := self._run_to(stop.time, proceed):
                     return change
                 if self.clock.t < stop.time or (stop.time < until and not proceed(stop.time)):
@@ -199,6 +221,8 @@ class Integrator:
             self.carry = self.carry._replace(clock=self.clock._replace(h=step))
         self.target, supervisor = until, self.supervisor
         while True:
+            if self.clock.cramped and self.scheme.delays:
+                self._enlarge_past()
             before, tried = self.clock, int(self.clock.steps + self.clock.rejected)
             due = tried >= supervisor.findings.due or self.clock.cramped
             if due and (change := supervisor.review(self.program, self.clock, self.fields)):
@@ -256,7 +280,10 @@ class Integrator:
     def restore(self, saved: Checkpoint) -> None:
         checkpoints.check_version(saved)
         scheme = replace(
-            self.scheme, method=str(saved["method"]), truncation=int(saved.get("truncation", 1))
+            self.scheme,
+            method=str(saved["method"]),
+            truncation=int(saved.get("truncation", 1)),
+            capacity=len(saved.get("carry.past.times", ())),
         )
         self.program = replace(self.program, scheme=scheme, name=str(saved["stepper"]))
         like = loop.begin(self.program, self.system.numbers, self.fields, self.clock)

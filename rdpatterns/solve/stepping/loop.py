@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ...discretize.general.constraints import form_of
+from ...discretize.general.history import Past
 from ...discretize.noise import kicked
 from ...discretize.system import ALL_TIMES, Fields, Numbers, State, System, Window, materialized
 from ...space.transform import Array
 from ..program import Program
 from ..steppers import Stepper
 from ..steppers.base import Trial, select
-from . import control
+from . import control, delays
 from .control import Sizes
 
 #: A run has failed after this many troubled steps in a row.
@@ -35,7 +39,7 @@ class Clock(NamedTuple):
     trouble: Array  # steps in a row that were too short to resolve, or unstable
     culprit: Array  # the species with the largest error
     spent: Array  # the sum of the accepted errors, each relative to its tolerance
-    cramped: Array  # whether a truncated basis has become too small
+    cramped: Array  # whether a truncated basis, or the room for the past, has become too small
 
 
 class Carry(NamedTuple):
@@ -45,6 +49,7 @@ class Carry(NamedTuple):
     memory: Any
     sizes: Sizes
     clock: Clock
+    past: Any = ()  # a `Past`, if there are delays
 
 
 class Leg(NamedTuple):
@@ -64,26 +69,62 @@ def first_clock(step: float) -> Clock:
     return Clock(
         np.float64(0),
         np.float64(step),
-        np.float64(0.4),
+        np.float64(control.TARGET),
         spent=np.float64(0),
         cramped=np.False_,
         **counts,
     )
 
 
+@functools.partial(jax.jit, static_argnums=0)
+def _first_memory(program: Program, numbers: Numbers, window: Window, carry: Carry) -> Any:
+    system = program.system(numbers, window).remembering(carry.past)
+    return program.stepper.start(system, carry.state, carry.clock.t)
+
+
 def begin(
-    program: Program, numbers: Numbers, fields: Fields, clock: Clock, window: Window = ALL_TIMES
+    program: Program,
+    numbers: Numbers,
+    fields: Fields,
+    clock: Clock,
+    window: Window = ALL_TIMES,
+    past: Any = (),
 ) -> Carry:
-    """The carry for fields at the clock's time. It is made on the host, which spares compiling."""
+    """The carry for fields at the clock's time. With delays and no `past`, that is the start.
+
+    It is made on the host, which spares compiling. Only general terms need the device.
+    """
     with np.errstate(all="ignore"):
         system = program.system(numbers, window)
         state = system.encode(fields)
-        memory = program.stepper.start(system, state, clock.t)
-        return Carry(state, memory, control.first_sizes(system, state), clock)
+        past = Past.first(program.scheme, fields) if program.scheme.delays and not past else past
+        carry = Carry(state, (), control.first_sizes(system, state), clock, past)
+        if not (program.scheme.transport.general and program.stepper.modal):
+            return carry._replace(memory=program.stepper.start(system, state, clock.t))
+    with jax.enable_x64(True):
+        memory = _first_memory(program, numbers, np.array(window), carry)
+    return carry._replace(memory=jax.tree.map(np.array, memory))
+
+
+def completed(system: System, state: State, t: Array) -> State:
+    """The state with the solution of its constraints, if that is the next solve's first guess."""
+    if not system.scheme.algebraic or form_of(system.scheme).direct:
+        return state
+    return system.from_cells(system.solved(system.cells(state), t))
+
+
+def _after(system: System, carry: Carry, accepted: Array) -> Carry:
+    """What follows any step, of either kind."""
+    state, t = completed(system, carry.state, carry.clock.t), carry.clock.t
+    if not system.scheme.delays:
+        return carry._replace(state=state)
+    past, full = delays.remembered(system, state, t, accepted)
+    return carry._replace(state=state, past=past, clock=carry.clock._replace(cramped=full))
 
 
 def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> Carry:
-    state, memory, old, clock = carry
+    state, memory, old, clock, past = carry
+    system = system.remembering(past)
     # Equal steps up to the frame, so that no sliver is left before it.
     longest = stepper.limit(system, memory, jnp.minimum(clock.h, leg.longest_step) / 0.97)
     count = jnp.ceil((leg.until - clock.t) / longest)
@@ -106,6 +147,9 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
         return jnp.where(jnp.isfinite(ratio + new.norm), jnp.where(unborn, 0, ratio), jnp.inf)
 
     each = ratios(trial.error)
+    if system.scheme.delays:
+        lagging = delays.ratios(system, trial.state, clock.t + h, rtol, (for_mean, for_spread))
+        each = jnp.where(jnp.isfinite(each + lagging), jnp.maximum(each, lagging), jnp.inf)
     # At the resolution of t, a finite step is taken anyway: that carries a run across a jump.
     ratio, forced = each.max(), h <= 2 * shortest
     accepted = (ratio <= 1) | (forced & jnp.isfinite(ratio))
@@ -124,7 +168,7 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
         cramped=system.scheme.truncation > 1
         and accepted & control.cramped(system, trial.state, new, leg.rtol),
     )
-    return Carry(state, memory, select(accepted, new, old), clock)
+    return _after(system, Carry(state, memory, select(accepted, new, old), clock, past), accepted)
 
 
 def fixed_move(
@@ -150,7 +194,8 @@ def fixed_move(
 def _fixed_step(
     stepper: Stepper, system: System, leg: Leg, prepared: Any, h: Array, carry: Carry
 ) -> Carry:
-    state, memory, old, clock = carry
+    state, memory, old, clock, past = carry
+    system = system.remembering(past)
     trial, state, memory = fixed_move(
         stepper, system, state, memory, clock.t, h, prepared, clock.steps
     )
@@ -160,7 +205,7 @@ def _fixed_step(
         evaluations=clock.evaluations + trial.evaluations,
     )
     if trial.error is None:
-        return Carry(state, memory, old, clock)
+        return _after(system, Carry(state, memory, old, clock, past), True)
     new = control.next_sizes(system, state, old)
     mean, spread = system.moments(trial.error)
     broken = ~jnp.isfinite(new.norm)
@@ -168,7 +213,7 @@ def _fixed_step(
     unstable &= not system.scheme.transport.noisy
     trouble = jnp.where(unstable.any(), clock.trouble + 1, 0) + PATIENCE[False] * broken.any()
     clock = clock._replace(trouble=trouble, culprit=jnp.argmax(2 * broken + unstable))
-    return Carry(state, memory, new, clock)
+    return _after(system, Carry(state, memory, new, clock, past), True)
 
 
 def _paired_steps(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> Carry:
@@ -204,6 +249,7 @@ def advance(program: Program, numbers: Numbers, carry: Carry, leg: Leg) -> tuple
     With fixed steps, `carry.clock.h` is the step, and must divide the leg.
     """
     system, stepper = program.system(numbers, leg.window), program.stepper
+    transport = program.scheme.transport
     last = carry.clock.steps + carry.clock.rejected + leg.budget
 
     def going(carry: Carry) -> Array:
@@ -213,7 +259,7 @@ def advance(program: Program, numbers: Numbers, carry: Carry, leg: Leg) -> tuple
 
     if program.adaptive:
         carry = lax.while_loop(going, lambda c: _adaptive_step(stepper, system, leg, c), carry)
-    elif stepper.paired and not program.scheme.transport.noisy:
+    elif stepper.paired and not (transport.noisy or transport.general):
         carry = _paired_steps(stepper, system, leg, carry)
     else:
         h = carry.clock.h
@@ -221,4 +267,4 @@ def advance(program: Program, numbers: Numbers, carry: Carry, leg: Leg) -> tuple
         carry = lax.while_loop(
             going, lambda c: _fixed_step(stepper, system, leg, prepared, h, c), carry
         )
-    return carry, system.decode(carry.state)
+    return carry, system.remembering(carry.past).fields(carry.state, carry.clock.t)

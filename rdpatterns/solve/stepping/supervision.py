@@ -15,6 +15,8 @@ import numpy as np
 from ...discretize.cells import CellSystem
 from ...discretize.scheme import DIFFERENCES, SPECTRAL
 from ...discretize.system import Fields
+from ...formulas.expression import ZERO
+from ...formulas.pde.symbols import linearised
 from ...notes import Note
 from ..program import Program
 from ..setup import selection
@@ -33,6 +35,20 @@ _ROUND_OFF = (
     "set the time at which it leaves. Use float64 if you do not, or write the model in terms of "
     "the distance of {u} from that level."
 )
+_CUT_OFF = (
+    "{u} invades empty space through a kernel, whose values below round-off are dropped. That "
+    "slows the front by about a percent, and by far more if the kernel has a fat tail."
+)
+
+
+def _dispersed(program: Program, species: int) -> bool:
+    """Whether a kernel brings a species to where it is absent."""
+    if not (general := program.scheme.transport.general):
+        return False
+    absent = {general.species[species]: ZERO}
+    form = linearised(general.terms[species], general.species).items()
+    trees = (program.scheme.flattened(c) for (a, j), c in form if a.kernels and j == species)
+    return any(program.scheme.algebra.substitute(tree, absent, ()) is not ZERO for tree in trees)
 
 
 class Origin(enum.Enum):
@@ -123,13 +139,19 @@ class Supervisor:
                 and grown > math.log(1e-3 / np.finfo(fields[0].dtype).eps)
             ):
                 self.problem.tell(Note(_ROUND_OFF, {"u": program.scheme.kinetics.species[species]}))
+        if (
+            found.empty
+            and grown > math.log(1e-3 / np.finfo(fields[0].dtype).eps)
+            and _dispersed(program, species)
+        ):
+            self.problem.tell(Note(_CUT_OFF, {"u": program.scheme.kinetics.species[species]}))
         if program.local or grown < selection.harmless_growth(program, settings):
             return None
         reason = selection.plateau(program.scheme.kinetics.species[species])
         if settings.stepper != "auto" or (settings.dt and settings.method == SPECTRAL):
             self.problem.tell(selection.doubt(reason))
             return None
-        needs = needs_of(self._probe(self.problem.fields, 0.0), program, on_cells=True)
+        needs = needs_of(self._probe(self.problem.fields, 0.0), program, True, local=True)
         if settings.method == SPECTRAL and program.stepper.leak:
             needs = needs._replace(on_cells=False, tight=True)
         return self._instead(program, needs, reason, Origin.START)
@@ -146,7 +168,7 @@ class Supervisor:
         if self.settings.stepper != "auto" or not program.adaptive or program.stepper.implicit:
             return None
         probe = self._probe(fields, clock.t)
-        needs = needs_of(probe, program, self.findings.on_cells)
+        needs = needs_of(probe, program, self.findings.on_cells, self.findings.growth_rate > 0)
         if needs.implicit:
             return self._instead(program, needs, selection.stiffness(probe), Origin.NOW)
         # A stepper of low order takes shorter steps than one of high order would.
