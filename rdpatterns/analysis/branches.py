@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..formulas.derivative import gradients
+from ..formulas.expression import Expr, evaluate
 from ..formulas.parser import interval
 from ..formulas.tape import taped
 from ..model.model import Model
@@ -21,6 +22,8 @@ from .indicators import NOISE, ONSET_KINDS, Indicator, determinant_test, double_
 from .roots.family import Family
 from .roots.search import solve_from
 from .stability import linearise
+from .steady import steady
+from .waves.characteristic import beyond_diffusion, ordinary
 
 _MOST_BRANCHES = 200
 _LARGEST = 1e14  # of a species, in units of its floor
@@ -68,6 +71,15 @@ def _pole(values: np.ndarray, states: np.ndarray) -> tuple[int, int] | None:
     return (count, int(factors.argmax())) if factors.max() > 10 else None
 
 
+def _function(
+    trees: Sequence[Expr], variables: Sequence[str], fixed: dict[str, float]
+) -> Callable[[Sequence[float]], list[float]]:
+    # A tape's steps take two arguments, and a kernel's integral may have more.
+    if not any("opaque" in tree.ops for tree in trees):
+        return taped(trees, variables, fixed)
+    return lambda x: [*map(float, evaluate(trees, fixed | dict(zip(variables, x, strict=True))))]
+
+
 class Continuation:
     """The equilibria of a model over a range of one parameter.
 
@@ -76,20 +88,35 @@ class Continuation:
 
     After `branches`, `notes` says where the search for them may have missed something, and
     `exhaustive` whether they started from all equilibria, by elimination.
+
+    With `hold`, a conserved species is held at its value in `levels`, or else at its default.
     """
 
-    def __init__(self, model: Model, parameter: str, span: Sequence[float] | str) -> None:
+    def __init__(
+        self,
+        model: Model,
+        parameter: str,
+        span: Sequence[float] | str,
+        hold: bool = False,
+        levels: np.ndarray | None = None,
+    ) -> None:
         self.model, self.parameter = model.freeing(parameter)
         self.low, self.high = interval(span, f"The range of {parameter}")
-        self.kinetics, self.size = self.model.kinetics, len(model.species)
+        self._held = steady(self.model).kinetics(levels) if hold else None
+        self.kinetics, self.size = self._held or self.model.kinetics, len(model.species)
+        #: Whether stability is beyond the tests here, which know only a diffusion matrix.
+        self.general = beyond_diffusion(self.model)
+        if self.general:  # the model checks its delays and signs
+            self.model.with_parameters(**{self.parameter: self.low})
+            self.model.with_parameters(**{self.parameter: self.high})
         partials = gradients(self.kinetics.reactions, [*model.species, self.parameter])
         self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
         variables = [*model.species, self.parameter]
-        self._tape = taped((*self.kinetics.reactions, *partials), variables, self._fixed)
-        self._sizes = taped(self.kinetics.jacobian_magnitudes, variables, self._fixed)
+        self._tape = _function((*self.kinetics.reactions, *partials), variables, self._fixed)
+        self._sizes = _function(self.kinetics.jacobian_magnitudes, variables, self._fixed)
         self.notes: list[str] = []
         self.exhaustive = False
-        self._diffusion = taped(self.model.diffusion_trees, variables, self._fixed)
+        self._diffusion = taped(self.model.transport.matrix(), variables, self._fixed)
 
     def values(self, value: float) -> dict[str, float]:
         return {**self._fixed, self.parameter: float(value)}
@@ -123,11 +150,36 @@ class Continuation:
         both = np.array(self._tape([*state.tolist(), float(value)]))
         return both[: self.size], both[self.size :].reshape(self.size, -1)
 
+    def between(self, branch: Branch, index: float) -> np.ndarray:
+        """The state and the parameter at a place between two of a branch's points."""
+        first = min(int(index), len(branch.values) - 2)
+        a, b = (np.append(branch.states[i], branch.values[i]) for i in (first, first + 1))
+        x = guess = a + (index - first) * (b - a)
+        units = np.append(abs(a[:-1]) + abs(b[:-1]), self.high - self.low)
+        if index in (first, first + 1) or (a == b)[:-1].all():
+            return guess
+        free = units > 0
+        chord = (b - a)[free] / units[free]
+        for _ in range(8):
+            rates, slopes = (part[free[:-1]] for part in self._derivatives(x[:-1], x[-1]))
+            matrix = np.vstack([slopes[:, free] * units[free], chord])
+            if not (np.isfinite(matrix).all() and np.isfinite(rates).all()):
+                return guess
+            sizes = abs(matrix).max(1) + 1e-300
+            step = np.linalg.lstsq(matrix / sizes[:, None], np.append(rates, 0) / sizes)[0]
+            x = x.copy()
+            x[free] -= step * units[free]
+            if abs(step).max() < 1e-10:
+                break
+        return np.append(x[:-1], np.clip(x[-1], self.low, self.high))
+
     def _stability_tests(self, state: np.ndarray, value: float) -> dict[Indicator, float]:
         tests, jacobian = dict.fromkeys(ONSET_KINDS, np.nan), self.jacobian(state, value)
-        if self.size == 1 or not np.isfinite(jacobian).all():
+        if self.size == 1 or not (np.isfinite(jacobian).all() and ordinary(self.model)):
             return tests
         tests[Indicator.PAIR] = pair_test(jacobian)
+        if self.general:
+            return tests
         diffusion = self.diffusion(state, value)
         if diffusion.any():
             tests[Indicator.TURING] = double_root_test(jacobian, diffusion)[0]
@@ -224,14 +276,20 @@ class Continuation:
         samples = self.low + (self.high - self.low) * shares[np.argsort(abs(shares - 0.5))]
         if self.low > 0 and self.high > 20 * self.low:
             samples = np.append(samples, np.geomspace(self.low, self.high, 30)[1:-1])
-        require_isolated(self.model.with_parameters(**{self.parameter: samples[0]}), boundary)
-        family = Family(self.kinetics, self._fixed, boundary)
+        middle = self.model.with_parameters(**{self.parameter: samples[0]})
+        require_isolated(middle, boundary, self._held)
+        family = Family(self.kinetics, self._fixed, boundary or not self._counted.all())
         table = family.solve({self.parameter: samples}, len(samples))
         self.exhaustive = family.exhaustive
         if not self.exhaustive:
             self.notes.append(SEARCHED)
         seeds = [(state, value) for row, value in zip(table, samples, strict=True) for state in row]
+        seeds = [seed for seed in seeds if boundary or seed[0][self._counted].all()]
         return [seed for seed in seeds if np.isfinite(seed[0]).all()]
+
+    @property
+    def _counted(self) -> np.ndarray:
+        return steady(self.model).counted
 
     def _invariant(self, state: np.ndarray, value: float) -> np.ndarray:
         """The species at zero that stay there as the others and the parameter move."""
@@ -281,7 +339,7 @@ class Continuation:
             floor = 0.3 * np.where(
                 state == 0, typical, np.clip(abs(state), 1e-3 * typical, typical)
             )
-            if not (boundary or present.all()):
+            if not (boundary or present[self._counted].all()):
                 continue
             x = np.append(state[present], value)
             alike = ((old, points) for kept, old, points in traced if (kept == present).all())
@@ -312,7 +370,7 @@ class Continuation:
             )
         if cut:
             self.notes.append(f"The search stopped at the limit of {_MOST_BRANCHES} branches.")
-        if self.size > _MOST_WAVE_SPECIES and not self.immobile.all():
+        if self.size > _MOST_WAVE_SPECIES and not (self.general or self.immobile.all()):
             self.notes.append(
                 f"With over {_MOST_WAVE_SPECIES} species, wave onsets at a finite k are not sought."
             )

@@ -23,7 +23,7 @@ from .roots.residual import confirm
 from .roots.search import MOST_ROOTS, Root, locate, search
 from .steady import steady
 from .waves.characteristic import Characteristic, ordinary
-from .waves.relation import UNSURE, rightmost
+from .waves.relation import UNSURE, kernel_notes, rightmost
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,6 +104,7 @@ class Equilibria(Printable, list[Equilibrium]):
         rows = [[*e.state.values(), e.kind, show(e.eigenvalues, 6)] for e in self]
         table = [Table([*self.model.species, "kind", "eigenvalues"], rows)] if rows else []
         notes = [f"At {show(e.state, 6)}: {e.note}." for e in self if e.note]
+        notes += kernel_notes(self.model)
         notes += [f"Allee effect: {self.allee}."] if self.allee else []
         return [f"{count} ({status}: {self.method})", *table, *notes]
 

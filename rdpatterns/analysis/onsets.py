@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..display import Block, Printable, Table, show
-from ..model.model import Model, as_model
+from ..errors import Error
+from ..model.model import Model
 from ..numerics.eigenvalues import pair_sums, spectrum
+from ..space.box import Box, as_box
 from ..storage.record import Record, describe
 from .branches import Branch, Continuation
+from .equilibria import Equilibrium, read_state
 from .indicators import ONSET_KINDS, Indicator, double_root_test
 from .linear.growth import Growth
+from .steady import steady
+from .thresholds import Thresholds
+from .waves.modes import on_box
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,11 +35,13 @@ class Onset:
         kind: "turing", "wave" or "hopf".
         value: The parameter's value there.
         k2: The critical k². It is 0 at a Hopf point, and infinite where the instability enters
-            through the shortest waves.
+            through the shortest waves. Another kind with k² = 0 enters through the longest.
         frequency: The angular frequency of the critical mode.
         state: The equilibrium.
         unstable_side: "above" or "below" the value.
         primary: Whether no other mode grows already, so that this is where stability is lost.
+        wave_speed: The critical wave's phase velocity, as in `Dispersion`, or None at k = 0 or ∞.
+        mode: The numbers of the critical mode, if a box was given.
     """
 
     kind: str
@@ -43,6 +51,8 @@ class Onset:
     state: dict[str, float]
     unstable_side: str
     primary: bool
+    wave_speed: float | None = None
+    mode: tuple[int, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -63,7 +73,7 @@ class Onsets(Printable, list[Onset]):
             head = f"No Turing, wave or Hopf onset{verb} in this range of {self.parameter}."
             return [head, *self.notes]
         header = ["onset", self.parameter, "k²", "frequency", "unstable", "primary", "equilibrium"]
-        rows = [
+        rows: list[list[Any]] = [
             [
                 o.kind,
                 o.value,
@@ -75,6 +85,12 @@ class Onsets(Printable, list[Onset]):
             ]
             for o in self
         ]
+        for place, title, cells in (
+            (4, "wave speed", [show(o.wave_speed, 7) if o.wave_speed else "" for o in self]),
+            (2, "mode", [f"({show(o.mode)})" if o.mode else "" for o in self]),
+        ):
+            for row, cell in zip([header, *rows], [title, *cells], strict=True):
+                row[place:place] = [cell] * any(cells)
         return [Table(header, rows), *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,10 +100,12 @@ class Onsets(Printable, list[Onset]):
         record = Record({**describe(self.model), "parameter": self.parameter})
         record.attrs["notes"] = "\n".join(self.notes)
         types = {"kind": str, "unstable_side": str, "primary": bool}
-        for key in ("kind", "value", "k2", "frequency", "unstable_side", "primary"):
+        for key in ("kind", "value", "k2", "frequency", "unstable_side", "primary", "wave_speed"):
             record.add(
                 key, ("onset",), np.array([getattr(o, key) for o in self], types.get(key, float))
             )
+        if self and self[0].mode:
+            record.add("mode_number", ("onset", "axis"), np.array([o.mode for o in self]))
         record.add_states("onset", self.model.species, [o.state for o in self])
         return record.to_dataset()
 
@@ -129,33 +147,69 @@ def onset_at(problem: Continuation, branch: Branch, index: int, test: Indicator)
         state=dict(zip(problem.model.species, state.tolist(), strict=True)),
         unstable_side="above" if rising else "below",
         primary=growth.fastest(growth.bands())[1] < 1e-6 * rate,
+        wave_speed=float(abs(critical[0].imag) / math.sqrt(k2)) if 0 < k2 < math.inf else None,
     )
 
 
 def _same(a: Onset, b: Onset, width: float) -> bool:
     first, second = (np.array([*o.state.values()]) for o in (a, b))
     return (
-        a.kind == b.kind
+        (a.kind, a.mode) == (b.kind, b.mode)
         and abs(a.value - b.value) <= 1e-10 * min(width, abs(a.value) or width)
         and np.allclose([a.k2, a.frequency], [b.k2, b.frequency], 1e-6, 0)
         and np.allclose(first, second, 1e-7, 1e-14 * abs(first).max())
     )
 
 
-def onsets_on(problem: Continuation, branches: list[Branch], hopf: bool = True) -> Onsets:
+def _by_waves(
+    problem: Continuation, branch: Branch, hopf: bool, box: Box | None
+) -> tuple[list[Onset], list[str]]:
+    search = Thresholds(problem, branch)
+    found = [
+        Onset(
+            c.kind,
+            c.value,
+            c.k**2,
+            c.frequency,
+            dict(zip(problem.model.species, c.state.tolist(), strict=True)),
+            "above" if c.rising else "below",
+            c.primary,
+            c.speed,
+            c.mode,
+        )
+        for c in search.crossings(box, hopf)
+    ]
+    return found, search.notes
+
+
+def onsets_on(
+    problem: Continuation, branches: list[Branch], hopf: bool = True, box: Box | None = None
+) -> Onsets:
     """The thresholds of all branches, each once."""
-    events = (
-        (b, i, test) for b in branches for i, test in b.events if hopf or test is not Indicator.PAIR
-    )
+    found, notes = list[Onset | None](), list(problem.notes)
+    for branch in branches:
+        if not (problem.general or box):
+            events = (event for event in branch.events if hopf or event[1] is not Indicator.PAIR)
+            found += [onset_at(problem, branch, *event) for event in events]
+        elif len(branch.values) > 1:
+            more, remarks = _by_waves(problem, branch, hopf, box)
+            found, notes = [*found, *more], [*notes, *remarks]
     kept: list[Onset] = []
-    for onset in filter(None, (onset_at(problem, *event) for event in events)):
+    for onset in filter(None, found):
         if not any(_same(onset, other, problem.high - problem.low) for other in kept):
             kept.append(onset)
     kept.sort(key=lambda onset: onset.value)
-    return Onsets(kept, problem.model, problem.parameter, problem.notes)
+    return Onsets(kept, problem.model, problem.parameter, list(dict.fromkeys(notes)))
 
 
-def onsets(model: Model | str, parameter: str, span: Sequence[float] | str) -> Onsets:
+def onsets(
+    model: Model | str,
+    parameter: str,
+    span: Sequence[float] | str,
+    *,
+    box: Box | None = None,
+    at: Equilibrium | Mapping[str, Any] | None = None,
+) -> Onsets:
     """Find where an equilibrium becomes unstable to stationary patterns, waves or oscillations.
 
     Every branch of equilibria is followed through the range; for a non-negative model, every
@@ -165,6 +219,18 @@ def onsets(model: Model | str, parameter: str, span: Sequence[float] | str) -> O
         model: The model.
         parameter: The name of a parameter, or "diffusion.u" for the diffusivity of u.
         span: Its lowest and highest value.
+        box: A box, for the onset of each of its modes, in place of that on an unbounded domain.
+        at: A state that gives the level of each species that is conserved, as in Cahn–Hilliard.
     """
-    problem = Continuation(as_model(model), parameter, span)
-    return onsets_on(problem, problem.branches(boundary=not problem.model.nonnegative))
+    box = None if box is None else as_box(box)
+    conserved = steady(model := on_box(model, box))
+    if at is not None and not conserved.levels:
+        raise Error(
+            "'at' sets the level of a conserved species, and this model has none that can be held. "
+            "Leave it out: every branch is followed."
+        )
+    levels = None if at is None else read_state(model, at, "at")
+    problem = Continuation(model, parameter, span, hold=True, levels=levels)
+    found = onsets_on(problem, problem.branches(boundary=not model.nonnegative), box=box)
+    found.notes += [conserved.remark()] if conserved.levels and at is None else []
+    return found

@@ -71,7 +71,9 @@ def _search(claim: Claim) -> ClaimResult:
         ]
         if len(examples) == _SHOWN:
             break
-    notes = []
+    notes = list(screen.notes)
+    if claim.economical:
+        notes.append("This model's verdict is costly, so fewer sets were drawn. Raise 'samples'.")
     if empty:
         notes.append(f"{empty:,} other sets had {_no_equilibrium(claim)}")
     if (claim.at_equilibrium or claim.counts) and not screen.family.exhaustive:
@@ -83,6 +85,7 @@ def _at_one_point(claim: Claim) -> ClaimResult:
     model, found = cases(claim, {})
     examples = [Counterexample(claim, model, {}, case) for case in found if case.refutes]
     notes = [] if found else [f"There is {_no_equilibrium(claim)}"]
+    notes += dict.fromkeys(note for case in found for note in case.notes)
     tested = int(any(case.met for case in found))
     return ClaimResult(claim, 1, tested, int(bool(examples)), examples, found, notes=notes)
 
@@ -101,7 +104,7 @@ def check_claim(
     assume: Sequence[str] | str = (),
     conclude: Sequence[str] | str = (),
     ranges: Mapping[str, Sequence[float]] | None = None,
-    samples: int = 100_000,
+    samples: int | None = None,
     seed: int = 0,
     *,
     define: Mapping[str, str] | None = None,
@@ -123,7 +126,8 @@ def check_claim(
             or words such as turing, stable (to every mode), kinetically_stable and saddle.
             They may be joined by and, or and not.
         ranges: The parameters to vary, as in {"q": (0.1, 3)}, and any other variables.
-        samples, seed: How many sets to draw, and the seed for that.
+        samples, seed: How many sets to draw, and the seed for that. By default 100,000, or
+            fewer, with a note, for a model whose verdict is costly.
         define: Names for formulas, to use in the statements.
         states: A range for each species. The species' names then stand for sampled states, u_eq
             for the equilibrium, du_dt for the reaction, and dV_dt for the rate of a defined V.
@@ -144,7 +148,7 @@ def check_claim(
         model = claims[0]
     if not isinstance(model, Claim):
         options = (ranges, samples, seed, define, states, follow, equilibria, title)
-        model = make_claim(as_model(model), assume, conclude, *options)
+        model = make_claim(as_model(model, ordinary=False), assume, conclude, *options)
     elif assume or conclude or ranges:
         raise Error("A claim from a file has its own statements. Change them in rd.load_claims.")
     if model.at_equilibrium or model.counts:

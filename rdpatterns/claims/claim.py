@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ..analysis.waves.characteristic import ordinary
+from ..analysis.waves.effort import seconds_per_verdict
 from ..errors import Error, choice, located, suggest, whole_number
 from ..formulas.expression import Expr
 from ..formulas.parser import interval, positive
@@ -13,9 +15,10 @@ from ..formulas.text import to_text
 from ..formulas.tokens import canonical, valid_name
 from ..model.model import Model, as_model
 from ..tomlfile import table
-from .language import BAND, COUNT, FLAGS, Language, Statement, fact
+from .language import BAND, COUNT, FLAGS, Language, Statement, fact, not_ordinary
 
 MAX_SAMPLES = 100_000_000
+_SAMPLES, _SECONDS = 100_000, 15  # by default, and about how long that may take
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Claim:
 
     `model` also has the claim's extra variables as parameters, and a parameter that a hypothesis
     equates to a formula is defined by it. `original` is the model as it was given.
+    It is `economical` if it has fewer samples than usual, and nobody asked for that.
     """
 
     title: str
@@ -37,6 +41,7 @@ class Claim:
     follow: float | None
     samples: int
     seed: int
+    economical: bool = False
 
     @property
     def mentioned(self) -> frozenset[str]:
@@ -111,7 +116,7 @@ def make_claim(
     assume: Sequence[str] | str = (),
     conclude: Sequence[str] | str = (),
     ranges: Mapping[str, Sequence[float]] | None = None,
-    samples: Any = 100_000,
+    samples: Any = None,
     seed: Any = 0,
     define: Mapping[str, str] | None = None,
     states: Mapping[str, Sequence[Any]] | None = None,
@@ -119,7 +124,7 @@ def make_claim(
     equilibria: str = "positive",
     title: str = "",
 ) -> Claim:
-    original, definitions = as_model(model), table(define or {}, "define")
+    original, definitions = as_model(model, ordinary=False), table(define or {}, "define")
     model, spans, extra = _ranges(model, ranges)
 
     def read(model: Model) -> tuple[tuple[Statement, ...], ...]:
@@ -139,9 +144,13 @@ def make_claim(
         hypotheses, conclusions = read(model := solved)
     if follow is not None and not states:
         raise Error("follow needs states: the ranges in which the orbits start.")
-    if (count := whole_number(samples, "samples", 1)) > MAX_SAMPLES:
+    if follow is not None and not ordinary(model):
+        raise not_ordinary(model, "follow")
+    if (
+        count := whole_number(_SAMPLES if samples is None else samples, "samples", 1)
+    ) > MAX_SAMPLES:
         raise Error(f"samples is above the limit of {MAX_SAMPLES:,}.")
-    return Claim(
+    claim = Claim(
         str(title),
         original,
         model,
@@ -154,3 +163,8 @@ def make_claim(
         samples=count,
         seed=whole_number(seed, "seed"),
     )
+    seconds = seconds_per_verdict(model, spans) if samples is None and claim.classifies else 0
+    if seconds * count > _SECONDS:
+        fewer = max(200, int(float(f"{_SECONDS / seconds:.1g}")))
+        return replace(claim, samples=min(fewer, count), economical=fewer < count)
+    return claim

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.linear.regimes import UNDECIDED, VERDICTS
+from ..analysis.waves.characteristic import ordinary
 from ..errors import Error, located
 from ..formulas import expression as ex
 from ..formulas.derivative import differentiate, magnitude
@@ -38,6 +39,14 @@ _LARGEST_DETERMINANT = 6
 def fact(name: str) -> str:
     """The name under which a fact is held in a tree. No name of a user can clash with it."""
     return f"<{name}>"
+
+
+def not_ordinary(model: Model, word: str) -> Error:
+    cause = "a constraint" if model.algebraic else "a delay"
+    return Error(
+        f"'{word}' has no meaning with {cause}: uniform states then obey no ordinary differential "
+        "equation. Use words such as stable, hopf or kinetically_stable."
+    )
 
 
 def facts(eigenvalues: np.ndarray, verdict: np.ndarray, band: np.ndarray) -> dict[str, np.ndarray]:
@@ -94,6 +103,8 @@ class Language:
         names["trace"] = names["tr"] = ex.add(*(rows[i][i] for i in range(size)))
         if size <= _LARGEST_DETERMINANT:
             names["det"] = names["determinant"] = ex.determinant(rows)
+        self._refused = set() if ordinary(model) else {n for n in names if not n.endswith("_eq")}
+        self._refused -= set(self.own)
         names |= {name: ex.name(fact(name)) for name in (*FLAGS, *BAND, COUNT)}
         self._here = {} if sampled else resting
         self.names = {name: tree for name, tree in names.items() if name not in self.own}
@@ -108,12 +119,15 @@ class Language:
                 raise Error(f"define.{name}: the model has that name already. Choose another.")
             self.names[name] = self.read(source, f"define.{name}")
             self.own.append(name)
+            self._refused.discard(name)
             if sampled:
                 self._add_rate(name, self.names[name])
 
     def _add_rate(self, name: str, tree: Expr) -> None:
         rows = zip(self.model.species, self.model.kinetics.reactions, strict=True)
         rate = ex.add(*(differentiate(tree, species) * reaction for species, reaction in rows))
+        if not ordinary(self.model) and f"d{name}_dt" not in self.own:
+            self._refused.add(f"d{name}_dt")
         self.names.setdefault(f"d{name}_dt", ex.substitute(rate, self._here))
 
     def read(self, source: object, where: str) -> Expr:
@@ -122,7 +136,10 @@ class Language:
 
         text = _PHRASES.sub(spelled, source) if isinstance(source, str) else source
         with located(where):
-            return ex.substitute(parse(text, self.own, self.names), self.names)
+            tree = parse(text, self.own, self.names)
+            if refused := tree.names & self._refused:
+                raise not_ordinary(self.model, min(refused))
+            return ex.substitute(tree, self.names)
 
     def statements(self, sources: Sequence[str] | str, where: str) -> tuple[Statement, ...]:
         if not isinstance(sources, str | list | tuple):

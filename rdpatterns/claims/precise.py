@@ -9,14 +9,19 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from ..analysis.equilibria import all_roots, examine
-from ..analysis.linear.dispersion import relation_at
+from ..analysis.equilibria import Equilibrium, all_roots, examine
+from ..analysis.linear.dispersion import Dispersion, relation_at
 from ..analysis.linear.regimes import UNDECIDED, VERDICTS
 from ..analysis.roots.search import Root
+from ..analysis.steady import steady
+from ..analysis.waves.characteristic import beyond_diffusion
+from ..analysis.waves.relation import WaveGrowth, search_notes, space_notes
+from ..errors import Error
 from ..formulas.symbolic import evaluate_precisely, precise
 from ..model.model import Model
 from .claim import Claim
 from .language import COUNT, FLAGS, Statement, fact, facts, truth
+from .precise_roots import precise_root
 from .results import Case, Comparison, Finding
 from .screening import orbit_times
 
@@ -28,7 +33,8 @@ _TIE_ON_ORBITS = 1e-8
 def _refined(model: Model, root: Root, values: dict[str, Any]) -> list[Any]:
     if root.digits:
         return [mpmath.mpf(text) for text in root.digits]
-    state, kinetics, size = [mpmath.mpf(x) for x in root.state], model.kinetics, len(root.state)
+    state, size = [mpmath.mpf(x) for x in root.state], len(root.state)
+    kinetics = steady(model).kinetics()
     free = np.flatnonzero(root.state).tolist()
     for _ in range(4 if free and root.isolated else 0):
         at = {**values, **dict(zip(model.species, state, strict=True))}
@@ -53,12 +59,52 @@ def _eigenvalues(matrix: Any) -> np.ndarray:
     return values.real * (abs(values.real) > zero) + 1j * values.imag * (abs(values.imag) > zero)
 
 
-def _classified(model: Model, root: Root, at: dict[str, Any]) -> tuple[dict[str, Any], str]:
-    size, equilibrium = len(model.species), examine(model, root)
+def _by_waves(relation: Dispersion, at: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """The roots that decide are refined, at k = 0 and at the highest peak over k."""
+    model, verdict = relation.model, relation.verdict
+    assert isinstance(relation.growth, WaveGrowth)
+    survey, size = relation.growth.survey, relation.growth.problem.size
+    uniform = np.array(
+        [precise_root(model, at, np.zeros(3), z) for z in relation.equilibrium.eigenvalues[:size]]
+    )
+    (k,), (peak,) = survey.highest_peak()
+    if verdict in ("stable", "turing", "wave"):
+        if 0 < k < math.inf:
+            peak = precise_root(model, at, k * relation.growth.direction, peak)
+            verdict = "stable" if peak.real <= 0 else "wave" if peak.imag else "turing"
+        if (lead := uniform[uniform.real.argmax()]).real > 0:
+            patterned = "turing-hopf" if relation.turing_bands else "hopf"
+            verdict = patterned if lead.imag else "unstable"
+    bands = (b for b in relation.turing_bands if b[0] > 0 or uniform.real.max() <= 0)
+    known = facts(uniform, np.array(VERDICTS.index(verdict)), np.array(next(bands, [np.nan] * 2)))
+    return known, f"{relation.equilibrium.kind}, {verdict}"
+
+
+def _classified(
+    model: Model, root: Root, at: dict[str, Any]
+) -> tuple[dict[str, Any], str, list[str]]:
+    """The facts about an equilibrium, its description, and any doubts about those."""
+    equilibrium = examine(model, root)
+    undecided = facts(np.full(1, np.nan + 0j), np.array(UNDECIDED), np.full(2, np.nan))
     if equilibrium.jacobian is None:
-        return facts(
-            np.full(size, np.nan + 0j), np.array(UNDECIDED), np.full(2, np.nan)
-        ), equilibrium.kind
+        return undecided, equilibrium.kind, []
+    if not beyond_diffusion(model):
+        return *_by_diffusion(model, equilibrium, at), []
+    try:
+        relation = relation_at(model, equilibrium)
+    except Error as error:
+        return undecided, equilibrium.kind, [str(error)]
+    growth = relation.growth
+    assert isinstance(growth, WaveGrowth)
+    notes = [*space_notes(model, growth.problem), *search_notes(growth.survey)]
+    return *_by_waves(relation, at), notes
+
+
+def _by_diffusion(
+    model: Model, equilibrium: Equilibrium, at: dict[str, Any]
+) -> tuple[dict[str, Any], str]:
+    size = len(model.species)
+    assert equilibrium.jacobian is not None
     j, d = (
         mpmath.matrix(np.reshape(evaluate_precisely(trees, at), (size, size)).tolist())
         for trees in (model.kinetics.jacobian_entries, model.diffusion_trees)
@@ -122,14 +168,14 @@ def cases(claim: Claim, given: Mapping[str, float]) -> tuple[Model, list[Case]]:
     with mpmath.workdps(DIGITS):
         values = {name: precise(value) for name, value in {**model.parameters, **given}.items()}
         roots = all_roots(model)[0] if claim.at_equilibrium or claim.counts else ()
-        positive = [root for root in roots if (root.state > 0).all()]
+        positive = [root for root in roots if (root.state[steady(model).counted] > 0).all()]
         values[fact(COUNT)] = mpmath.mpf(len(positive))
         results = []
         for root in (roots if claim.boundary else positive) if claim.at_equilibrium else [None]:
-            known, kind, state = dict(values), "", None
+            known, kind, state, notes = dict(values), "", None, list[str]()
             if root is not None:
                 at = dict(zip(model.species, _refined(model, root, values), strict=True))
-                found, kind = _classified(model, root, {**values, **at})
+                found, kind, notes = _classified(model, root, {**values, **at})
                 known |= {name: mpmath.mpf(float(value)) for name, value in found.items()}
                 known |= {fact(f"{name}_eq"): value for name, value in at.items()}
                 state = {name: float(value) for name, value in at.items()}
@@ -138,5 +184,6 @@ def cases(claim: Claim, given: Mapping[str, float]) -> tuple[Model, list[Case]]:
                 conclusions, time = _along_orbit(claim, model, known)
             else:
                 conclusions = [_finding(statement, known) for statement in claim.conclude]
-            results.append(Case(state, kind, tuple(hypotheses), tuple(conclusions), time))
+            findings = tuple(hypotheses), tuple(conclusions)
+            results.append(Case(state, kind, *findings, time, tuple(notes)))
     return model, results

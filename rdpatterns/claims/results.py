@@ -46,6 +46,7 @@ class Case:
     hypotheses: tuple[Finding, ...]
     conclusions: tuple[Finding, ...]
     time: float | None = None  # along the orbit
+    notes: tuple[str, ...] = ()  # where the verdict could not vouch for itself
 
     @property
     def met(self) -> bool:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.linear.regimes import regimes
+from ..analysis.linear.regimes import regimes_at
 from ..analysis.roots.balance import subset
 from ..analysis.roots.family import Family
+from ..analysis.steady import steady
 from ..dynamics.ensemble import flow
 from ..formulas.expression import evaluate
 from ..model.kinetics import Values
 from .claim import Claim
-from .language import COUNT, Statement, fact, facts, truth
+from .language import BAND, COUNT, Statement, fact, facts, truth
 
 _TIE = 1e-12
 _TIE_ON_ORBITS = 1e-4  # above the error of their integration
@@ -43,7 +44,11 @@ class Screen:
         self.fixed = {
             name: value for name, value in model.parameters.items() if name not in skipped
         }
-        self.family = Family(model.kinetics, self.fixed, claim.boundary)
+        self.counted = steady(model).counted
+        boundary = claim.boundary or not self.counted.all()
+        self.family = Family(steady(model).kinetics(), self.fixed, boundary)
+        #: Where the verdicts so far could not vouch for themselves.
+        self.notes: list[str] = []
 
     def state_limits(self, draws: Draws) -> dict[str, list[np.ndarray]]:
         values = {**self.fixed, **draws}
@@ -75,7 +80,7 @@ class Screen:
         """One row per equilibrium of the given sets: its set, and the facts about it."""
         claim, model = self.claim, self.claim.model
         states = self.family.solve({k: draws[k][sets] for k in claim.ranges}, len(sets))
-        positive = (states > 0).all(-1)
+        positive = (states[..., self.counted] > 0).all(-1)
         known = {fact(COUNT): positive.sum(-1).astype(float)}
         if not claim.at_equilibrium:
             return sets, known
@@ -84,9 +89,9 @@ class Screen:
         known |= {fact(f"{name}_eq"): found[:, i] for i, name in enumerate(model.species)}
         if claim.classifies:
             values = {**self.fixed, **subset(draws, sets[rows])}
-            result = regimes(
-                model.kinetics.jacobian(found, values), model.diffusion_matrix(found, values)
-            )
+            bands = not claim.mentioned.isdisjoint(map(fact, BAND))
+            result = regimes_at(model, found, values, bands)
+            self.notes = list(dict.fromkeys([*self.notes, *result.notes]))
             known |= facts(result.eigenvalues, result.verdict, result.band)
         return sets[rows], known
 

@@ -30,13 +30,20 @@ if TYPE_CHECKING:
 
 
 def _map(
-    file: RunFile, ranges: list[str], points: int, plot: Path | None, out: Path | None, json: bool
+    file: RunFile,
+    ranges: list[str],
+    points: int | None,
+    plot: Path | None,
+    out: Path | None,
+    json: bool,
 ) -> None:
     import numpy as np
 
     from ..analysis.linear.regime_map import regime_map
+    from ..analysis.waves.modes import on_box
 
-    regimes = regime_map(file.model, read_ranges(ranges), points, file.options.get("at"))
+    model = on_box(file.model, file.box)
+    regimes = regime_map(model, read_ranges(ranges), points, file.options.get("at"))
     names, counts = np.unique(regimes["verdict"], return_counts=True)
     shares = dict(zip(names.tolist(), counts / counts.sum(), strict=True))
     if json:
@@ -58,6 +65,7 @@ def analyze(
     conditions: Annotated[bool, Parameter(help="Print the Turing conditions in symbols.")] = False,
     latex: Annotated[bool, Parameter(help="Print the equations and conditions as LaTeX.")] = False,
     onsets: Annotated[str | None, Parameter(help="Find thresholds along a range: s=1.5:2.")] = None,
+    modes: Annotated[bool, Parameter(help="With --onsets: one for each mode of the box.")] = False,
     predict: Annotated[
         str | None, Parameter(help="Amplitude equations in a range: s=1.5:2.")
     ] = None,
@@ -66,7 +74,9 @@ def analyze(
         list[str] | None,
         Parameter(name="--map", consume_multiple=True, help="Map the regimes: s=1:4 q=0:0.6."),
     ] = None,
-    points: Annotated[int, Parameter(help="The map's points along each axis.")] = 200,
+    points: Annotated[
+        int | None, Parameter(help="The map's points along each axis: 200, unless costly.")
+    ] = None,
     plot: Plot = None,
     out: Output = None,
     force: Force = False,
@@ -75,8 +85,14 @@ def analyze(
     """List the equilibria, and say whether and where a pattern forms."""
     import rdpatterns as rd
 
+    from ..analysis.steady import steady
+    from ..analysis.waves.characteristic import beyond_diffusion
+    from ..analysis.waves.modes import on_box
+
     file = load(source, [*(assignments or ()), *([f"run.at={at}"] if at else ())])
-    model, where = file.model, file.options.get("at")
+    model, where = on_box(file.model, file.box), file.options.get("at")
+    if modes and not (onsets and file.box):
+        raise Error("--modes needs --onsets and a box. Give one, as in --set box.size=10.")
     check_outputs(plot, out, force)
     if plane:
         _map(file, plane, points, plot, out, json)
@@ -90,12 +106,13 @@ def analyze(
             raise
         reason = f"No Turing verdict: {error}"
     more: dict[str, Any] = {}
-    if conditions or (latex and len(model.species) == 2):
+    if conditions or (latex and len(model.species) == 2 and not beyond_diffusion(model)):
         more["conditions"] = rd.turing_conditions(model, where)
     if latex:
         more["latex"] = "\n\n".join(part.latex() for part in (model, *more.values()))
     if onsets:
-        more["onsets"] = rd.onsets(model, *read_ranges([onsets]).popitem())
+        box, levels = file.box if modes else None, where if steady(model).levels else None
+        more["onsets"] = rd.onsets(model, *read_ranges([onsets]).popitem(), box=box, at=levels)
     if predict:
         more["amplitudes"] = rd.amplitude_equations(model, *read_ranges([predict]).popitem())
     if pattern:

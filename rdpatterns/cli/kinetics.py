@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -24,6 +25,17 @@ from .common import (
 )
 
 Texts = list[str] | None
+
+if TYPE_CHECKING:
+    from ..studies.runfile import RunFile
+
+
+def _load(source: str, assignments: list[str] | None) -> RunFile:
+    """With its kernels and integrals meant in its own box."""
+    from ..analysis.waves.modes import on_box
+
+    file = load(source, assignments)
+    return replace(file, model=on_box(file.model, file.box))
 
 
 def _outputs(out: Path | None, plot: Path | None, force: bool) -> tuple[Path | None, Path | None]:
@@ -58,7 +70,7 @@ def portrait(
 
     from ..model.assignments import read_state
 
-    file = load(source, assignments)
+    file = _load(source, assignments)
     out, plot = _outputs(out, plot, force)
     starts = [read_state(text) for text in start or ()]
     result = rd.phase_portrait(
@@ -91,7 +103,7 @@ def bifurcate(
     """Follow equilibria and cycles through one parameter, or folds and Hopf points through two."""
     import rdpatterns as rd
 
-    file, spans = load(source, assignments), read_ranges(list(ranges))
+    file, spans = _load(source, assignments), read_ranges(list(ranges))
     out, plot = _outputs(out, plot, force)
     if len(spans) not in (1, 2) or (len(spans) == 2 and (cycles or connections or species)):
         raise Error(

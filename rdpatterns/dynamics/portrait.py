@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.equilibria import Equilibria, equilibria, read_state
+from ..analysis.waves.relation import kernel_notes
 from ..display import Block, Drawable, Table, show
-from ..errors import Error
+from ..errors import Error, notify
 from ..formulas.parser import interval, positive
 from ..formulas.tokens import valid_name
 from ..model.model import Model, as_model
@@ -234,6 +235,8 @@ def phase_portrait(
             polynomial model.
     """
     model = as_model(model)
+    for note in kernel_notes(model):
+        notify(note)
     found, planar = equilibria(model), len(model.species) == 2
     if basins and not planar:
         raise Error(

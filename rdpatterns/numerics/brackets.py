@@ -34,9 +34,10 @@ def _vertex(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def peaks(function: Batched, x: np.ndarray, y: np.ndarray, width: np.ndarray) -> np.ndarray:
     """The place of a maximum in each row of three points, of which the middle one is highest.
 
-    A bracket shrinks to `width`. A parabola then gives about twice as many digits.
+    A bracket shrinks to `width`. A step of Newton's method then gives about twice as many digits.
     """
-    x, y = x.copy(), y.copy()
+    x, y, spacing = x.copy(), y.copy(), np.maximum((x[:, 2] - x[:, 0]) / 300, width)
+    outer = x[:, [0, 2]]
     for _ in range(40):
         if not len(live := np.flatnonzero(x[:, 2] - x[:, 0] > width)):
             break
@@ -50,7 +51,16 @@ def peaks(function: Batched, x: np.ndarray, y: np.ndarray, width: np.ndarray) ->
         points, values = _tried(function, live, np.clip(points.T, a, c).T, x[live], y[live])
         around = values[:, 1:-1].argmax(1)[:, None] + np.arange(3)
         x[live], y[live] = (np.take_along_axis(part, around, 1) for part in (points, values))
-    return _vertex(x, y)
+    top = _vertex(x, y)
+    # Points further apart feel less of the function's noise, and five cancel its skew.
+    points = top[:, None] + spacing[:, None] * np.arange(-2, 3)
+    live = np.flatnonzero((points[:, 0] > outer[:, 0]) & (points[:, 4] < outer[:, 1]))
+    if len(live):
+        a, b, c, d, e = function(live.repeat(5), points[live].ravel()).reshape(-1, 5).T
+        with np.errstate(all="ignore"):
+            step = spacing[live] * (a - e + 8 * (d - b)) / (a + e - 16 * (b + d) + 30 * c)
+        top[live] += np.where(abs(step) < width[live] / 10, step, 0)
+    return top
 
 
 def changes(

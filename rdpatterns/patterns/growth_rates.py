@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..analysis.linear.dispersion import Dispersion
+from ..analysis.waves.relation import WaveGrowth
 from ..display import Block, Printable, Table, show
+from ..errors import Error
+from ..formulas.pde.operators import nodes
 from ..space.box import Box
 
 _AMPLITUDE = 1e-7
@@ -61,8 +64,43 @@ def _measure(relation: Dispersion, k2: float) -> float:
     return float(np.log(abs(multipliers).max()) / end)
 
 
+def _measure_wave(relation: Dispersion, growth: WaveGrowth, k2: float) -> float:
+    """The same with one travelling wave in a periodic box, whose amplitudes are complex."""
+    from ..solve.simulate import simulate
+
+    model, rest = relation.model, relation.equilibrium.state
+    vector = math.sqrt(k2) * growth.direction[: growth.problem.dimensions]
+    varies = abs(vector) > 1e-3 * math.sqrt(k2)
+    sides = 2 * math.pi / np.where(varies, abs(vector), math.sqrt(k2))
+    cells = np.where(varies, (128, 48, 24)[varies.sum() - 1], 1)
+    box = Box(sides.tolist(), cells.tolist(), "periodic")
+    phase = sum(k * x for k, x in zip(vector * varies, box.mesh().values(), strict=True))
+    names = [name for name in model.species if name not in model.algebraic]
+    largest = max(map(abs, rest.values())) or 1
+    scale = np.array([abs(rest[name]) or largest for name in names])
+    rates = abs(growth.leading(np.array([0, k2])))
+    end, responses = 2 / (max(*rates, relation.max_growth) or 1), []
+    for push in _AMPLITUDE * np.diag(scale):
+        initial = {
+            name: rest[name]
+            + size * (np.cos(phase) + (name in model.nonnegative and not rest[name]))
+            for name, size in zip(names, push, strict=True)
+        }
+        run = simulate(model, box, end, save_every=end, initial=initial, rtol=1e-7)
+        changes = (run[name].values[-1] - rest[name] for name in names)
+        responses.append([2 * np.mean(change * np.exp(-1j * phase)) for change in changes])
+    multipliers = np.linalg.eigvals(np.array(responses) / (_AMPLITUDE * scale))
+    return float(np.log(abs(multipliers).max()) / end)
+
+
 def measure_growth(relation: Dispersion) -> MeasuredGrowth:
     """Measure modes below, inside and above each band, or across the spectrum if there is none."""
+    general, growth = relation.model.transport.general, relation.growth
+    if general and (general.delays or nodes(general.terms, "integral")):
+        raise Error(
+            f"measure_growth cannot treat {'a delay' if general.delays else 'an integral'}. "
+            "Simulate a small wave on the equilibrium, and compare it with growth_rate."
+        )
     probes: list[float] = []
     for low, high in relation.bands:
         top = high if high < math.inf else 10 * (low or relation.growth.span()[1])
@@ -75,5 +113,10 @@ def measure_growth(relation: Dispersion) -> MeasuredGrowth:
     k2 = sorted({k2 for k2 in probes or [centre / 3, 3 * centre] if k2 > 0} | {centre})
     inside = [any(low < value < high for low, high in relation.bands) for value in k2]
     with warnings.catch_warnings(action="ignore"):
-        measured = [_measure(relation, value) for value in k2]
+        measured = [
+            _measure_wave(relation, growth, value)
+            if isinstance(growth, WaveGrowth)
+            else _measure(relation, value)
+            for value in k2
+        ]
     return MeasuredGrowth(k2, inside, relation.growth_rate(k2).tolist(), measured)

@@ -17,26 +17,34 @@ def plot_dispersion(relation: Dispersion, path: PathLike | None = None) -> Figur
     """Draw the growth rate against k², and save the figure if there is a `path`."""
     figure = new_figure(6.4, 4.4, managed=path is None)
     axes, k2 = figure.subplots(), relation.curve()
-    rates, waving = relation.growth_rate(k2), relation.frequency(k2) > 0
+    k2[0] = 1e-6 * k2[1]  # with a mean, the uniform mode is not on the curve
+    roots = relation.growth.leading(k2)
+    rates, waving = roots.real, roots.imag > 0
     axes.axhline(0, color="0.4", linewidth=0.8)
     for part, style, name in ((~waving, "-", "stationary"), (waving, "--", "oscillatory")):
         if part.any():
             joined = part | np.append(False, part[:-1])
             axes.plot(k2, np.where(joined, rates, np.nan), style, color=BLUE, label=name)
-    for low, high in relation.bands:
-        band = f"{low:.4g} < $k^2$ < {high:.4g}".replace("inf", "∞")
+    for i, (low, high) in enumerate(relation.bands):
+        band = "_" * (i > 3) + f"{low:.4g} < $k^2$ < {high:.4g}".replace("inf", "∞")
         axes.axvspan(low, min(high, k2[-1]), color=ORANGE, alpha=0.18, linewidth=0, label=band)
     if relation.box is not None:
-        count, modes = len(relation.mode_k2), np.unique(relation.mode_k2)[:20_000]
+        count, pairs = len(relation.mode_k2), [relation.mode_k2, relation.mode_growth_rates]
+        modes = np.unique(pairs, axis=1)[:, :20_000]
         name = f"{count or 'no'} unstable mode{'s' * (count != 1)} in the box"
-        size = 5 if len(modes) < 40 else 2.2
-        axes.plot(modes, relation.growth_rate(modes), "o", color="k", markersize=size, label=name)
+        size = 5 if modes.shape[1] < 40 else 2.2
+        axes.plot(*modes, "o", color="k", markersize=size, label=name)
     if relation.bands and relation.fastest_k2 < math.inf:
         name = f"fastest, $k^2$ = {relation.fastest_k2:.4g}"
+        name += f", speed {relation.wave_speed:.4g}" if relation.wave_speed else ""
         axes.plot(relation.fastest_k2, relation.max_growth, "*", color=RED, ms=12, label=name)
     peak, lowest = rates.max(), rates.min()
+    if abs((uniform := relation.growth_rate(0.0)) - rates[0]) > 1e-3 * abs(rates).max():
+        axes.plot(0, uniform, "s", color=BLUE, clip_on=False, label="uniform mode")
+        peak, lowest = max(peak, uniform), min(lowest, uniform)
     if peak > 0 > lowest:
-        dip = rates[: rates.argmax() + 1].min()  # shown whole, unless that flattens the band
+        # The dip before the peak is shown whole, unless that flattens the band.
+        dip = min(uniform, rates[: rates.argmax() + 1].min())
         floor = min(1.1 * dip, -4 * peak) if dip > -15 * peak else -4 * peak
         axes.set_ylim(max(1.1 * lowest, floor), 1.35 * peak)
     axes.set(

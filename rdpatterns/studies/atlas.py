@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis.equilibria import Nearest
 from ..analysis.linear.dispersion import dispersion
-from ..analysis.linear.regime_map import regime_map
+from ..analysis.linear.regime_map import affordable_points, regime_map
 from ..analysis.nonlinear.prediction import prediction_from
 from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
@@ -37,7 +37,10 @@ def _model_of(sweep: xr.Dataset) -> Model:
     for name in tables.get("parameters", {}):
         if name in sweep.coords and not sweep[name].ndim:
             tables["parameters"][name] = float(sweep[name])
-    return from_document(tables)
+    # Kernels and drifts mean what they did in the members' own space.
+    dimensions = tables.get("box", {}).get("radial") or sum(axis in sweep.dims for axis in "xyz")
+    model = from_document(tables)
+    return model.in_space(int(dimensions), model.space.volume) if dimensions else model
 
 
 def _at(sweep: xr.Dataset) -> Nearest | None:
@@ -50,7 +53,8 @@ def regimes_of(sweep: xr.Dataset, across: str, up: str) -> xr.Dataset | None:
         name: cell_edges(np.sort(sweep[name].values))[[0, -1]].tolist() for name in (across, up)
     }
     try:
-        return regime_map(_model_of(sweep), ranges, 120, _at(sweep))
+        points = min(120, affordable_points(model := _model_of(sweep), list(ranges)))
+        return regime_map(model, ranges, points, _at(sweep))
     except Error:
         return None
 

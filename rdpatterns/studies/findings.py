@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.equilibria import equilibria
 from ..analysis.linear.conditions import turing_conditions
 from ..analysis.nonlinear.prediction import predict_pattern
+from ..analysis.waves.modes import on_box
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
 from ..patterns.measure import measure_pattern
@@ -54,6 +56,8 @@ def gather(file: RunFile, run: xr.Dataset | None = None, progress: bool = False)
         if not model.uniform and box and box.cells:
             model = Middle(model, at, box).uniform_model
             findings.notes.append(f"The analysis is for {WHERE}.")
+        with contextlib.suppress(Error):  # each analysis then gives the reason itself
+            model = on_box(model, box)
         findings.attempt("run", lambda: _simulated(findings, progress) if run is None else run)
         findings.attempt("equilibria", lambda: equilibria(model))
         findings.attempt("conditions", lambda: turing_conditions(model, at))

@@ -15,6 +15,7 @@ from ...formulas.symbolic import to_sympy
 from ...model.model import Model, as_model
 from ...storage.record import Record, describe
 from ..roots.chains import solution_chains
+from ..waves.characteristic import require_diffusion
 from .dispersion import choose
 
 if TYPE_CHECKING:
@@ -147,7 +148,10 @@ def turing_conditions(model: Model | str, at: Any = None) -> TuringConditions:
 
     `at` picks the equilibrium for the numbers that stand beside them.
     """
-    model = as_model(model)
+    model = as_model(model, ordinary=False)
+    require_diffusion(
+        model, "The closed-form Turing conditions", "The dispersion relation gives the verdict."
+    )
     if len(model.species) != 2:
         raise Error(
             "The closed-form Turing conditions are for two species. The dispersion relation gives "

@@ -8,19 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...errors import Error, whole_number
+from ...errors import Error, notify, whole_number
 from ...model.model import Model, as_model
 from ...storage.record import Record, describe
 from ..equilibria import Equilibrium, read_state, remoteness, require_isolated
 from ..roots.balance import subset
 from ..roots.family import Family
-from .regimes import UNDECIDED, VERDICTS, precedence, regimes
+from ..steady import steady
+from ..waves.effort import seconds_per_verdict
+from .regimes import UNDECIDED, VERDICTS, precedence, regimes_at
 
 if TYPE_CHECKING:
     import xarray as xr
 
 NAMES = (*VERDICTS, "none")
 MAX_POINTS = 4_000_000
+_POINTS, _HALVINGS = 200, 26
+_SECONDS = 12  # about what a map of the default size may take
 _CURVES = {
     "turing": [{"stable", "turing"}, {"hopf", "turing-hopf"}],
     "hopf": [
@@ -41,7 +45,7 @@ def _curve_name(first: int, second: int) -> str:
 
 
 def _crossings(
-    decide: Callable[..., np.ndarray], points: np.ndarray, codes: np.ndarray
+    decide: Callable[..., np.ndarray], points: np.ndarray, codes: np.ndarray, halvings: int
 ) -> dict[_Edge, tuple[str, np.ndarray]]:
     """The curve that crosses each edge of the lattice, and where, by bisection."""
     index = np.arange(codes.size).reshape(codes.shape)
@@ -50,7 +54,7 @@ def _crossings(
     crossed = codes.flat[starts] != codes.flat[ends]
     starts, ends = starts[crossed], ends[crossed]
     low, high, near, far = points[starts], points[ends], codes.flat[starts], codes.flat[ends]
-    for _ in range(26 if len(starts) else 0):
+    for _ in range(halvings if len(starts) else 0):
         code = decide(middle := (low + high) / 2, starts, ends)
         same = code == near
         low[same], high[~same], far[~same] = middle[same], middle[~same], code[~same]
@@ -81,10 +85,25 @@ def _polylines(
     return lines
 
 
+def _halvings(model: Model, names: Sequence[str]) -> int:
+    return _HALVINGS if seconds_per_verdict(model, names) < 1e-3 else 10
+
+
+def affordable_points(model: Model, names: Sequence[str]) -> int:
+    """The default number of values along each axis."""
+    counts = np.arange(16, _POINTS + 1)
+    least, most = seconds_per_verdict(model), seconds_per_verdict(model, names)
+    # A kernel is integrated once for each set of its own parameters.
+    shaping = sum(seconds_per_verdict(model, [name]) > least for name in names)
+    seconds = least * counts**2 + (most - least) * counts**shaping
+    seconds += most * counts * _halvings(model, names)
+    return int(counts[seconds <= _SECONDS].max(initial=counts[0]))
+
+
 def regime_map(
     model: Model | str,
     ranges: Mapping[str, Sequence[float] | str],
-    points: int | Sequence[int] = 200,
+    points: int | Sequence[int] | None = None,
     at: Equilibrium | Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Map the verdict of `dispersion` over two parameters.
@@ -93,8 +112,10 @@ def regime_map(
         model: The model.
         ranges: Two parameters and their ranges, as in {"s": (1, 4), "q": (0, 0.6)}. The first one
             runs across. "diffusion.u" stands for the diffusivity of u.
-        points: The number of values, for both axes or for each.
-        at: A state. At each point, the equilibrium nearest to it counts.
+        points: The number of values, for both axes or for each. By default 200, or fewer for a
+            model whose verdict is costly, as with a delay. A `Notice` then says so.
+        at: A state. At each point, the equilibrium nearest to it counts. It also sets the
+            level of a conserved species.
 
     Returns:
         At each pair of values: `verdict`, `equilibrium`, the number of `equilibria`, and the edges
@@ -103,26 +124,38 @@ def regime_map(
         Without `at`, the equilibrium that `dispersion` would take counts. For a non-negative
         model only positive ones do then, and the verdict is "none" where there is none.
     """
-    model, spans = as_model(model).plane(ranges)
+    model, spans = as_model(model, ordinary=False).plane(ranges)
+    notes, halvings = list[str](), _halvings(model, list(spans))
+    given, points = points, affordable_points(model, list(spans)) if points is None else points
+    if given is None and points != _POINTS:
+        notes.append(
+            f"This model's verdict is costly, so the map has {points} points along each axis. "
+            "Ask for more with 'points'."
+        )
     counts = [whole_number(n, "points", 2) for n in np.broadcast_to(points, 2).tolist()]
     if counts[0] * counts[1] > MAX_POINTS:
         raise Error(f"The map has more points than the limit of {MAX_POINTS:,}. Use fewer.")
     across, up = axes = {k: np.linspace(*spans[k], n) for k, n in zip(spans, counts, strict=True)}
-    require_isolated(model.with_parameters(**{k: v[len(v) // 2] for k, v in axes.items()}), False)
     fixed = {name: value for name, value in model.parameters.items() if name not in axes}
     target = None if at is None else read_state(model, at, "at")
-    boundary = not model.nonnegative or (target is not None and not target.all())
-    family = Family(model.kinetics, fixed, boundary)
+    conserved = steady(model)
+    kinetics, counted = conserved.kinetics(target), conserved.counted
+    notes += [conserved.remark()] if conserved.levels and at is None else []
+    middle = model.with_parameters(**{k: v[len(v) // 2] for k, v in axes.items()})
+    require_isolated(middle, False, kinetics)
+    boundary = not model.nonnegative or (target is not None and not target[counted].all())
+    family = Family(kinetics, fixed, boundary or not counted.all())
 
     def analyse(pairs: np.ndarray, near: np.ndarray | None = None) -> dict[str, Any]:
         varied = {across: pairs[:, 0], up: pairs[:, 1]}
         states = family.solve(varied, len(pairs), near)
-        sets, places = np.nonzero(np.isfinite(states[..., 0]))
-        values, found = {**fixed, **subset(varied, sets)}, states[sets, places]
-        result = regimes(
-            model.kinetics.jacobian(found, values), model.diffusion_matrix(found, values)
+        sets, places = np.nonzero(
+            np.isfinite(states[..., 0]) & (boundary | states[..., counted].all(-1))
         )
-        keys = precedence(result.verdict, found, not model.nonnegative)
+        values, found = {**fixed, **subset(varied, sets)}, states[sets, places]
+        result = regimes_at(model, found, values, bands=near is None)
+        notes.extend(result.notes if near is None else ())
+        keys = precedence(result.verdict, found[:, counted], not model.nonnegative)
         order = np.lexsort([*(keys if target is None else [remoteness(found, target)]), sets])
         best = order[np.unique(sets[order], return_index=True)[1]]
 
@@ -146,8 +179,11 @@ def regime_map(
     def between(pairs: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         return analyse(pairs, np.hstack([flat["all"][starts], flat["all"][ends]]))["code"]
 
-    lines = _polylines(_crossings(between, lattice, table["code"]), counts[0])
+    lines = _polylines(_crossings(between, lattice, table["code"], halvings), counts[0])
     record = Record({**describe(model), "kind": "regime map", "exhaustive": family.exhaustive})
+    record.attrs |= {"notes": "\n".join(notes), "curve_tolerance": 0.5 ** (halvings + 1)}
+    for note in notes:
+        notify(note)
     for name, values in axes.items():
         record.add(name, (name,), values)
     record.add("species", ("species",), model.species)

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...model.kinetics import Values
+from ...model.model import Model
 from ...numerics.eigenvalues import pair_sums, pencil_roots, spectrum
 from ...numerics.scalar import EPS
+from ..roots.balance import subset
+from ..waves.characteristic import Characteristic, beyond_diffusion
+from ..waves.directions import fan, least_stable
+from ..waves.relation import search_notes, space_notes
+from ..waves.survey import STATIONARY
 
 #: In the order in which an equilibrium is preferred when none is named.
 VERDICTS = ("turing", "wave", "turing-hopf", "stable", "hopf", "unstable")
@@ -32,6 +39,7 @@ class Regimes:
     eigenvalues: np.ndarray
     verdict: np.ndarray
     band: np.ndarray
+    notes: list[str] = field(default_factory=list)
 
 
 def regimes(jacobian: np.ndarray, diffusion: np.ndarray) -> Regimes:
@@ -96,3 +104,45 @@ def regimes(jacobian: np.ndarray, diffusion: np.ndarray) -> Regimes:
     banded = np.where(grows, waves & patterned, odd.any(-1))
     result.band[usable] = np.where(banded[:, None], first, np.nan)
     return result
+
+
+_FAULTY = "Where the equations are ill-posed or a constraint is singular, there is no verdict."
+
+
+def regimes_at(model: Model, states: np.ndarray, values: Values, bands: bool = True) -> Regimes:
+    """For states shaped (count, species), of any model. `bands` says if their edges are wanted."""
+    if not beyond_diffusion(model):
+        jacobian = model.kinetics.jacobian(states, values)
+        return regimes(jacobian, model.diffusion_matrix(states, values))
+    count, size = len(states), len(model.species) - len(model.algebraic)
+    result = Regimes(
+        np.full((count, size), np.nan, complex),
+        np.full(count, UNDECIDED),
+        np.full((count, 2), np.nan),
+    )
+    for begin in range(0, count, 20_000):
+        part = np.arange(begin, min(begin + 20_000, count))
+        whole = Characteristic.of(model, states[part], subset(values, part))
+        result.notes.extend(space_notes(model, whole))
+        usable = np.flatnonzero(whole.defined)
+        work = len(usable) * len(fan(whole)) * len(whole.held) ** 2 * (1 + 3 * bool(whole.kernels))
+        for rows in np.array_split(usable, 1 + work // 8000):
+            if len(rows):
+                _fill(result, part[rows], whole.take(rows), bands)
+    result.notes[:] = dict.fromkeys(result.notes)
+    return result
+
+
+def _fill(result: Regimes, places: np.ndarray, problem: Characteristic, bands: bool) -> None:
+    survey = least_stable(problem)[0]
+    sound = ~survey.ill_posed & np.isnan(survey.pole) & problem.determined()
+    codes = (survey.verdicts()[:, None] == np.array(VERDICTS)).argmax(1)
+    result.verdict[places[sound]] = codes[sound]
+    result.eigenvalues[places[sound]] = survey.uniform[sound]
+    result.notes.extend([*search_notes(survey), *[_FAULTY] * (not sound.all())])
+    if bands:
+        rows, edges = survey.bands(STATIONARY)
+        grows = survey.uniform[rows, 0].real > 0
+        patterned = (codes[rows] == VERDICTS.index("turing-hopf")) & (edges[:, 0] > 0)
+        kept = sound[rows] & (~grows | patterned)
+        result.band[places[rows[kept]][::-1]] = edges[kept][::-1]

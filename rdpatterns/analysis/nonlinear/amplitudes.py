@@ -244,14 +244,15 @@ def _expand(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
     )
 
 
-def _require_isotropy(model: Model) -> None:
+def require_expandable(model: Model) -> None:
+    model.refuse_general("The expansion", "Use onsets for the threshold, and simulate beyond it.")
     if model.transport.axes > 1 or model.advection:
         raise Error("The expansion does not apply: it needs isotropic diffusion, and no advection.")
 
 
 def equations_at(model: Model, parameter: str, onset: Onset) -> AmplitudeEquations:
     """The amplitude equations at a Turing onset that is located already."""
-    _require_isotropy(model)
+    require_expandable(model)
     try:
         return _expand(model, parameter, onset)
     except np.linalg.LinAlgError:
@@ -267,7 +268,7 @@ def amplitude_equations(
 
     If there are several onsets, the lowest one at which stability is lost is taken.
     """
-    _require_isotropy(model := as_model(model))
+    require_expandable(model := as_model(model, ordinary=False))
     found = onsets(model, parameter, span)
     turing = [onset for onset in found if onset.kind == "turing" and onset.k2 < math.inf]
     if not turing:

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...display import Block, Printable
 from ...errors import Error
-from ...model.model import Model
+from ...model.model import Model, as_model
 from ..equilibria import Equilibrium
 from ..linear.dispersion import Dispersion, dispersion
 from ..onsets import onsets
-from .amplitudes import AmplitudeEquations, equations_at
+from .amplitudes import AmplitudeEquations, equations_at, require_expandable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,12 +71,13 @@ def predict_pattern(
     The smallest diffusivity is moved to the nearest Turing onset. That keeps the equilibrium and
     the kinetics as they are, so the expansion uses the model's own nonlinear terms.
     """
+    require_expandable(model := as_model(model, ordinary=False))
     return prediction_from(dispersion(model, at))
 
 
 def prediction_from(relation: Dispersion) -> Prediction:
     """The prediction at the equilibrium of a dispersion relation."""
-    model = relation.model
+    require_expandable(model := relation.model)
     if relation.verdict not in ("turing", "stable"):
         raise Error(
             f"The verdict is '{relation.verdict}', and the prediction is for a Turing instability."

@@ -32,6 +32,13 @@ def beyond_diffusion(model: Model) -> bool:
     return bool(model.transport.general or any(model.transport.advection))
 
 
+def require_diffusion(model: Model, what: str, fix: str) -> None:
+    """For what knows only reactions and a diffusion matrix."""
+    model.refuse_general(what, fix)
+    if beyond_diffusion(model):
+        raise Error(f"{what} cannot treat advection. {fix}")
+
+
 def ordinary(model: Model) -> bool:
     """Whether uniform states obey ordinary differential equations."""
     general = model.transport.general

@@ -64,6 +64,6 @@ def least_stable(problem: Characteristic, thorough: bool = False) -> tuple[Surve
     direction, k = vectors[best], k[cases, best]
     rows = np.flatnonzero((k > 0) & (k < np.inf) & ~faulty.any(1))
     start = k[rows, None] * direction[rows]
-    found = _climb(around.problem.take(rows * len(vectors)), start, vectors.any(0))
+    found = _climb(around.problem.take(rows * len(vectors)), start, np.asarray(vectors.any(0)))
     direction[rows] = found / np.linalg.norm(found, axis=1, keepdims=True)
     return Survey(problem.take(cases, direction), thorough), around

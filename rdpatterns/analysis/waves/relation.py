@@ -16,6 +16,7 @@ from .sampling import pencil_size
 from .survey import Survey
 
 UNSURE = "The delay is too long to examine all roots, so a faster one may be missing."
+_BIND = "Give a box, or give the model its dimensions."
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +92,19 @@ def growth_at(model: Model, state: np.ndarray) -> WaveGrowth:
     return WaveGrowth(problem, survey, around)
 
 
+def kernel_notes(model: Model) -> list[str]:
+    """In how many dimensions a kernel was taken, if that was a guess."""
+    general = model.transport.general
+    if model.space.dimensions or not (general and general.kernels):
+        return []
+    return [f"The kernel is taken to act in {model.dimensions}D. {_BIND}"]
+
+
 def space_notes(model: Model, problem: Characteristic) -> list[str]:
     """What was assumed of the space, for want of a box."""
-    if model.space.dimensions or not model.equations:
-        return []
-    fix = "Give a box, or give the model its dimensions."
-    if problem.kernels:
-        return [f"The kernel is taken to act in {problem.dimensions}D. {fix}"]
-    if not problem.isotropic and problem.dimensions == 1:
-        return [f"Only waves along x were examined, and oblique ones can differ. {fix}"]
-    return []
+    guessed = model.equations and not model.space.dimensions and problem.dimensions == 1
+    oblique = [f"Only waves along x were examined, and oblique ones can differ. {_BIND}"]
+    return kernel_notes(model) or (oblique if guessed and not problem.isotropic else [])
 
 
 def search_notes(survey: Survey) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.branches import Branch, Continuation, Limit, stop_notes
 from ...analysis.indicators import Indicator
-from ...analysis.linear.regimes import VERDICTS, regimes
+from ...analysis.linear.regimes import VERDICTS, regimes, regimes_at
 from ...analysis.onsets import Onsets, onsets_on
 from ...display import Block, Drawable, Table, show
 from ...model.model import Model, as_model
@@ -191,21 +191,46 @@ def bifurcations(problem: Continuation, branches: list[Branch]) -> list[Point]:
     ]
 
 
+def _with_onsets(problem: Continuation, branch: Branch, onsets: Onsets) -> Branch:
+    """With a point at each onset that was found apart from its events, where a stretch must end."""
+    for onset in onsets if problem.general else ():
+        state, values = np.array([*onset.state.values()]), branch.values
+        low, high = (f(branch.states[:-1], branch.states[1:]) for f in (np.minimum, np.maximum))
+        slack = (high - low) + 0.01 * (abs(low) + abs(high))
+        near = ((low - slack <= state) & (state <= high + slack)).all(1)
+        for i in np.flatnonzero(near & np.diff(values > onset.value))[:1] + 1:
+            events = [(j + int(j >= i), test) for j, test in branch.events]
+            branch = Branch(
+                np.insert(values, i, onset.value),
+                np.insert(branch.states, i, state, axis=0),
+                [*events, (int(i), Indicator(onset.kind))],
+                branch.ends,
+            )
+    return branch
+
+
 def _described(problem: Continuation, branch: Branch) -> EquilibriumBranch:
     values, kinetics = {**problem.values(0), problem.parameter: branch.values}, problem.kinetics
-    jacobians = kinetics.jacobian(branch.states, values)
-    diffusion = problem.model.diffusion_matrix(branch.states, values)
-    at_points = regimes(jacobians, diffusion)
+    at_points = regimes_at(problem.model, branch.states, values, bands=False)
     names, special = np.array([*VERDICTS, ""]), np.zeros(len(branch.values), bool)
     special[[index for index, _ in branch.events]] = True
     special[[0, -1]] |= [end.reason is Limit.VANISHES for end in branch.ends]
     # A stretch takes after whichever of its ends is no threshold, or else after its middle.
     ends = np.arange(len(special) - 1) + special[:-1]
-    mixed = [
-        np.where((special[:-1] & special[1:])[:, None, None], (m[:-1] + m[1:]) / 2, m[ends])
-        for m in (jacobians, diffusion)
-    ]
-    between = regimes(*mixed)
+    both = special[:-1] & special[1:]
+    if problem.general:
+        places = np.where(both, np.arange(len(ends)) + 0.5, ends)
+        points = np.reshape([problem.between(branch, i) for i in places], (-1, problem.size + 1))
+        varied = {**values, problem.parameter: points[:, -1]}
+        between = regimes_at(problem.model, points[:, :-1], varied, bands=False)
+    else:
+        jacobians = kinetics.jacobian(branch.states, values)
+        diffusion = problem.model.diffusion_matrix(branch.states, values)
+        mixed = [
+            np.where(both[:, None, None], (m[:-1] + m[1:]) / 2, m[ends])
+            for m in (jacobians, diffusion)
+        ]
+        between = regimes(*mixed)
     neutral = (between.eigenvalues.real == 0).any(-1)
     stable = at_points.eigenvalues.real.max(axis=-1) < 0
     stretches = np.where(neutral, "", names[between.verdict])
@@ -253,7 +278,7 @@ def continue_equilibria(
         problem.model,
         problem.parameter,
         limits,
-        [_described(problem, b) for b in branches],
+        [_described(problem, _with_onsets(problem, b, onsets)) for b in branches],
         points,
         onsets,
     )

@@ -115,7 +115,7 @@ class Delayed:
         below, above = low[:, None, None] - centres, centres - high[:, None, None]
         gaps = (np.maximum(np.maximum(f(below), f(above)), 0) for f in (np.real, np.imag))
         coupling = rest + np.einsum("pm,pbmij->pbij", weights, past)
-        return _dominant(np.hypot(*gaps), coupling).any(1)
+        return np.asarray(_dominant(np.hypot(*gaps), coupling).any(1))
 
     def quiet(self, level: float = 0.0) -> np.ndarray:
         """Whether no root can lie right of z = `level`, whatever the phases of the delays."""
@@ -254,7 +254,9 @@ class Delayed:
         """
         count, plain = len(self.now), np.flatnonzero(self.plain)
         values, errors = eigenvalues(self.now[plain], self.errors[plain])
-        found = [(plain.repeat(self.size), values.ravel(), errors.ravel())]
+        found: list[tuple[np.ndarray, ...]] = [
+            (plain.repeat(self.size), values.ravel(), errors.ravel())
+        ]
         best, done = np.full(count, -np.inf), set[tuple[int, ...]]()
 
         def solve(cells: np.ndarray) -> None:
@@ -288,7 +290,7 @@ class Delayed:
         return result
 
     def _winding(self, level: float) -> int | None:
-        """The number of roots of the first system right of z = `level`, by the argument principle."""
+        """How many roots the first system has right of z = `level`, by the argument principle."""
         cells, crowded = self._suspects(np.zeros(1, int), np.full(1, level), MOST_CELLS)
         right = (cells[:, 1].max(initial=0) + 0.5) * _WIDTH
         top = (abs(cells[:, 2]).max(initial=0) + 0.5) * _HEIGHT
