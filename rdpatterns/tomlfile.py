@@ -182,6 +182,13 @@ def _line(key: str, value: Any) -> str:
     return (tomli_w.dumps({key: 0}).removesuffix("0\n") + text).replace("\t", "\\t") + "\n"
 
 
+def _top_line(key: str, value: Any) -> str:
+    """A system of equations keeps its lines."""
+    if key == "equations" and isinstance(value, str) and "\n" in value and "\r" not in value:
+        return tomli_w.dumps({key: value + "\n"}, multiline_strings=True)
+    return _line(key, value)
+
+
 def dump_toml(document: Mapping[str, Any]) -> str:
     """TOML text for a dict of values and tables. None and empty tables are left out.
 
@@ -195,6 +202,6 @@ def dump_toml(document: Mapping[str, Any]) -> str:
 
     document = _writable(document)
     tables = {k: v for k, v in document.items() if isinstance(v, Mapping)}
-    head = lines({k: v for k, v in document.items() if k not in tables})
+    head = "".join(_top_line(k, v) for k, v in document.items() if k not in tables)
     body = "".join(f"\n{tomli_w.dumps({k: {}})}{lines(v)}" for k, v in tables.items() if v)
     return (head + body).lstrip()

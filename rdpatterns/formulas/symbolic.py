@@ -9,6 +9,7 @@ import mpmath
 import sympy
 
 from .expression import COMPARISONS, Expr, apply, evaluate, fold
+from .text import check_length
 
 
 class _Namespace:
@@ -84,43 +85,46 @@ def evaluate_precisely(expressions: Iterable[Expr], values: Mapping[str, Any]) -
     return results
 
 
+def _wrap(node: Expr, text: str, loose: tuple[str, ...]) -> str:
+    return rf"\left({text}\right)" if node.op in (*loose, *COMPARISONS) or text[0] == "-" else text
+
+
+def latex_of(node: Expr, texts: list[str]) -> str:
+    """One node, given the LaTeX of its arguments."""
+    check_length(texts)
+    pairs = list(zip(node.args, texts, strict=True))
+    match node.op:
+        case "number":
+            digits, _, exponent = f"{node.value:.15g}".partition("e")
+            return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else digits
+        case "name":
+            return str(sympy.latex(sympy.Symbol(node.value)))
+        case "add":
+            terms = (_wrap(n, text, ()) if n.op in COMPARISONS else text for n, text in pairs)
+            return " + ".join(terms).replace("+ -", "- ")
+        case "neg":
+            return "-" + _wrap(*pairs[0], ("add",))
+        case "mul":
+            parts = [_wrap(*pair, ("add", "neg")) for pair in pairs]
+            if node.args[0].op in ("neg", "number", "mul"):
+                parts[0] = texts[0]
+            joints = [r" \cdot " if part[0].isdigit() else r"\," for part in parts[1:]]
+            return parts[0] + "".join(map(str.__add__, joints, parts[1:]))
+        case "div":
+            return rf"\frac{{{texts[0]}}}{{{texts[1]}}}"
+        case "pow":
+            return f"{{{_wrap(*pairs[0], ('add', 'neg', 'mul', 'div', 'pow'))}}}^{{{texts[1]}}}"
+        case "sqrt":
+            return rf"\sqrt{{{texts[0]}}}"
+        case "pi":
+            return r"\pi"
+        case op if op in COMPARISONS:
+            sign = {"<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq"}.get(op, op)
+            return f"{texts[0]} {sign} {texts[1]}"
+        case op:
+            return rf"\mathrm{{{op.removesuffix('imum')}}}\left({', '.join(texts)}\right)"
+
+
 def latex(expression: Expr) -> str:
     """LaTeX that keeps terms and factors in the order in which they were typed."""
-
-    def wrap(node: Expr, text: str, loose: tuple[str, ...]) -> str:
-        negative = node.op == "number" and node.value < 0
-        return rf"\left({text}\right)" if node.op in (*loose, *COMPARISONS) or negative else text
-
-    def rule(node: Expr, texts: list[str]) -> str:
-        pairs = list(zip(node.args, texts, strict=True))
-        match node.op:
-            case "number":
-                digits, _, exponent = f"{node.value:.15g}".partition("e")
-                return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else digits
-            case "name":
-                return str(sympy.latex(sympy.Symbol(node.value)))
-            case "add":
-                return " + ".join(texts).replace("+ -", "- ")
-            case "neg":
-                return "-" + wrap(*pairs[0], ("add",))
-            case "mul":
-                parts = [wrap(*pair, ("add", "neg")) for pair in pairs]
-                if node.args[0].op in ("neg", "number"):
-                    parts[0] = texts[0]
-                joints = [r" \cdot " if part[0].isdigit() else r"\," for part in parts[1:]]
-                return parts[0] + "".join(map(str.__add__, joints, parts[1:]))
-            case "div":
-                return rf"\frac{{{texts[0]}}}{{{texts[1]}}}"
-            case "pow":
-                return f"{{{wrap(*pairs[0], ('add', 'neg', 'mul', 'div', 'pow'))}}}^{{{texts[1]}}}"
-            case "sqrt":
-                return rf"\sqrt{{{texts[0]}}}"
-            case "pi":
-                return r"\pi"
-            case op if op in COMPARISONS:
-                sign = {"<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq"}.get(op, op)
-                return f"{texts[0]} {sign} {texts[1]}"
-            case op:
-                return rf"\mathrm{{{op.removesuffix('imum')}}}\left({', '.join(texts)}\right)"
-
-    return fold([expression], rule)[0]
+    return fold([expression], latex_of)[0]

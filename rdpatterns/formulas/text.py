@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..errors import Error
 from .expression import COMPARISONS, Expr, fold
 
 _INFIX = {"add": " + ", "mul": "*", "div": "/", "pow": "^", "and": " and ", "or": " or "}
@@ -9,6 +10,13 @@ _INFIX |= {op: f" {op} " for op in COMPARISONS}
 #: How tightly each operation binds. Names and functions bind tighter than all.
 _RANKS = {"or": 0, "and": 1, "not": 2, **dict.fromkeys(COMPARISONS, 3)}
 _RANKS |= {"add": 4, "mul": 5, "div": 5, "neg": 6, "pow": 7}
+_LONGEST = 5_000_000
+
+
+def check_length(parts: list[str]) -> None:
+    """A tree that uses a part twice at each level doubles in length as it is written out."""
+    if sum(map(len, parts)) > _LONGEST:
+        raise Error(f"Written out, a formula is longer than the limit of {_LONGEST:,} characters.")
 
 
 def _rank(node: Expr) -> int:
@@ -19,6 +27,7 @@ def to_text(expression: Expr) -> str:
     def rule(node: Expr, parts: list[str]) -> str:
         if node.op == "number":
             return repr(node.value).removesuffix(".0")
+        check_length(parts)
         if not parts:
             return node.value or node.op
         if node.op not in _RANKS:

@@ -3,34 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 from ..formulas.expression import ZERO, Expr, name
 from ..formulas.parser import parse
 from ..formulas.symbolic import latex
+from .equations.latex import typed_sides
 from .parameters import COORDINATES
+from .specification import Specification
 
 
-class Written(Protocol):
-    """What typesetting reads of a `Model`."""
-
-    species: tuple[str, ...]
-    reactions: Mapping[str, str | float]
-    diffusion: Mapping[str, Any]
-    advection: Mapping[str, Any]
-    taxis: Mapping[str, Any]
-    noise: Mapping[str, str | float]
-    parameters: Mapping[str, float]
-    given: Mapping[str, Any]
-
-    def parse(self, source: object, where: str) -> Expr: ...
-
-
-def equation_sides(model: Written) -> list[tuple[str, str]]:
+def equation_sides(model: Specification) -> list[tuple[str, str]]:
     """The left and right side of each equation in LaTeX, with derived parameters by name."""
 
     def read(source: object) -> Expr:
         return parse(source, [*model.species, *model.given], COORDINATES)
+
+    stratonovich = model.transport.stratonovich
+    if model.equations:
+        noise = {species: read(source) for species, source in model.noise.items()}
+        return typed_sides(model.equations, model.typed, tuple(model.given), noise, stratonovich)
 
     def factor(source: Any) -> str:
         if isinstance(source, list):
@@ -59,11 +51,13 @@ def equation_sides(model: Written) -> list[tuple[str, str]]:
         if species in model.advection:
             right += rf" - \nabla\cdot\left({factor(model.advection[species])}{own}\right)"
         if species in model.noise:
-            right += rf" + {factor(model.noise[species])}\xi_{{{own}}}"
+            amplitude = factor(model.noise[species])
+            sense = r"\circ " * bool(amplitude and stratonovich)
+            right += rf" + {amplitude}{sense}\xi_{{{own}}}"
         sides.append((rf"\partial_t {own}", right))
     return sides
 
 
-def model_latex(model: Written) -> str:
+def model_latex(model: Specification) -> str:
     rows = r" \\ ".join(f"{left} &= {right}" for left, right in equation_sides(model))
     return rf"\begin{{aligned}} {rows} \end{{aligned}}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import functools
 import io
+import re
 import string
 from collections.abc import Callable, Iterable
 from html import escape
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from ..studies.findings import Findings
 
 _MOST_FRAMES = 61
+#: A pair of brackets around nothing tall. Mathtext would shrink them to the height of an x.
+_LOW_BRACKETS = re.compile(r"\\left((?:(?!\\left|\\right|\\d?frac|\\int|\\sqrt).)*)\\right")
 
 
 def _image(write: Callable[[io.BytesIO], Any], kind: str, text: str, attributes: str = "") -> str:
@@ -46,6 +49,8 @@ def _figure(figure: Figure, text: str) -> str:
 def _formula(latex: str) -> str:
     """Typeset as outlines, which need no font and no script."""
     font, source = FontProperties(size=14, math_fontfamily="cm"), latex.replace(r"\frac", r"\dfrac")
+    while (lower := _LOW_BRACKETS.sub(r"\1", source)) != source:
+        source = lower
     try:
         return _image(
             lambda f: mathtext.math_to_image(f"${source}$", f, font, format="svg"),

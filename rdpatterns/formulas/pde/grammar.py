@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
+from ...errors import ExpressionError
 from .. import expression as ex
 from ..expression import Expr
 from ..parser import BRACKETS, CALLS, Parser, readings_of
@@ -29,6 +31,15 @@ _ADVICE = {
     "eta": "Write noise for white noise.",
     "Delta": "Write Δu or laplace(u) for the Laplacian.",
     "nabla": "Write ∇u or grad(u) for the gradient.",
+    "dW": "Write noise for white noise.",
+}
+_HINTS = {
+    "∫": "Write integral(u), or convolve(kernel, u).",
+    **dict.fromkeys("⟨〈<", "Write mean(u) for a mean."),
+    **dict.fromkeys("⋆⊛★", "Write convolve(kernel, u), with the kernel a formula in distance."),
+    **dict.fromkeys("∘○◦", 'Write * here, and give the model calculus = "stratonovich".'),
+    **dict.fromkeys("\u0304\u0305¯†", "Write conj(A) for a conjugate, and mean(u) for a mean."),
+    ",": "Write decimals with a point, and leave out remarks such as x ∈ Ω, or put # before them.",
 }
 
 
@@ -37,7 +48,11 @@ def operator(sign: str) -> Expr:
 
 
 class SideParser(Parser):
-    """`spots` tells where in the text each node first ends up."""
+    """`spots` tells where in the text each node first ends up.
+
+    The `formulas` are the names that stand for something that varies, and may be written as D(u).
+    The `functions` were defined with arguments. Either becomes the node call(name, arguments).
+    """
 
     def __init__(
         self,
@@ -46,20 +61,57 @@ class SideParser(Parser):
         known: Iterable[str],
         optional: Iterable[str],
         fields: Iterable[str],
+        formulas: Collection[str] = (),
+        functions: Collection[str] = (),
     ) -> None:
         super().__init__("", known, optional)
         self.text, self.tokens, self.fields = text, list(tokens), set(fields)
         self.spots: dict[Expr, int] = {}
-        self.bars = 0
+        self.formulas, self.functions, self.bars = formulas, functions, 0
+
+    def ahead(self, count: int) -> Token:
+        return self.tokens[min(self.index + count, len(self.tokens) - 1)]
+
+    def unexpected(self, wanted: str) -> ExpressionError:
+        hint = _HINTS.get(self.next.text)
+        if self.next.text == "*" and self.ahead(-1).text == "^":
+            hint = "Write conj(A) for a conjugate."
+        if not hint:
+            return super().unexpected(wanted)
+        return self.fail(f"Unexpected {self.next.text!r}. {hint}")
 
     def implied_product(self, divided: bool) -> bool:
         token = self.next
-        if token.kind == "operator" or (token.text == "|" and not self.bars):
+        if token.kind == "operator":
             return True
+        if token.text == "|" and not self.bars:
+            if divided and self.ahead(-1).kind != "number":
+                raise self.fail("This has two readings. Write a/(b*|u|) or a/b*|u|.")
+            return True
+        label = [self.ahead(count) for count in (1, 2, 3)]
+        numbered = label[0].kind == "number" and label[1].text == ")" and label[2].kind == "end"
+        if numbered and token.spaced:
+            raise self.fail(
+                "This looks like the number of an equation. Remove it, or write * for a product."
+            )
         return super().implied_product(divided)
+
+    def refuse_stars(self, base: Expr) -> None:
+        """A* - B and K∗u would be read as products."""
+        star, after = self.next, self.ahead(1)
+        if star.text != "*":
+            return
+        if not star.spaced and after.spaced and after.text in ("+", "-") and self.ahead(2).spaced:
+            raise self.fail("Write conj(A) for a conjugate, or A*(-B) for a product.")
+        if self.text[star.start] == "∗" and base.value in self.formulas and after.kind != "number":
+            raise self.fail(
+                "Write convolve(kernel, u) for a convolution, with the kernel a formula in "
+                "distance. For a product, write *."
+            )
 
     def power(self) -> Expr:
         start, tree = self.next.start, super().power()
+        self.refuse_stars(tree)
         self.spots.setdefault(tree, start)
         return tree
 
@@ -69,7 +121,8 @@ class SideParser(Parser):
             tree = self.sign()
         elif self.take("|"):
             self.bars += 1
-            tree = Expr("abs", (self.nested(self.sum),))
+            tree = self.nested(self.sum)
+            tree = tree if tree.op == "abs" else Expr("abs", (tree,))  # ||∇u|| is one norm
             self.bars -= 1
             if not self.take("|"):
                 raise self.fail("This bar is never closed. Add '|', or write abs(...).", token)
@@ -84,7 +137,18 @@ class SideParser(Parser):
             if suffix and "j" not in self.known:
                 self.index, tree = self.index + 1, tree * IMAGINARY
         self.spots.setdefault(tree, token.start)
-        return tree
+        return self.subscripted(tree)
+
+    def subscripted(self, tree: Expr) -> Expr:
+        """(D u_x)_x is the derivative of the bracket."""
+        token, closed = self.next, self.ahead(-1).text in BRACKETS.values()
+        if not (closed and re.fullmatch("_[xyzt]{1,12}", token.text)) or token.text in self.known:
+            return tree
+        if "t" in token.text:
+            raise self.fail("A derivative in time must be of one field, as in ∂u/∂t or u_t.")
+        self.index += 1
+        self.spots.setdefault(sign := operator(token.text[1:]), token.start)
+        return Expr("mul", (sign, tree))
 
     def bracketed(self, several: bool) -> list[Expr]:
         for at in range(self.index + 2, self.closing(self.index) - 1):
@@ -130,26 +194,48 @@ class SideParser(Parser):
         return tokens
 
     def refuse_arguments(self, word: str) -> None:
-        """u(t - tau) and u(x, t) would be read as products."""
+        """u(t - tau), u(x + 1) and u(x, t) would be read as products."""
         inner = [token.text for token in self.arguments()]
         free = [name for name in "xyzt" if name not in self.declared]
-        earlier = "t" in free and ("t", "-") in itertools.pairwise(inner)
-        if earlier and (inner[0] == "t" or "," in inner):
+        earlier = ("t", "-") in itertools.pairwise(inner) and (inner[0] == "t" or "," in inner)
+        if "t" in free and (earlier or (inner[:1], inner[-2:]) == (["-"], ["+", "t"])):
             raise self.fail(
                 f"Write delay({word}, tau) for {word} at the time t - tau. "
                 f"For a product, write {word}*(t - tau)."
             )
+        if word not in self.fields or self.ahead(1).spaced:
+            return
+        if inner[1:2] in (["+"], ["-"]) and inner[0] in free:
+            raise self.fail(
+                f"{word} cannot be taken at another place or a later time. For a product, write "
+                f"{word}*(...). For a sum over neighbours, write convolve(kernel, {word})."
+            )
+        if self.ahead(-1).kind == "operator" and self.ahead(-1).text != "div":
+            raise self.fail(f"This has two readings. Write Δ({word}*(...)) or (...)*Δ{word}.")
         if inner and set(inner) <= {",", *free}:
             raise self.fail(
                 f"Write {word} alone, with no arguments. For a product, write {word}*x."
             )
+
+    def takes_arguments(self, word: str) -> bool:
+        """Whether a name before a bracket is meant as a function. Nobody writes D(u) for D*u."""
+        if word in self.functions:
+            return True
+        if word in (*self.fields, *FUNCTIONS, *CALLS) or self.ahead(1).spaced or not self.fields:
+            return False
+        inner = [token.text for token in self.tokens[self.index + 2 : self.closing(self.index + 1)]]
+        variables = self.fields | ({*"xyzt"} - {*self.declared})
+        return bool(inner) and set(inner[::2]) <= variables and set(inner[1::2]) <= {","}
 
     def named(self) -> Expr:
         if self.next.kind != "name":  # what `split` has made of a word
             return self.atom()
         token, opens = self.next, self.tokens[self.index + 1].text in BRACKETS
         word, lower = token.text, token.text.lower()
-        if word in self.fields and opens and not self.tokens[self.index + 1].spaced:
+        if opens and word in self.declared and self.takes_arguments(word):
+            self.index += 1
+            return Expr("call", (ex.name(word), *self.bracketed(several=True)))
+        if opens and (word in self.fields or word in self.formulas):
             self.refuse_arguments(word)
         if opens and lower in FUNCTIONS:
             # A declared name stays a factor, unless no product can be meant.
@@ -185,15 +271,28 @@ class SideParser(Parser):
         """Beside products such as uv, this takes apart u_xx, uu_x, Du_t and iω."""
         stem, space, times = subscripts(token.text)
         before = self.tokens[self.index - 1]
-        if (space or times) and len(readings := readings_of(stem, self.declared)) == 1:
+        readings = readings_of(stem, self.declared)
+        imaginary = not readings and stem[0] == "i" and readings_of(stem[1:], self.declared)
+        if (space or times) and len(readings) == 1:
             *factors, field = readings[0]
+            if space and self.fields and field not in (*self.fields, *self.formulas):
+                raise self.fail(
+                    f"Unknown name '{field}_{space}'. {field} is a constant, whose derivative is "
+                    f"zero. Declare {field}_{space}, or write ∂{space}({field}) if that is meant."
+                )
             if times and (field := f"{field}_{'t' * times}") not in self.known:
                 raise self.fail(f"No equation gives {field}. Add one, as in {field} = ...")
             pieces = [("name", name) for name in factors]
             inner = [("symbol", "("), ("operator", space), ("name", field), ("symbol", ")")]
             pieces += inner if space else [("name", field)]
-        elif token.text[0] == "i" and token.text[1:] in self.declared:
+        elif imaginary:
             pieces = [("name", "i"), ("name", token.text[1:])]
+        elif (bare := re.fullmatch("(.+?)([xyzt]+|_r+)", token.text)) and (
+            bare[1] in self.fields and not readings_of(token.text, self.declared)
+        ):
+            radial = "Write Δu, and give the box radial = 2 or 3."
+            plain = f"Write {bare[1]}_{bare[2]} for a derivative, or * for a product."
+            raise self.fail(f"Unknown name '{token.text}'. {radial if '_r' in bare[0] else plain}")
         else:
             count = len(self.tokens)
             super().split(token, opens)

@@ -10,7 +10,7 @@ from ...errors import Error, ExpressionError
 from .. import expression as ex
 from ..expression import ONE, ZERO, Expr
 from ..tokens import mistake
-from .operators import MAX_ORDER, Algebra, pointwise, scaled
+from .operators import MAX_ORDER, Algebra, bounded, pointwise, scaled
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Operator:
 
     apply: Callable[[Value], Value]
     weight: int = 1
+    sign: str = ""  # of one that stands alone
 
 
 Value = Expr | Vector | Operator
@@ -45,12 +46,17 @@ _HEAVIEST, _MOST_GRADIENTS = 400, 40
 
 
 class Lowering:
-    """`values` holds what the names that are defined stand for."""
+    """`values` holds what the names that are defined stand for, and `formals` their arguments."""
 
     def __init__(
-        self, algebra: Algebra, fields: frozenset[str], values: Mapping[str, Value]
+        self,
+        algebra: Algebra,
+        fields: frozenset[str],
+        values: Mapping[str, Value],
+        formals: Mapping[str, tuple[str, ...]],
     ) -> None:
-        self.algebra, self.fields, self.values = algebra, fields, values
+        self.algebra, self.fields, self.values, self.formals = algebra, fields, values, formals
+        self.calls: dict[str, tuple[Expr, ...]] = {}
 
     def scalar(self, value: Value) -> Expr:
         if not isinstance(value, Expr):
@@ -96,7 +102,7 @@ class Lowering:
                 tree = self.algebra.partial(tree, "xyz".index(letter))
             return tree
 
-        return Operator(apply)
+        return Operator(apply, sign=sign)
 
     def operator(self, apply: Callable[[Value], Value], *parts: Value, times: int = 1) -> Operator:
         weight = times * sum(part.weight if isinstance(part, Operator) else 1 for part in parts)
@@ -118,11 +124,22 @@ class Lowering:
         )
 
     def product(self, factors: list[Value]) -> Value:
-        """An operator acts on the factor next to it."""
+        """An operator acts on the factor next to it, and ∇· on all up to the next vector."""
         done: list[Value] = []
         for factor in reversed(factors):
-            acts = isinstance(factor, Operator) and done
-            done.append(self.times(factor, done.pop()) if acts else factor)
+            if not (isinstance(factor, Operator) and done):
+                done.append(factor)
+                continue
+            operand = done.pop()
+            while factor.sign == "div" and done and isinstance(operand, Expr):
+                operand = self.times(operand, done.pop())
+            constant = isinstance(operand, Expr) and self.algebra.uniform(operand)
+            if constant and done and factor.sign != "∇":
+                raise Error(
+                    "This operator would act on the constant next to it alone. Write a*Δu or "
+                    "Δ(a*u), or else (Δa)*u."
+                )
+            done.append(self.times(factor, operand))
         if sum(isinstance(factor, Vector) for factor in done) > 2:
             raise Error("A product of three vectors has several readings. Write dot(a, b)*c.")
         if all(isinstance(factor, Expr) for factor in done):
@@ -167,8 +184,40 @@ class Lowering:
             raise Error(f"{what} must be a real formula, with no operator in it.")
         return tree
 
+    def called(self, name: str, value: Value, args: list[Expr]) -> Value:
+        """f(u, v). Only a name that was defined with arguments can be given others."""
+        if (formals := self.formals.get(name)) is None:
+            words = {arg.value for arg in args}
+            used = value.names if isinstance(value, Expr) else words
+            if isinstance(value, Expr) and self.algebra.uniform(value) and "t" not in used:
+                raise Error(
+                    f"{name} is a constant, and takes no arguments. Write {name} alone, or "
+                    f"{name}*(...) for a product."
+                )
+            unused = words & self.fields and used.isdisjoint(words)
+            if unused or self.calls.setdefault(name, tuple(args)) != tuple(args):
+                raise Error(
+                    f"{name} was not defined with these arguments. Define it as {name}(u) = ..., "
+                    f"or write {name}*(...) for a product."
+                )
+            return value
+        if len(args) != len(formals):
+            raise Error(f"{name} was defined as {name}({', '.join(formals)}). Give it as many.")
+        if not (new := {k: a for k, a in zip(formals, args, strict=True) if a is not ex.name(k)}):
+            return value
+        if not isinstance(value, Expr) or not (pointwise(value) or new.keys().isdisjoint("xyzt")):
+            raise Error(f"{name} holds an operator or a vector, and takes its own arguments only.")
+        return bounded(self.algebra.substitute(value, new, self.fields))
+
+    def delayed(self, tree: Expr, lag: Expr) -> Expr:
+        if others := tree.names - self.algebra.constants - {*self.fields, *"xyz"}:
+            raise Error(f"The past of '{min(others)}' is not kept. Write it outside delay(...).")
+        return self.algebra.delay(tree, self.steady(lag, "A delay"), self.fields)
+
     def rule(self, node: Expr, args: list[Value]) -> Value:
         match node.op:
+            case "call":
+                return self.called(node.args[0].value, args[0], list(map(self.scalar, args[1:])))
             case "name":
                 return self.values.get(node.value, node)
             case "operator":
@@ -179,7 +228,9 @@ class Lowering:
                 return self.sum(args)
             case "mul":
                 return self.product(args)
-            case "neg" if not isinstance(args[0], Expr):
+            case "neg" if isinstance(sign := args[0], Operator):
+                return Operator(lambda v: self.times(-ONE, sign.apply(v)), sign.weight, sign.sign)
+            case "neg" if isinstance(args[0], Vector):
                 return self.times(-ONE, args[0])
             case "div" if isinstance(args[0], Vector):
                 below = self.scalar(args[1])
@@ -198,10 +249,11 @@ class Lowering:
                     raise Error(
                         "The first argument of convolve is the kernel, a formula in distance, as "
                         "in convolve(exp(-distance^2), u). For no kernel, write integral(u)."
+                        + " Rename your parameter distance."
+                        * ("distance" in kernel.names)
                     )
             case "delay":
-                lag = self.steady(self.scalar(args[1]), "A delay")
-                return self.algebra.delay(self.scalar(args[0]), lag, self.fields)
+                return self.delayed(self.scalar(args[0]), self.scalar(args[1]))
         return self.algebra.rebuild(node, list(map(self.scalar, args))) if args else node
 
     def conjugate(self, vector: Vector) -> Vector:
@@ -216,13 +268,17 @@ class Lowering:
 
         def spot(node: Expr) -> int:
             odd = [arg for arg in node.args if not isinstance(found[arg], Expr)]
-            if odd or (node not in spots and node.args):
+            if (odd and node.op != "call") or (node not in spots and node.args):
                 return spot((odd or node.args)[0])
             return spots.get(node, 0)
 
         for node in ex.walk((tree,)):
             try:
                 found[node] = self.rule(node, [found[arg] for arg in node.args])
+                if node is tree and isinstance(value := found[node], Vector):
+                    bounded(ex.add(*value.components, *(e for g in value.gradients for e in g)))
+                elif node is tree and isinstance(value, Expr):
+                    bounded(value)
                 if node is tree and scalar:
                     self.scalar(found[node])
             except Error as error:

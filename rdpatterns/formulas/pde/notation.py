@@ -8,6 +8,7 @@ taken apart, so a parameter may be called u_x or Δt.
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -18,6 +19,13 @@ from ..tokens import Token, canonical, mistake, tokenize
 _WORD = re.compile(r"[^\W⁰¹²³⁴⁵⁶⁷⁸⁹ˆ]+")
 _SUFFIX = re.compile(r"(.+?)_([xyzt]{1,12})")
 _SIGNS = {"∆": "Δ", "△": "Δ", "∇": "∇"}
+#: What a PDF holds for the same signs.
+_GLYPHS = str.maketrans("𝜕𝛛𝝏𝛥𝚫𝜟𝛁𝛻𝜵∣‖∥", "∂∂∂ΔΔΔ∇∇∇|||")
+_FRACTIONS = "½⅓⅔¼¾⅕⅙⅛"
+_DELTA = (
+    "Δ is both the Laplacian and one of your parameters. Write ∇²u for the Laplacian, and Δ*u "
+    "for the product."
+)
 _HOW = "Write a derivative as u_t, u_xx, ∂u/∂t, ∂²u/∂x², ∂x(...) or dx(...)."
 
 
@@ -26,29 +34,48 @@ def _name_pieces(text: str, token: Token, declared: Collection[str]) -> list[Tok
     raw = match[0] if (match := _WORD.match(text, token.start)) else token.text
     if token.text in declared:
         return [token]
-    pieces = [piece for piece in re.split("(Δ)", raw) if piece]
+    pieces = [piece for piece in re.split(f"([Δ{_FRACTIONS}])", raw) if piece]
     if (
         not raw[0].isascii()
         and canonical(raw[0]) in declared
-        and re.fullmatch(r".[^\W\d_]\w*_t+", raw)
+        and re.fullmatch(r".[^\W\d_Δ]\w*_t+", raw)
     ):
         pieces = [raw[0], raw[1:]]
     result, start = [], token.start
-    for piece in pieces:
-        sign, spaced = piece == "Δ", token.spaced and start == token.start
-        kind = "operator" if sign else "name"
-        result.append(Token(kind, piece if sign else canonical(piece), start, spaced))
+    for index, piece in enumerate(pieces, 1):
+        at = Token("name", canonical(piece), start, token.spaced and start == token.start)
+        if piece in _FRACTIONS:
+            if text[start - 1 : start].isdecimal():
+                raise mistake(text, start, "This has two readings. Write 1.5, or 3*(1/2).")
+            above, below = unicodedata.normalize("NFKC", piece).split("⁄")
+            kinds = ("symbol", "number", "symbol", "number", "symbol")
+            words = zip(kinds, ("(", above, "/", below, ")"), strict=True)
+            result += [replace(at, kind=kind, text=word) for kind, word in words]
+        elif piece == "Δ" and "Delta" not in declared:
+            result.append(replace(at, kind="operator", text=piece))
+        elif piece == "Δ" and index < len(pieces):
+            raise mistake(text, start, _DELTA)
+        elif at.text not in declared and (low := re.fullmatch("(.*[^_ₓₜ])([ₓₜ]+)", piece)):
+            result.append(replace(at, text=canonical(f"{low[1]}_{low[2]}")))
+        else:
+            result.append(at)
         start += len(piece)
     return result
 
 
 class _Rewriter:
-    def __init__(self, text: str, declared: Collection[str]) -> None:
+    def __init__(self, text: str, span: slice, declared: Collection[str]) -> None:
         self.text, self.declared, self.index = text, declared, 0
         self.tokens: list[Token] = []
-        for token in tokenize(text):
+        text = text.translate(_GLYPHS)
+        for token in tokenize(text[span].rjust(span.stop)):
+            at = token.start
             if token.kind == "name":
                 self.tokens += _name_pieces(text, token, declared)
+            elif (
+                text.startswith("||", at) and token.text == "or" and text[at - 1 : at + 3] != " || "
+            ):
+                self.tokens += [replace(token, text="|"), Token("symbol", "|", at + 1)]
             elif token.text in _SIGNS:
                 self.tokens.append(replace(token, kind="operator", text=_SIGNS[token.text]))
             else:
@@ -176,21 +203,29 @@ class _Rewriter:
         if token.kind == "name" and token.text[0] == "d" and (found := self.ordinary()):
             return found
         self.index += 1
+        if token.kind == "operator" and self.peek().text == "^" and self.peek(1).text.isdecimal():
+            self.index += 1  # ∇^2u has one reading, unlike u^2v
+            return [token, replace(self.pop(), kind="raised")]
+        before = self.peek().kind == "name" or self.peek().text in BRACKETS
+        if before and token.text == "Delta" and self.text[token.start] == "Δ":
+            raise self.fail(token, _DELTA)
         if token.kind != "name" or token.text in self.declared:
             return [token]
         primes = 0
         while self.peek().text in ("'", "′", "’") and not self.peek().spaced:
             primes, self.index = primes + 1, self.index + 1
+        if primes and self.peek().text in BRACKETS:
+            raise self.fail(token, f"Write the derivative {token.text}'(...) out as a formula.")
         if primes:
             return self.derivative("t" * primes, [token], token)
-        if token.text.endswith("_") and token.text != "_" and (letters := self.braced()):
+        if token.text.endswith("_") and (letters := self.braced()):
             return [replace(token, text=token.text + letters)]
         return [token]
 
 
-def rewritten(text: str, declared: Collection[str]) -> list[Token]:
-    """The tokens of an equation. Names such as u_xx are left for `subscripts`."""
-    rewriter, tokens = _Rewriter(text, declared), list[Token]()
+def rewritten(text: str, span: slice, declared: Collection[str]) -> list[Token]:
+    """The tokens of a span of an equation. Names such as u_xx are left for `subscripts`."""
+    rewriter, tokens = _Rewriter(text, span, declared), list[Token]()
     try:
         while not tokens or tokens[-1].kind != "end":
             tokens += rewriter.piece()

@@ -28,7 +28,7 @@ DISTANCE, IMAGINARY = Expr("distance"), Expr("i")
 #: The size of the domain. No name of a user can clash with it.
 VOLUME = ex.name("<volume>")
 MAX_ORDER = 6
-_MOST_TERMS = 500
+_MOST_TERMS, _LONGEST = 500, 30_000
 
 #: A factor that is the same everywhere, and what it multiplies.
 Summand = tuple[Expr, Expr]
@@ -55,6 +55,16 @@ def order(tree: Expr, of: frozenset[str] | None = None) -> int:
         return max(orders, default=0) + (node.op in DERIVATIVES)
 
     return max(ex.fold([tree], rule)[0], 0)
+
+
+def bounded(tree: Expr) -> Expr:
+    """The tree, unless definitions that build on each other have made it too long to write."""
+    if ex.fold([tree], lambda _, sizes: 1 + sum(sizes))[0] > _LONGEST:
+        raise Error(
+            f"Written out, this has more parts than the limit of {_LONGEST:,}. "
+            "Simplify the definitions or the products that it is made of."
+        )
+    return tree
 
 
 def formulas_in(trees: Iterable[Expr]) -> list[Expr]:

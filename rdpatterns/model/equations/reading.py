@@ -13,7 +13,7 @@ from ...formulas.parser import checked
 from ...formulas.pde.complex_parts import complex_fields, part_names, parts
 from ...formulas.pde.grammar import SideParser
 from ...formulas.pde.lowering import Lowering, Value
-from ...formulas.pde.operators import Algebra, order, pointwise, scaled
+from ...formulas.pde.operators import Algebra, bounded, order, pointwise, scaled
 from ...formulas.pde.symbols import IDENTITY, linearised
 from ..parameters import COORDINATES
 from .statements import Outline, Statement
@@ -31,6 +31,8 @@ class Equations:
     algebra: Algebra
     #: The two sides of each line, as they were typed.
     typed: tuple[tuple[Expr, Expr], ...]
+    #: What was divided by to solve an equation, each with the complaint if it is zero.
+    divisors: tuple[tuple[Expr, str], ...]
 
 
 def _in_order(needs: Mapping[str, set[str]], what: str) -> list[str]:
@@ -53,18 +55,18 @@ def _isolated(tree: Expr, name: str, algebra: Algebra) -> tuple[Expr, Expr] | No
     return slope, algebra.substitute(tree, {name: ZERO}, ())
 
 
-def _solved(statement: Statement, left: Expr, right: Expr, algebra: Algebra) -> Expr:
-    """The highest derivative in time, alone."""
+def _solved(statement: Statement, left: Expr, right: Expr, algebra: Algebra) -> tuple[Expr, Expr]:
+    """The highest derivative in time alone, and the coefficient that it had."""
     rate = f"{statement.name}_{'t' * statement.order}"
     if left is ex.name(rate) and rate not in right.names:
-        return right
+        return right, ex.ONE
     if not (found := _isolated(right - left, rate, algebra)):
         raise statement.mistake(
             f"This cannot be solved for {rate}, which may only be multiplied and added. For a term "
             f"such as Δ{rate}, give w = {statement.name} - Δ{statement.name} the rate, and "
             f"{statement.name} a constraint."
         )
-    return found[1] / -found[0]
+    return found[1] / -found[0], -found[0]
 
 
 def _matched(
@@ -105,16 +107,22 @@ def _lowered(
     rates = [f"{name}_{'t' * count}" for name, count in outline.orders.items()]
     known = [*outline.fields, *given, *defined]
     optional, typed, spots = [*COORDINATES, "noise", *rates], [], []
+    formals = {s.name: s.formals for s in statements if s.formals}
+    formulas = {*defined, *given} - algebra.constants
     for statement in statements:
+        if clash := [name for name in statement.formals if name in defined]:
+            raise statement.mistake(f"'{clash[0]}' is both an argument and defined. Rename one.")
+        local = [name for name in statement.formals if name not in (*known, *COORDINATES)]
+        names = ([*known, *local], optional, [*outline.fields, *local], formulas, formals)
         with located(statement.where):
             parsers = [
-                SideParser(statement.text, tokens, known, optional, outline.fields)
+                SideParser(statement.text, tokens, *names)
                 for tokens in (statement.left, statement.right)
             ]
             typed.append((parsers[0].whole(), parsers[1].whole()))
             spots.append(parsers[0].spots | parsers[1].spots)
     values: dict[str, Value] = dict(definitions)
-    lowering = Lowering(algebra, frozenset([*outline.fields, *rates]), values)
+    lowering = Lowering(algebra, frozenset([*outline.fields, *rates]), values, formals)
 
     def lower(index: int, side: int, scalar: bool = True) -> Value:
         with located(statements[index].where):
@@ -131,6 +139,11 @@ def _lowered(
         for i, s in enumerate(statements)
         if s.kind != "definition"
     ]
+    for statement, left, right in sides:
+        free = (left.names | right.names) - {*known, *optional}
+        if lacking := [name for name in formals if not free.isdisjoint(formals[name])]:
+            call = f"{lacking[0]}({', '.join(formals[lacking[0]])})"
+            raise statement.mistake(f"{lacking[0]} was defined as {call}. Give it its arguments.")
     return typed, sides
 
 
@@ -156,16 +169,27 @@ def _without_noise(name: str, tree: Expr, algebra: Algebra) -> tuple[Expr, Expr]
     return found
 
 
-def _explicit(sides: dict[str, Expr], algebraic: tuple[str, ...], algebra: Algebra) -> None:
+def _explicit(
+    sides: dict[str, Expr], algebraic: tuple[str, ...], algebra: Algebra
+) -> list[tuple[Expr, str]]:
     """Put each constraint that is a formula for its field into the other equations.
 
     Otherwise the order of Cahn–Hilliard's equation, say, would hide in its potential.
     """
+    divisors = []
     for name in algebraic:
+        singular = (
+            f"equations: the constraints are singular: they leave {name} open, since its "
+            "coefficient comes to zero. Each must give a field of its own."
+        )
+        if name not in sides[name].names:
+            raise Error(singular)
         if (found := _isolated(sides[name], name, algebra)) and algebra.uniform(found[0]):
+            divisors.append((found[0], singular))
             formula = {name: scaled(-ex.ONE, found[1]) / found[0]}
             for other in sides.keys() - {name}:
-                sides[other] = algebra.substitute(sides[other], formula, sides)
+                sides[other] = bounded(algebra.substitute(sides[other], formula, sides))
+    return divisors
 
 
 def read_equations(
@@ -179,16 +203,20 @@ def read_equations(
     algebra = Algebra(frozenset({*constants, *clock}), bool(clock))
     typed, lines = _lowered(outline, given, definitions, algebra)
     rates: dict[str, Expr] = {}
+    divisors = []
     for statement, left, right in lines:
         _check_distance(statement, right - left)
         if statement.kind == "rate":
             rate = f"{statement.name}_{'t' * statement.order}"
-            rates[rate] = _solved(statement, left, right, algebra)
+            rates[rate], coefficient = _solved(statement, left, right, algebra)
+            fix = "Remove that term: an equation such as 0 = Δv + u - v is a constraint."
+            zero = statement.mistake(f"The coefficient of {rate} is zero. {fix}")
+            divisors.append((coefficient, str(zero)))
     fields = outline.fields
     for rate in _in_order({k: rates.keys() & v.names for k, v in rates.items()}, "rates"):
-        rates[rate] = algebra.substitute(
-            rates[rate], {k: v for k, v in rates.items() if k != rate}, fields
-        )
+        others = {k: v for k, v in rates.items() if k != rate}
+        with located("equations"):
+            rates[rate] = bounded(algebra.substitute(rates[rate], others, fields))
     constraints = [
         (s, algebra.substitute(right - left, rates, fields))
         for s, left, right in lines
@@ -210,12 +238,15 @@ def read_equations(
         for field in fields:
             if clash := set(names(field)) & {*real, *fields} - {field}:
                 raise Error(f"'{clash.pop()}' names a part of the complex {field}. Rename it.")
-            real |= zip(names(field), parts(sides[field], complex_, algebra), strict=False)
+            pair = map(bounded, parts(sides[field], complex_, algebra))
+            real |= zip(names(field), pair, strict=False)
         algebraic = tuple(name for field in outline.unknowns for name in names(field))
-        _explicit(real, algebraic, algebra)
+    divisors += _explicit(real, algebraic, algebra)
     noise = {}
     if "noise" not in (*fields, *given):
         for name, tree in real.items():
             noise[name], real[name] = _without_noise(name, tree, algebra)
     pairs = {a: b for u, w in velocities.items() for a, b in zip(names(u), names(w), strict=True)}
-    return Equations(real, noise, algebraic, pairs, complex_, algebra, tuple(typed))
+    return Equations(
+        real, noise, algebraic, pairs, complex_, algebra, tuple(typed), tuple(divisors)
+    )

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ...errors import Error, ExpressionError, located
 from ...formulas.parser import BRACKETS, CALLS, readings_of
 from ...formulas.pde.grammar import FUNCTIONS, WORDS
 from ...formulas.pde.notation import rewritten, subscripts
-from ...formulas.tokens import MAX_LENGTH, Token, mistake, unquote, valid_name
+from ...formulas.tokens import Token, mistake, valid_name
 from ..parameters import COORDINATES
+from .lines import EQUALS, EXAMPLE, equation_lines
 
-_EQUALS = re.compile(r"(?<![<>=!]):?=(?!=)")
-_EXAMPLE = "u_t = Δu + u*(1 - u)"
+_MOST_LINES = 400
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Statement:
     kind: str = "constraint"  # or "rate" or "definition"
     name: str = ""
     order: int = 0  # in time
+    formals: tuple[str, ...] = ()  # the arguments in f(u, v) = ...
 
     @property
     def where(self) -> str:
@@ -42,48 +43,20 @@ class Statement:
         return [token for token in (*self.left, *self.right) if token.kind == "name"]
 
 
-def as_text(source: object) -> str:
-    if isinstance(source, list | tuple) and all(isinstance(line, str) for line in source):
-        source = "\n".join(source)
-    if not isinstance(source, str):
-        raise Error(f'equations must be text, as in "{_EXAMPLE}", and not {source!r:.60}.')
-    if len(source) > MAX_LENGTH:
-        raise Error(f"The equations have {len(source):,} characters; the limit is {MAX_LENGTH:,}.")
-    return "\n".join(line.strip() for line in unquote(source).splitlines())
-
-
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each equation with its line number. A line with no = goes on with the one before."""
-    number, held = 0, ""
-    for index, line in enumerate(text.split("\n"), 1):
-        for piece in filter(None, map(str.strip, line.partition("#")[0].split(";"))):
-            joined = held[-1:] in "+-−*·/(,[{" or piece[0] in "+-−–*·/)]}"
-            if held and joined and not _EQUALS.search(piece):
-                held += " " + piece
-                continue
-            if held:
-                yield number, held
-            number, held = index, piece
-    if held:
-        yield number, held
-
-
 def _statement(line: int, text: str, declared: Collection[str]) -> Statement:
     text = re.sub(r"\s*(,|(?<!\d)\.)$", "", text)  # as a sentence of a paper ends
     with located(f"equations, line {line}"):
-        signs = list(_EQUALS.finditer(text))
+        signs = list(EQUALS.finditer(text))
         if len(signs) != 1:
             fix = "Put each equation on its own line, and write == to compare."
             raise mistake(
                 text,
                 signs[1].start() if signs else 0,
-                f"This is a second =. {fix}"
-                if signs
-                else f"An equation needs =, as in {_EXAMPLE}.",
+                f"This is a second =. {fix}" if signs else f"An equation needs =, as in {EXAMPLE}.",
             )
         start, end = signs[0].span()
-        left = rewritten(text[:start], declared)
-        right = rewritten(" " * end + text[end:], declared)
+        left = rewritten(text, slice(0, start), declared)
+        right = rewritten(text, slice(end, len(text)), declared)
     return Statement(line, text, left, right)
 
 
@@ -95,14 +68,29 @@ def _rates(tokens: Sequence[Token], declared: Collection[str]) -> list[tuple[int
     return sorted(rates, key=lambda rate: -rate[0])
 
 
+def _field(stem: str, words: set[tuple[str, str, int]], declared: Collection[str]) -> str:
+    """ψ for iψ_t, and u for Du_t, if the `words` speak of that field and not of the whole."""
+    plain = {word for word, _, times in words if not times}
+    free = plain - {*declared, *COORDINATES, *(word for word, _, times in words if times)}
+    tails = [stem.removeprefix(head) for head in (*declared, "i") if stem.startswith(head)]
+    found = [tail for tail in tails if tail in free]
+    return found[0] if len(found) == 1 and stem not in plain else stem
+
+
 def _assign_rates(statements: list[Statement], declared: Collection[str]) -> dict[str, int]:
     orders: dict[str, int] = {}
+    words = {subscripts(token.text) for s in statements for token in s.names()}
+    defined = {s.left[0].text for s in statements if len(s.left) == 2}
+    words = {word for word in words if word[0] not in defined}
     for side in ("left", "right"):
         for statement in statements:
             named = len(statement.left) == 2 and statement.left[0].kind == "name"
             if statement.name or (side == "right" and named):
                 continue
-            rates = _rates(getattr(statement, side), declared)
+            rates = [
+                (order, _field(stem, words, declared), token)
+                for order, stem, token in _rates(getattr(statement, side), declared)
+            ]
             if fresh := [rate for rate in rates if rate[1] not in orders]:
                 order, name, token = fresh[0]
                 if order > 2:
@@ -126,11 +114,16 @@ def _undeclared(
         tokens = [*statement.left, *statement.right]
         for token, following in itertools.pairwise(tokens):
             called = following.text in BRACKETS and token.text.lower() in (*CALLS, *FUNCTIONS)
-            if token.kind == "name" and not called and token.text not in known:
+            taken = token.text in (*known, *statement.formals) or re.fullmatch(
+                "_[xyzt]+", token.text
+            )
+            if token.kind == "name" and not called and not taken:
                 words.setdefault(subscripts(token.text)[0], (statement, token))
     found: list[str] = []
     for word in sorted(words, key=len):
-        if word not in (*COORDINATES, *WORDS) and not readings_of(word, [*known, *found]):
+        names = [*known, *found]
+        product = readings_of(word, names) or readings_of(word.removeprefix("i"), names)
+        if word not in (*COORDINATES, *WORDS) and not product:
             found.append(word)
     return {word: place for word, place in words.items() if word in found}
 
@@ -145,7 +138,8 @@ def _unknowns(statements: list[Statement], known: list[str]) -> tuple[str, ...]:
     if len(words) < len(constraints):
         raise constraints[-1].mistake(
             "This constraint has no unknown: each name in it is a parameter, or has an equation "
-            "of its own. A constraint gives one further field, as c in 0 = Δc + u - c."
+            "of its own. A constraint gives one further field, as c in 0 = Δc + u - c. "
+            "Initial and boundary conditions belong to the run and the box."
         )
     if len(words) > len(constraints):
         statement, token = list(words.values())[-1]
@@ -173,25 +167,73 @@ class Outline:
         return (*(name for pair in pairs for name in pair), *self.unknowns)
 
 
+def _take_formals(statement: Statement, fields: Collection[str], declared: Collection[str]) -> None:
+    """Of a left side such as f(u, v)."""
+    first, *rest = statement.left[:-1]
+    names, marks = rest[1::2], "".join(token.text for token in rest[::2])
+    function = first.text.lower() in (*CALLS, *FUNCTIONS)
+    if function or first.kind != "name" or first.text in (*fields, *declared):
+        return
+    if not re.fullmatch(r"\(,*\)", marks) or any(token.kind != "name" for token in names):
+        return
+    formals = tuple(token.text for token in names)
+    product = readings_of(subscripts(first.text)[0], [*fields, *declared])
+    if len(rest) % 2 and len(set(formals) - {*declared}) == len(formals) and not product:
+        statement.formals = formals
+
+
+def _defines(statement: Statement, statements: list[Statement]) -> bool:
+    """With a derivative on the left, or the name on both sides, it is a constraint."""
+    word = statement.left[0].text
+    stem, space, times = subscripts(word)
+    if times or len(space) > 1:
+        return False
+    if not space:
+        return [subscripts(token.text)[0] for token in statement.names()].count(word) == 1
+    # v_x = -y names a component, if there is no v whose derivative it could be.
+    own = {s.left[0].text for s in statements if len(s.left) == 2}
+    kin = {t.text for s in statements for t in s.names() if subscripts(t.text)[0] == stem}
+    return kin <= own and all(len(subscripts(name)[1]) == 1 for name in kin)
+
+
+def _refuse_primes(statements: list[Statement]) -> None:
+    """Beside u_t, a prime is more likely a derivative in space than one in time."""
+    primed = [
+        (s, t) for s in statements for t in s.right if re.match(r"\w+['′’]", s.text[t.start :])
+    ]
+    if primed and any(re.search("_t|∂", s.text) for s in statements):
+        statement, token = primed[0]
+        raise statement.mistake("This prime has two readings. Write u_x or u_t.", token)
+
+
 def outline(text: str, declared: Collection[str]) -> Outline:
-    statements = [_statement(line, piece, declared) for line, piece in _lines(text)]
+    # Where the parameter is spelt out, the sign Δ is free for the Laplacian.
+    unsplit = set(declared) - ({"Delta"} if re.search(r"\bDelta\b", text) else set())
+    statements = [_statement(line, piece, unsplit) for line, piece in equation_lines(text)]
+    if len(statements) > _MOST_LINES:
+        raise Error(f"There are {len(statements):,} equations; the limit is {_MOST_LINES}.")
+    _refuse_primes(statements)
     found = _assign_rates(statements, declared)
     orders = {s.name: s.order for s in statements if s.name in found}
     if not orders:
         taken = [name for name in declared if subscripts(name)[2]]
         hint = f" '{taken[0]}' is one of your parameters; rename that." if taken else ""
-        raise Error(f"equations: none gives a rate of change, as {_EXAMPLE} does.{hint}")
+        raise Error(
+            f"equations: none gives a rate of change, as {EXAMPLE} does. Write a derivative in "
+            f"time as u_t, ∂u/∂t or du/dt.{hint}"
+        )
     defined: list[str] = []
     for statement in statements:
         first = statement.left[0]
-        if statement.name or len(statement.left) != 2 or first.kind != "name":
+        if not statement.name and len(statement.left) > 4:
+            _take_formals(statement, orders, declared)
+        alone = statement.formals or len(statement.left) == 2
+        if statement.name or not alone or first.kind != "name":
             continue
-        stems = [subscripts(token.text)[0] for token in statement.names()]
         if first.text in (*declared, *defined):
             what = "defined twice" if first.text in defined else "a parameter already"
             raise statement.mistake(f"'{first.text}' is {what}. Remove one of the two.")
-        # With a derivative on the left, or the name on both sides, it is a constraint.
-        if first.text not in orders and stems.count(first.text) == 1 and stems[0] == first.text:
+        if first.text not in orders and (statement.formals or _defines(statement, statements)):
             statement.kind, statement.name = "definition", first.text
             defined.append(first.text)
     return Outline(statements, orders, _unknowns(statements, [*declared, *orders, *defined]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -11,17 +12,23 @@ from typing import Any
 
 from ...errors import Error, notify, whole_number
 from ...formulas import expression as ex
+from ...formulas.derivative import magnitude
 from ...formulas.expression import ZERO, Expr
-from ...formulas.parser import positive
-from ...formulas.pde.operators import VOLUME, axes_named, flattened, nodes
+from ...formulas.parser import BRACKETS, positive
+from ...formulas.pde.grammar import FUNCTIONS
+from ...formulas.pde.operators import VOLUME, axes_named, flattened, nodes, pointwise
 from ...formulas.pde.symbols import linearised
 from ...formulas.text import to_text
 from ..parameters import Parameters, read_parameters
 from ..transport import General, PerAxis, Transport
 from .kernels import likely_dimensions, mass_tree
+from .lines import as_text
 from .reading import Equations, read_equations
-from .statements import Outline, as_text, outline
+from .statements import Outline, outline
 from .structure import structure
+
+_COMPLEX = ("i", "conj", "re", "im", "arg")
+_MOST_KERNELS = 20
 
 
 @dataclass(frozen=True)
@@ -83,11 +90,21 @@ def _check_signs(text: str, general: General, values: Mapping[str, float]) -> No
             if action.order and action.order % 2 == 0 and action.differential:
                 value = float(ex.evaluate([coefficient], values)[0]) if known else math.nan
                 rows += [(action, general.species[j], value)] if value else []
-        highest = max((action.order for action, _, _ in rows), default=0)
-        top = [row for row in rows if row[0].order == highest]
-        alone = len(top) == 1 and top[0][1] == own and top[0][0].even
-        if alone and top[0][2] * (-1) ** (highest // 2) > 0:
-            raise ill_posed(text, own, highest, top[0][2])
+        for axis in range(max(axes_named([tree]), 1)):
+            along = [row for row in rows if row[0].powers[axis] == sum(row[0].powers)]
+            highest = max((action.order for action, _, _ in along), default=0)
+            top = [row for row in along if row[0].order == highest]
+            total = sum(value for _, _, value in top)
+            if {row[1] for row in top} == {own} and total * (-1) ** (highest // 2) > 0:
+                raise ill_posed(text, own, highest, total)
+
+
+def _check_divisors(equations: Equations, values: Mapping[str, float]) -> None:
+    for tree, complaint in equations.divisors:
+        if tree.names <= values.keys() and pointwise(tree) and tree.ops.isdisjoint(_COMPLEX):
+            value, size = ex.evaluate([tree, magnitude(tree)], values)
+            if not abs(value) > 1e-14 * size:
+                raise Error(complaint)
 
 
 def _check_delays(general: General, values: Mapping[str, float]) -> None:
@@ -130,6 +147,7 @@ class System:
                 f"The equations have a derivative along {'xyz'[needed - 1]}, and there is no such "
                 f"axis in {space.dimensions}D. Use a box with {needed} sides."
             )
+        _check_divisors(equations, values)
         pairs = zip(equations.sides, noise, strict=True)
         noise = tuple(given + equations.noise.get(name, ZERO) for name, given in pairs)
         for name, tree in zip(equations.sides, noise, strict=True):
@@ -140,6 +158,8 @@ class System:
             return local, transport
         _check_signs(self.text, general, values)
         _check_delays(general, values)
+        if len(general.kernels) > _MOST_KERNELS:
+            raise Error(f"The equations have more kernels than the limit of {_MOST_KERNELS}.")
         general = replace(general, terms=_oriented(general, values))
         transport = replace(transport, general=general)
         dimensions = space.chosen(transport, values)
@@ -197,7 +217,19 @@ def from_equations(source: object, sources: Mapping[str, Any]) -> System:
     )
     if clash := [name for name in equations.sides if name in sources]:
         raise Error(f"'{clash[0]}' is both a species and a parameter. Rename one of them.")
+    _warn_of_shadows(_outline(text, declared), declared)
     return System(text, parameters, equations)
+
+
+def _warn_of_shadows(found: Outline, declared: tuple[str, ...]) -> None:
+    for statement in found.statements:
+        for token, after in itertools.pairwise([*statement.left, *statement.right]):
+            word = token.text
+            if word in declared and FUNCTIONS.get(word) == 1 and after.text in BRACKETS:
+                notify(
+                    f"{word} is one of your parameters, so {word}(...) was read as a product. "
+                    f"Rename it to use the function, or write {word}*(...) to keep the product."
+                )
 
 
 def warn_of_products(reactions: Mapping[str, Any], parameters: Iterable[str]) -> None:
