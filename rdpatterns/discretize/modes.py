@@ -77,6 +77,9 @@ class ModalSystem(System):
         solve = self._matrices(t).solver(1.0, -c)
         return lambda right: self.xp.stack(solve(right))
 
+    def cleaned(self, state: State) -> State:
+        return self.basis.canonical(state) if self.split else state  # else every mode decays
+
     def inside(self, array: Array) -> Array:
         return array
 

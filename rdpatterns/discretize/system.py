@@ -225,6 +225,10 @@ class System:
     def decode(self, state: State) -> Fields:
         raise NotImplementedError
 
+    def cleaned(self, state: State) -> State:
+        """Without any round-off that would grow unseen."""
+        return state
+
     def solved(self, fields: Fields, t: Array) -> Fields:
         """Fields in this system's order of cells, with those that constraints give made anew."""
         raise NotImplementedError

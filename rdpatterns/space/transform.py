@@ -132,6 +132,19 @@ class Basis:
         spectrum = _complex(cos * a - sin * b, cos * b + sin * a)
         return self._signed(xp.fft.irfftn(spectrum, self.shape, self._axes))
 
+    def canonical(self, coefficients: Array) -> Array:
+        """Without the part that stands for no field, and so is never checked by a reaction.
+
+        Plane 1 has no mode at k = 0. At k = n/2 it has none either, or that of plane 0 again.
+        """
+        n, xp = self.shape[-1], coefficients.__array_namespace__()
+        k, second = np.arange(n // 2 + 1), along(np.arange(2) == 1, -1 - len(self.shape))
+        middle = 2 * k == n
+        if self.kinds[-1] == "periodic":
+            return xp.where(second & ((k == 0) | middle), 0, coefficients)
+        twin = -xp.flip(coefficients, -1 - len(self.shape))
+        return xp.where(second & (k == 0), 0, xp.where(second & middle, twin, coefficients))
+
     def modes(self) -> list[np.ndarray]:
         """Per array axis, the half waves of each mode, shaped to broadcast against coefficients."""
         result = []

@@ -139,12 +139,26 @@ class Differences(Calculus):
             if at.axis == axis and (row is None or at.conditions[row].kind not in _SHUT):
                 yield at
 
-    def _flow(self, node: Expr, row: int | None = None) -> Array:
-        mobility, inner = node.args
+    def _drained(self, node: Expr, row: int | None) -> Array | None:
+        """The field that a flux must not take below zero, as in a thin film or a swarm."""
+        (mobility, inner), general = node.args, self.scheme.transport.general
+        if row is None or (name := self.species[row]) not in self.system.kinetics.nonnegative:
+            return None
+        if inner.value == name or name in (*general.algebraic, *dict(general.velocities)):
+            return None
+        return self.fields[row] if name in mobility.names else None
+
+    def _flow(self, node: Expr, row: int | None = None, sign: Array = 1) -> Array:
+        """With a `row`, it is a flux in the equation of that species, with a factor of this sign."""
+        (mobility, inner), drained = node.args, self._drained(node, row)
         a, field, parts = self.cells(mobility), materialized(self.cells(inner)), []
         for axis in range(len(self.faces)) if node.value is None else [node.value]:
             faces = self.faces[axis]
-            parts.append(faces.diffusion(field, 1.0 if mobility is ONE else faces.mean(a)))
+            if drained is None:
+                parts.append(faces.diffusion(field, 1.0 if mobility is ONE else faces.mean(a)))
+            else:
+                flux = faces.limited(-sign * faces.mean(a) * faces.gradient(field), drained)
+                parts.append(sign * faces.gain(flux))
             for at in self._across(axis, row):
                 if (outer := self.outer(at, inner)) is not self.cells(inner):
                     between = (a + self.outer(at, mobility)) / 2
@@ -195,7 +209,10 @@ class Differences(Calculus):
         parts, j = [], owner(self.scheme, row)
         for factor, core in self.scheme.algebra.summands(tree):
             flux = core.op in ("flow", "partial") and not core.names.isdisjoint(self.species)
-            value = getattr(self, f"_{core.op}")(core, j) if flux else self.cells(core)
-            parts.append(self.number(factor) * value)
+            number = self.number(factor)
+            if flux and core.op == "flow":
+                parts.append(number * self._flow(core, j, jnp.sign(number)))
+            else:
+                parts.append(number * (self._partial(core, j) if flux else self.cells(core)))
         open_walls = (at for at in self.walls if at.conditions[j].kind in ("flux", "robin"))
         return parts + [at.gain(self._inflow(at, j)) for at in open_walls]

@@ -107,9 +107,12 @@ def begin(
 
 
 def completed(system: System, state: State, t: Array) -> State:
-    """The state with the solution of its constraints, if that is the next solve's first guess."""
+    """A stepper's new state, ready for the next step.
+
+    It holds the solution of the constraints, if that is the next solve's first guess.
+    """
     if not system.scheme.algebraic or form_of(system.scheme).direct:
-        return state
+        return system.cleaned(state)
     return system.from_cells(system.solved(system.cells(state), t))
 
 
