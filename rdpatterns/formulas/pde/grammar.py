@@ -90,7 +90,7 @@ class SideParser(Parser):
             return True
         label = [self.ahead(count) for count in (1, 2, 3)]
         numbered = label[0].kind == "number" and label[1].text == ")" and label[2].kind == "end"
-        if numbered and token.spaced:
+        if numbered and token.spaced and token.text == "(":
             raise self.fail(
                 "This looks like the number of an equation. Remove it, or write * for a product."
             )

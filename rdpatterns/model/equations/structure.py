@@ -83,7 +83,9 @@ def _recognised(name: str, rest: Expr, system: Equations, axes: int) -> tuple[_R
             if potential.names - {*moving, *algebra.constants} or potential.ops & {*STEPS, "mod"}:
                 return None
             for other in moving:
-                d = scaled(factor, mobility * differentiate(potential, other))
+                d = mobility * differentiate(potential, other)
+                # With the sign outside, as the table of taxis gives it.
+                d = -scaled(-factor, d) if factor.op == "neg" else scaled(factor, d)
                 for axis in range(axes) if core.value is None else [core.value]:
                     row.diffusion[other, axis] = row.diffusion.get((other, axis), ZERO) + d
     return row, summed(left)
