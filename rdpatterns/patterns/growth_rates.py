@@ -78,28 +78,49 @@ def _measure_wave(relation: Dispersion, growth: WaveGrowth, k2: float) -> float:
     names = [name for name in model.species if name not in model.algebraic]
     largest = max(map(abs, rest.values())) or 1
     scale = np.array([abs(rest[name]) or largest for name in names])
-    rates = abs(growth.leading(np.array([0, k2])))
-    end, responses = 2 / (max(*rates, relation.max_growth) or 1), []
-    for push in _AMPLITUDE * np.diag(scale):
-        initial = {
-            name: rest[name]
-            + size * (np.cos(phase) + (name in model.nonnegative and not rest[name]))
-            for name, size in zip(names, push, strict=True)
-        }
-        run = simulate(model, box, end, save_every=end, initial=initial, rtol=1e-7)
-        changes = (run[name].values[-1] - rest[name] for name in names)
-        responses.append([2 * np.mean(change * np.exp(-1j * phase)) for change in changes])
-    multipliers = np.linalg.eigvals(np.array(responses) / (_AMPLITUDE * scale))
+
+    def response(push: np.ndarray, end: float, frames: int) -> np.ndarray:
+        """The wave's amplitudes in units of the push, shaped (frames, species)."""
+        initial = {}
+        for name, size in zip(names, _AMPLITUDE * scale * push, strict=True):
+            offset = name in model.nonnegative and not rest[name]
+            initial[name] = rest[name] + size * (np.cos(phase) + offset)
+        run = simulate(model, box, end, save_every=end / frames, initial=initial, rtol=1e-7)
+        changes = np.stack([run[name].values[1 : frames + 1] - rest[name] for name in names], 1)
+        waves = (changes * np.exp(-1j * phase)).reshape(frames, len(names), -1)
+        return 2 * waves.mean(-1) / (_AMPLITUDE * scale)
+
+    uniform, root = growth.leading(np.array([0, k2]))
+    if lag := growth.problem.lags.max():
+        # A state is then a whole history, so the roots are read from the late part of one run.
+        rate = max(abs(root.real), relation.max_growth / 3, 1e-300)
+        end = min(8 / rate, max(10 * lag, 4 / (abs(root) or 1 / lag)))
+        frames = 64 + 2 * math.ceil(end * abs(root))
+        series = response(np.sqrt(np.arange(1.0, len(names) + 1)), end, frames)
+        return _rate_of(series[frames // 2 :]) * frames / end
+    end = 2 / (max(abs(uniform), abs(root), relation.max_growth) or 1)
+    multipliers = np.linalg.eigvals([response(push, end, 1)[0] for push in np.eye(len(names))])
     return float(np.log(abs(multipliers).max()) / end)
+
+
+def _rate_of(series: np.ndarray) -> float:
+    """The largest growth per frame among the exponentials in a series, by the matrix pencil."""
+    windows = np.lib.stride_tricks.sliding_window_view(series, len(series) // 2, axis=0)
+    left, sizes, _ = np.linalg.svd(windows.reshape(len(windows), -1), full_matrices=False)
+    left = left[:, sizes > 1e-5 * sizes[0]][:, : len(left) // 2]
+    factors = np.linalg.eigvals(np.linalg.lstsq(left[:-1], left[1:])[0])
+    powers = factors ** np.arange(len(series))[:, None]
+    last = abs(np.linalg.lstsq(powers, series)[0]).max(1) * abs(powers[-1])
+    return float(np.log(abs(factors[last > 0.01 * last.max()]).max()))
 
 
 def measure_growth(relation: Dispersion) -> MeasuredGrowth:
     """Measure modes below, inside and above each band, or across the spectrum if there is none."""
     general, growth = relation.model.transport.general, relation.growth
-    if general and (general.delays or nodes(general.terms, "integral")):
+    if general and nodes(general.terms, "integral"):
         raise Error(
-            f"measure_growth cannot treat {'a delay' if general.delays else 'an integral'}. "
-            "Simulate a small wave on the equilibrium, and compare it with growth_rate."
+            "measure_growth cannot treat an integral, since it gives each wave a box of its own. "
+            "Write V*mean(...), with a parameter V for the volume."
         )
     probes: list[float] = []
     for low, high in relation.bands:

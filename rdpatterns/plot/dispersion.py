@@ -36,7 +36,7 @@ def plot_dispersion(relation: Dispersion, path: PathLike | None = None) -> Figur
         axes.plot(*modes, "o", color="k", markersize=size, label=name)
     if relation.bands and relation.fastest_k2 < math.inf:
         name = f"fastest, $k^2$ = {relation.fastest_k2:.4g}"
-        name += f", speed {relation.wave_speed:.4g}" if relation.wave_speed else ""
+        name += f"\nwave speed {relation.wave_speed:.4g}" if relation.wave_speed else ""
         axes.plot(relation.fastest_k2, relation.max_growth, "*", color=RED, ms=12, label=name)
     peak, lowest = rates.max(), rates.min()
     if abs((uniform := relation.growth_rate(0.0)) - rates[0]) > 1e-3 * abs(rates).max():

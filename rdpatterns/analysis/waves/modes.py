@@ -35,8 +35,13 @@ def _fitted(model: Model, box: Box) -> Box:
 
 def why_no_modes(model: Model, box: Box, actions: Sequence[Action]) -> str:
     """Why the box's sines and cosines are no eigenfunctions of the actions, or "" if they are."""
-    if mode_series(box := _fitted(model, box), model.species) is None:
-        return NO_MODES
+    box = _fitted(model, box)
+    if mode_series(box, model.species) is None:
+        diluted = " The growth of the box, and the dilution that it causes, are left out."
+        return NO_MODES + diluted * (box.growth is not None)
+    walls = (wall for name in model.species for pair in box.conditions(name) for wall in pair)
+    if any(wall.kind == "neumann" and wall.laplacian is not None for wall in walls):
+        return "No modes are listed: a cosine does not meet both zero flux and a given Laplacian."
     kinds = box.kinds(model.species)
     closed = set(kinds) <= {"neumann", "periodic"}
     for action in actions:

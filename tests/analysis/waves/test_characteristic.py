@@ -221,3 +221,19 @@ def test_what_knows_only_diffusion_refuses_by_name():
     for refuses in (rd.phase_portrait, rd.limit_cycles):
         with pytest.raises(rd.Error, match="a delay"):
             refuses(late)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("equations", "parameters"),
+    [
+        (SWIFT, {"r": 0.2}),
+        (SLOPE, {"a": 3}),
+        (CHEMOTAXIS + "c", {"chi": 5}),
+        (FISHER, {"D": 0.002}),
+        ("u_t = Δu + 2*u*(1 - delay(u, 1))", {}),
+    ],
+)
+def test_the_solver_agrees(equations, parameters):
+    rates = rd.measure_growth(relation(equations, **parameters))
+    assert np.allclose(rates.measured, rates.predicted, 0, 0.01 * max(map(abs, rates.predicted)))

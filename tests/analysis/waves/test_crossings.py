@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rdpatterns as rd
+from rdpatterns.cli import execute
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 
@@ -161,3 +162,19 @@ def test_a_claim_is_decided_beyond_double_precision():
     for r, word in ((1e-14, "turing"), (-1e-14, "stable")):
         model = signed("u_t = r*u - (1 + Δ)^2 u", r=r)
         assert not rd.check_claim(model, conclude=word, equilibria="all").violations
+
+
+def test_the_command_prints_what_applies_to_a_delay(here, capsys):
+    text = (
+        f'equations = "{LOGISTIC}"\nnonnegative = true\n[parameters]\na = 2\nT = 1\n[box]\nsize = 6'
+    )
+    (here / "late.toml").write_text(text, "utf-8")
+    assert (
+        execute(["analyze", "late.toml", "--onsets", "T=0:2", "--modes", "--plot", "curve.png"])
+        == 0
+    )
+    printed = capsys.readouterr().out
+    assert "Verdict: hopf" in printed
+    assert "0.7853981634  (0)" in printed
+    assert execute(["analyze", "late.toml", "--conditions"]) == 1
+    assert "a delay" in capsys.readouterr().err
