@@ -157,7 +157,10 @@ def plain(source: Any) -> Any:
         return {key: plain(item) for key, item in source.items()}
     if isinstance(source, list | tuple) or getattr(source, "shape", ()) != ():
         return [plain(item) for item in source]
-    return source if isinstance(source, str) else float(source)
+    try:
+        return source if isinstance(source, str) else float(source)
+    except OverflowError:
+        raise Error("Expected a finite number below the limit of 1.8e308.") from None
 
 
 def _writable(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import re
 from collections.abc import Mapping
 from os import PathLike
@@ -36,9 +37,9 @@ def located_in(folder: Path, source: Any) -> Any:
     """A value from a file, with any file name in it made relative to that file's folder."""
     if isinstance(source, Mapping):
         options = file_table(source)
-        return {**options, "file": str(folder / Path(str(options.get("file", ""))).expanduser())}
+        return {**options, "file": str(folder / os.path.expanduser(str(options.get("file", ""))))}
     return (
-        str(folder / Path(source).expanduser())
+        str(folder / os.path.expanduser(source))
         if isinstance(source, str) and is_array(source)
         else source
     )

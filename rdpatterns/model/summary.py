@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from os import PathLike
 
 import numpy as np
 
@@ -34,6 +35,10 @@ def summary(model: Specification) -> str:
     if model.calculus != "ito":
         lines.append(f"  calculus: {model.calculus}")
     if model.given:
-        arrays = {name: "an array" for name, source in model.arrays.items() if np.ndim(source)}
+        arrays = {
+            name: "an array"
+            for name, source in model.arrays.items()
+            if not isinstance(source, str | PathLike | Mapping)
+        }
         lines.append("  " + show({**model.given, **arrays}))
     return "\n".join(lines)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import Error
 from .chunked import fills_with_zero, is_consolidated, own_frames, require
 from .netcdf.classic import is_own_file
+from .netcdf.heaps import check_heaps
 from .netcdf.sealed import is_sealed
 from .paths import PathLike, replacing
 from .record import FORMAT_VERSION
@@ -26,6 +27,7 @@ def _open_netcdf(path: Path, **options: Any) -> xr.Dataset:
 
     with path.open("rb") as file:
         if file.read(3) != b"CDF":
+            check_heaps(file)
             return xr.open_dataset(path, engine="h5netcdf", **options)
     dataset = xr.open_dataset(ClassicFile(path), engine="store", **options)
     dataset.encoding["source"] = str(path.absolute())
@@ -63,7 +65,7 @@ def open_stored(path: Path, dates: bool = True) -> xr.Dataset:
         return (_open_zarr if path.is_dir() else _open_netcdf)(path, **options)
     except PermissionError as error:
         raise Error(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
-    except (OSError, ValueError, TypeError, LookupError, ImportError):
+    except (OSError, ValueError, TypeError, LookupError, ImportError, RuntimeError, OverflowError):
         if dates:  # xarray cannot decode every calendar
             return open_stored(path, dates=False)
         raise Error(

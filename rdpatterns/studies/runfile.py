@@ -126,7 +126,7 @@ def from_document(document: object, folder: Path) -> RunFile:
         options["initial"] = {name: catalogue.located_in(folder, value) for name, value in given}
     for key in ("initial", "out"):
         if isinstance(options.get(key), str):
-            options[key] = folder / Path(options[key]).expanduser()
+            options[key] = folder / os.path.expanduser(options[key])
     box = _box(tables["box"], folder) if "box" in tables else None
     return RunFile(model, box, options, str(tables.get("title", "")))
 
@@ -138,6 +138,8 @@ def _varied(dataset: xr.Dataset, box: Box | None) -> dict[str, Any] | None:
 
     fixed = ("time", "x", "y", "z", *(extra_names(box) if box else ()))
     names = [name for name in dataset.coords if name not in fixed]
+    if "status" not in dataset:
+        raise Error("This sweep has lost its variable 'status', and cannot be repeated.")
     order = dataset["status"].dims
     names.sort(key=lambda name: order.index(name) if name in order else len(order))
     values = {str(name): dataset[name].values for name in names}
@@ -151,7 +153,7 @@ def stored_run(dataset: xr.Dataset) -> RunFile:
     except (KeyError, TypeError, ValueError):
         raise Error("This dataset was not made by rdpatterns: it has no run file.") from None
     for title in ("parameters", "box", "initial"):
-        for name, value in tables.get(title, {}).items():
+        for name, value in table(tables.get(title, {}), f"[{title}]").items():
             if value == "array":
                 if name not in dataset or "sweep" in dataset.attrs:
                     raise Error(f"This dataset does not hold the array for {title}.{name}.")
@@ -160,7 +162,7 @@ def stored_run(dataset: xr.Dataset) -> RunFile:
                 times = {dim: "time" for dim in array.dims if dim == f"{name}_time"}
                 tables[title][name] = array.load().rename(times)
     if "sweep" in dataset.attrs and "at" not in dataset.attrs:  # each member chose its own
-        tables["run"].pop("at", None)
+        tables.get("run", {}).pop("at", None)
     file = from_document(tables, Path())
     return replace(file, vary=_varied(dataset, file.box))
 

@@ -43,6 +43,9 @@ def model(text, **parameters):
         ("u_t = -(uc_x)_x\nc_xx = c - u", "u_t = -dx(u*dx(c)); 0 = (c - u) - c_xx"),
         ("c_t = ∇·(D∇μ)\nμ = c³ − c − aΔc", "c_t = div(D*grad(c^3 - c - a*Δc))"),
         ("u_t = -∇·J\nJ = -D∇u + (a, 0)u", "u_t = -div(-D*grad(u) + (a*u, 0))"),
+        ("du/dt = d/dx(u²) + a d²u/dx²", "u_t = dx(u^2) + a*u_xx"),
+        ("u_t = -L[u]; L = (1 + Δ)²", "u_t = -((1 + Δ)^2*u)"),
+        ("Δu + max(0,1 - u) = u_t", "u_t = Δu + max(0, 1 - u)"),
         ("x' = y; dy/dt = -x", "x_t = y; y_t = -x"),
     ],
 )
@@ -81,6 +84,10 @@ def test_a_parameter_keeps_its_meaning(name):
     assert rd.Model(equations=f"u_t = ∇²u + {name}*u - {name}", parameters={name: 2}) == parts
 
 
+def test_the_unknown_of_a_constraint_may_be_called_z():
+    assert model("u_t = z; 0 = Δz - z + u").algebraic == ("z",)
+
+
 def test_a_parameter_that_hides_a_function_is_pointed_out():
     with pytest.warns(rd.Notice, match="read as a product"):
         assert model("u_t = mean(1 - u)", mean=2) == model("u_t = mean*(1 - u)", mean=2)
@@ -104,6 +111,8 @@ def test_a_parameter_delta_is_never_taken_for_the_laplacian():
         ("u_t = u(x + 1) - u", "u(x", "another place"),
         ("u_t = ∇·(D(u)∇u)", "D(u)", "is a constant"),
         ("u_t = f(u) + f(v); v_t = 0; f = u*v", "f(v)", "not defined with these"),
+        ("u_t = f(u - 1); f = u^2", "f(u", "two readings"),
+        ("u_t = du/dx^2", "du/", "order 1 above, and 2 below"),
         ("u_t = f(u, u); f(s) = s", "f(u", r"defined as f\(s\)"),
         ("u_t = f; f(s) = s", "u_t", "Give it its arguments"),
         ("A_t = aA* - i|A|²A", "* -", r"conj\(A\)"),

@@ -20,6 +20,7 @@ _SIGNS |= {"div": "div", "divergence": "div", "dx": "x", "dy": "y", "dz": "z"}
 #: Each further function, with its number of arguments.
 FUNCTIONS = dict.fromkeys((*_SIGNS, "mean", "integral", "conj", "re", "im", "real", "imag"), 1)
 FUNCTIONS |= {"arg": 1, "norm": 1, "dot": 2, "convolve": 2, "delay": 2}
+_SEVERAL = {name for name, (count, _) in CALLS.items() if count != 1}
 _EXAMPLES = {"convolve": "convolve(exp(-distance^2), u)", "delay": "delay(u, tau)"}
 _EXAMPLES |= {"dot": "dot(grad(u), grad(v))", "div": "div(D*grad(u))"}
 #: The words that need no declaration.
@@ -67,6 +68,7 @@ class SideParser(Parser):
         super().__init__("", known, optional)
         self.text, self.tokens, self.fields = text, list(tokens), set(fields)
         self.spots: dict[Expr, int] = {}
+        self.factors: dict[str, Token] = {}  # the formulas that were read so in r(1 - u)
         self.formulas, self.functions, self.bars = formulas, functions, 0
 
     def ahead(self, count: int) -> Token:
@@ -151,9 +153,12 @@ class SideParser(Parser):
         return Expr("mul", (sign, tree))
 
     def bracketed(self, several: bool) -> list[Expr]:
-        for at in range(self.index + 2, self.closing(self.index) - 1):
-            before, comma, after = self.tokens[at - 1 : at + 2]
-            tight = comma.text == "," and not (comma.spaced or after.spaced)
+        own = self.inside(self.index)
+        commas = [at for at, token in enumerate(own[:-1]) if at and token.text == ","]
+        needed = len(commas) == 1 and self.ahead(-1).text.lower() in _SEVERAL  # max(0,1 - u)
+        for at in () if needed else commas:
+            before, comma, after = own[at - 1 : at + 2]
+            tight = not (comma.spaced or after.spaced)
             if tight and before.text == "0" and after.kind == "number" and after.text != "0":
                 raise self.fail("Write decimals with a point, or a space after a comma.", comma)
         bars, self.bars = self.bars, 0
@@ -185,9 +190,9 @@ class SideParser(Parser):
                 )
         return operator(sign)
 
-    def arguments(self) -> list[Token]:
-        """The tokens in the bracket after the next name, apart from those in inner brackets."""
-        at, last, tokens = self.index + 2, self.closing(self.index + 1), []
+    def inside(self, index: int) -> list[Token]:
+        """The tokens in the bracket at an index, apart from those in inner brackets."""
+        at, last, tokens = index + 1, self.closing(index), []
         while at < last:
             tokens.append(self.tokens[at])
             at = 1 + (self.closing(at) if self.tokens[at].text in BRACKETS else at)
@@ -195,7 +200,7 @@ class SideParser(Parser):
 
     def refuse_arguments(self, word: str) -> None:
         """u(t - tau), u(x + 1) and u(x, t) would be read as products."""
-        inner = [token.text for token in self.arguments()]
+        inner = [token.text for token in self.inside(self.index + 1)]
         free = [name for name in "xyzt" if name not in self.declared]
         earlier = ("t", "-") in itertools.pairwise(inner) and (inner[0] == "t" or "," in inner)
         if "t" in free and (earlier or (inner[:1], inner[-2:]) == (["-"], ["+", "t"])):
@@ -237,9 +242,13 @@ class SideParser(Parser):
             return Expr("call", (ex.name(word), *self.bracketed(several=True)))
         if opens and (word in self.fields or word in self.formulas):
             self.refuse_arguments(word)
+            if word in self.formulas and not self.ahead(1).spaced:
+                self.factors.setdefault(word, token)
         if opens and lower in FUNCTIONS:
             # A declared name stays a factor, unless no product can be meant.
-            several = FUNCTIONS[lower] == 2 and any(t.text == "," for t in self.arguments())
+            several = FUNCTIONS[lower] == 2 and any(
+                t.text == "," for t in self.inside(self.index + 1)
+            )
             if several or word not in self.known:
                 return self.further_function(lower)
         if word in self.known:

@@ -186,6 +186,8 @@ class Lowering:
 
     def called(self, name: str, value: Value, args: list[Expr]) -> Value:
         """f(u, v). Only a name that was defined with arguments can be given others."""
+        if isinstance(value, Operator) and name not in self.formals and len(args) == 1:
+            return value.apply(args[0])
         if (formals := self.formals.get(name)) is None:
             words = {arg.value for arg in args}
             used = value.names if isinstance(value, Expr) else words

@@ -182,19 +182,23 @@ class _Rewriter:
         return self.derivative(letters, operand, at)
 
     def ordinary(self) -> list[Token] | None:
-        """du/dt or d²u/dt², where dt is no name of the user's."""
+        """du/dt, d²u/dt² or d/dx, where dt or dx is no name of the user's."""
         start, at = self.index, self.pop()
-        powered = self.peek().kind == "raised" or self.peek().text == "^"
-        base = at.text[1:]
-        if not base and powered and self.peek(1 + (self.peek().text == "^")).kind == "name":
-            self.index += 1 + (self.peek().text == "^")
-            base = self.pop().text
-        below = self.peek(1).text
+        base, count = at.text[1:], "1"
+        if not base and (self.peek().kind == "raised" or self.peek().text == "^"):
+            self.index += self.peek().text == "^"
+            count = self.pop().text
+            base = self.pop().text if self.peek().kind == "name" else ""
+        below, opens = self.peek(1).text, self.peek(2).text in BRACKETS
         free = re.fullmatch("d[xyzt]", below) and below not in self.declared
-        if base and free and self.pop().text == "/" and self.peek(1).text not in BRACKETS:
-            return self.derivative(self.denominator("d"), [replace(at, text=base)], at)
-        self.index = start
-        return None
+        if not free or (base and opens) or self.pop().text != "/":
+            self.index = start
+            return None
+        if str(len(letters := self.denominator("d"))) != count:
+            raise self.fail(
+                at, f"This derivative is of order {count} above, and {len(letters)} below."
+            )
+        return self.derivative(letters, [replace(at, text=base)] if base else [], at)
 
     def piece(self) -> list[Token]:
         token = self.peek()

@@ -89,7 +89,8 @@ def typeset(tree: Expr, names: Mapping[str, Piece], stratonovich: bool = False) 
             case "vector":
                 return Piece(rf"\left({', '.join(texts)}\right)", vector=True)
             case "call":
-                return args[0]._replace(text=rf"{texts[0]}\left({', '.join(texts[1:])}\right)")
+                text = rf"{texts[0]}\left({', '.join(texts[1:])}\right)"
+                return Piece(text, vector=args[0].vector)
             case "add":
                 terms = [a.within(PRODUCT) if a.rank == SUM else a.text for a in args]
                 text = " + ".join(terms).replace("+ -", "- ")

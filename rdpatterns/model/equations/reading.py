@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import graphlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...errors import Error, located
 from ...formulas import expression as ex
 from ...formulas.expression import ZERO, Expr
-from ...formulas.parser import checked
 from ...formulas.pde.complex_parts import complex_fields, part_names, parts
-from ...formulas.pde.grammar import SideParser
-from ...formulas.pde.lowering import Lowering, Value
 from ...formulas.pde.operators import Algebra, bounded, order, pointwise, scaled
 from ...formulas.pde.symbols import IDENTITY, linearised
-from ..parameters import COORDINATES
+from .sides import in_order, read_sides
 from .statements import Outline, Statement
 
 
@@ -35,14 +31,6 @@ class Equations:
     divisors: tuple[tuple[Expr, str], ...]
 
 
-def _in_order(needs: Mapping[str, set[str]], what: str) -> list[str]:
-    try:
-        return list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        circle = " -> ".join(error.args[1])
-        raise Error(f"equations: {what} stand in a circle: {circle}. Solve for one.") from None
-
-
 def _isolated(tree: Expr, name: str, algebra: Algebra) -> tuple[Expr, Expr] | None:
     """a and b in tree = a·name + b, if it has that form with no operator acting on the name."""
     form = linearised(tree, (name,))
@@ -60,6 +48,8 @@ def _solved(statement: Statement, left: Expr, right: Expr, algebra: Algebra) -> 
     rate = f"{statement.name}_{'t' * statement.order}"
     if left is ex.name(rate) and rate not in right.names:
         return right, ex.ONE
+    if right is ex.name(rate) and rate not in left.names:
+        return left, ex.ONE
     if not (found := _isolated(right - left, rate, algebra)):
         raise statement.mistake(
             f"This cannot be solved for {rate}, which may only be multiplied and added. For a term "
@@ -96,55 +86,6 @@ def _matched(
                 "already. Each must give a field of its own."
             )
     return {name: constraints[owner[name]][1] for name in unknowns}
-
-
-def _lowered(
-    outline: Outline, given: tuple[str, ...], definitions: Mapping[str, Expr], algebra: Algebra
-) -> tuple[list[tuple[Expr, Expr]], list[tuple[Statement, Expr, Expr]]]:
-    """The sides of each line as typed, and of each that is no definition as scalars."""
-    statements = outline.statements
-    defined = [s.name for s in statements if s.kind == "definition"]
-    rates = [f"{name}_{'t' * count}" for name, count in outline.orders.items()]
-    known = [*outline.fields, *given, *defined]
-    optional, typed, spots = [*COORDINATES, "noise", *rates], [], []
-    formals = {s.name: s.formals for s in statements if s.formals}
-    formulas = {*defined, *given} - algebra.constants
-    for statement in statements:
-        if clash := [name for name in statement.formals if name in defined]:
-            raise statement.mistake(f"'{clash[0]}' is both an argument and defined. Rename one.")
-        local = [name for name in statement.formals if name not in (*known, *COORDINATES)]
-        names = ([*known, *local], optional, [*outline.fields, *local], formulas, formals)
-        with located(statement.where):
-            parsers = [
-                SideParser(statement.text, tokens, *names)
-                for tokens in (statement.left, statement.right)
-            ]
-            typed.append((parsers[0].whole(), parsers[1].whole()))
-            spots.append(parsers[0].spots | parsers[1].spots)
-    values: dict[str, Value] = dict(definitions)
-    lowering = Lowering(algebra, frozenset([*outline.fields, *rates]), values, formals)
-
-    def lower(index: int, side: int, scalar: bool = True) -> Value:
-        with located(statements[index].where):
-            text, tree = statements[index].text, typed[index][side]
-            value = lowering.lowered(checked(tree, text), text, spots[index], scalar)
-            return checked(value, text) if isinstance(value, Expr) else value
-
-    places = {s.name: i for i, s in enumerate(statements) if s.kind == "definition"}
-    needs = {name: places.keys() & typed[i][1].names for name, i in places.items()}
-    for name in _in_order(needs, "definitions"):
-        values[name] = lower(places[name], 1, scalar=False)
-    sides = [
-        (s, lowering.scalar(lower(i, 0)), lowering.scalar(lower(i, 1)))
-        for i, s in enumerate(statements)
-        if s.kind != "definition"
-    ]
-    for statement, left, right in sides:
-        free = (left.names | right.names) - {*known, *optional}
-        if lacking := [name for name in formals if not free.isdisjoint(formals[name])]:
-            call = f"{lacking[0]}({', '.join(formals[lacking[0]])})"
-            raise statement.mistake(f"{lacking[0]} was defined as {call}. Give it its arguments.")
-    return typed, sides
 
 
 def _check_distance(statement: Statement, tree: Expr) -> None:
@@ -201,7 +142,7 @@ def read_equations(
     """`given` are all parameters, of which some are `constants` and some have `definitions`."""
     clock = {"t"} - {*outline.fields, *given}
     algebra = Algebra(frozenset({*constants, *clock}), bool(clock))
-    typed, lines = _lowered(outline, given, definitions, algebra)
+    typed, lines = read_sides(outline, given, definitions, algebra)
     rates: dict[str, Expr] = {}
     divisors = []
     for statement, left, right in lines:
@@ -213,7 +154,7 @@ def read_equations(
             zero = statement.mistake(f"The coefficient of {rate} is zero. {fix}")
             divisors.append((coefficient, str(zero)))
     fields = outline.fields
-    for rate in _in_order({k: rates.keys() & v.names for k, v in rates.items()}, "rates"):
+    for rate in in_order({k: rates.keys() & v.names for k, v in rates.items()}, "rates"):
         others = {k: v for k, v in rates.items() if k != rate}
         with located("equations"):
             rates[rate] = bounded(algebra.substitute(rates[rate], others, fields))

@@ -119,11 +119,14 @@ def _undeclared(
             )
             if token.kind == "name" and not called and not taken:
                 words.setdefault(subscripts(token.text)[0], (statement, token))
+    # In Δz or Δe stands a field, whatever else that letter may mean.
+    pairs = (pair for s in statements for pair in itertools.pairwise([*s.left, *s.right]))
+    reserved = {*COORDINATES, *WORDS} - {b.text for a, b in pairs if a.text == "Δ"}
     found: list[str] = []
     for word in sorted(words, key=len):
         names = [*known, *found]
         product = readings_of(word, names) or readings_of(word.removeprefix("i"), names)
-        if word not in (*COORDINATES, *WORDS) and not product:
+        if word not in reserved and not product:
             found.append(word)
     return {word: place for word, place in words.items() if word in found}
 

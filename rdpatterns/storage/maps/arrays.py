@@ -7,8 +7,10 @@ has the axes (z, y, x), each rising, as results have. NetCDF is placed by its co
 from __future__ import annotations
 
 import csv
+import os
 import re
 import struct
+import tokenize
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,6 +26,11 @@ from ..results import open_stored
 from .rasters import read_picture, read_tiff
 
 MAX_CSV_BYTES = 500_000_000
+#: How the decoders fail on a damaged file.
+_DAMAGE = (
+    *(OSError, ValueError, TypeError, EOFError, LookupError, RuntimeError, ArithmeticError),
+    *(SyntaxError, struct.error, tokenize.TokenError, zlib.error),
+)
 _MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
 _SPACING = re.compile(r"(?<=\d)\s(?=\d{3}(?!\d))|(?<=[-+−])\s+")  # as in - 12 000
 _COMMENT = re.compile(r"\s*(sep=|#(?!N/A|[^\s,;]+[!?]))")  # but not a spreadsheet's #DIV/0!
@@ -152,8 +159,9 @@ def read_array(source: Any, name: str | None = None) -> Any:
     `range` gives the values that 0 and 1, or black and white, stand for.
     """
     options = file_table(source) if isinstance(source, Mapping) else {"file": source}
-    path = Path(str(options.get("file", "")).strip()).expanduser()
-    if not (path.is_file() or (path.is_dir() and path.suffix.lower() == ".zarr")):
+    # Unlike Path, os.path takes an unknown ~user and a name that is too long for no file.
+    path = Path(os.path.expanduser(str(options.get("file", "")).strip()))
+    if not (os.path.isfile(path) or (os.path.isdir(path) and path.suffix.lower() == ".zarr")):
         raise Error(f"There is no file '{path}'. Check the path.")
     suffix = path.suffix.lower()
     try:
@@ -165,16 +173,11 @@ def read_array(source: Any, name: str | None = None) -> Any:
             values = np.flipud(read_table(path)[1])
         else:
             values = np.flipud((read_tiff if suffix in (".tif", ".tiff") else read_picture)(path))
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        EOFError,
-        LookupError,
-        RuntimeError,
-        struct.error,
-        zlib.error,
-    ):
+    except MemoryError:
+        raise Error(
+            f"{path} is damaged, or too large for memory. Save it again, or smaller."
+        ) from None
+    except _DAMAGE:
         raise Error(
             f"{path} cannot be read as a {suffix} file of numbers. Save it again."
         ) from None
