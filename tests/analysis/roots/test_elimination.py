@@ -14,6 +14,7 @@ from rdpatterns.analysis.roots.chains import _coefficients, resultant, solution_
 from rdpatterns.analysis.roots.exact import exact_roots
 from rdpatterns.analysis.roots.groebner import Basis
 from rdpatterns.analysis.roots.isolation import real_roots
+from rdpatterns.analysis.steady import steady
 
 
 def holling_ring(count):
@@ -33,7 +34,7 @@ def test_every_rational_model_of_the_catalogue_needs_little_work():
     for model in map(rd.Model.named, rd.models()):
         if is_rational(model.kinetics, model.parameters):
             assert rd.equilibria(model, time_limit=0.2).complete
-            assert solution_chains(model.kinetics, frozenset(), True)
+            assert solution_chains(steady(model).kinetics(), frozenset(), True)
 
 
 def test_the_work_is_the_same_each_time():
