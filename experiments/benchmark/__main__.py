@@ -22,13 +22,14 @@ PARTS = [*portfolio.ROWS, *MEASURES]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(PARTS)}")
 parser.add_argument("--quick", action="store_true", help="the problems, each with its best peer")
+parser.add_argument("--alone", action="store_true", help="the problems, without any peer")
 parser.add_argument("--repeats", type=int, help="5, or 1 with --quick")
 parser.add_argument("--plot", type=Path, default=Path("experiments/output/portfolio.png"))
 parser.add_argument("--awake", action="store_true", help="keep idle cores from halting (Linux)")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part {unknown.pop()}")
-parts = arguments.parts or (portfolio.ROWS if arguments.quick else PARTS)
+parts = arguments.parts or (portfolio.ROWS if arguments.quick or arguments.alone else PARTS)
 repeats = arguments.repeats or (1 if arguments.quick else 5)
 
 os.environ["RDPATTERNS_CACHE"] = "off"
@@ -39,6 +40,9 @@ print(f"JAX device: {jax.devices()[0].device_kind}; {os.cpu_count()} cores")
 with host.awake() if arguments.awake else contextlib.nullcontext():
     before, results = host.ticks(), {}
     for row in (portfolio.ROWS[part] for part in parts if part in portfolio.ROWS):
+        if arguments.alone:
+            print(portfolio.alone(row, repeats), flush=True)
+            continue
         results[row.problem] = entries = portfolio.run(row, repeats, arguments.quick)
         times = ", ".join(f"{e.contestant.name} {e.seconds:.3g} s" for e in entries)
         print(f"{row.problem.name}: {times}", file=sys.stderr, flush=True)

@@ -21,7 +21,7 @@ import numpy as np
 import rdpatterns as rd
 
 from . import exponax_peer, implicit_peers
-from .problems import FD, Problem
+from .problems import FD, AnyProblem, Problem
 
 Solve = Callable[[int], np.ndarray]
 
@@ -40,9 +40,10 @@ class Contestant:
     order: float = 0
     least: int = 1
     work: float = 1  # the power of the effort that the time goes as
+    exact: Callable[[], np.ndarray] | None = None  # a reference for its own discretisation
 
 
-def _stepping(problem: Problem, detail: str = "") -> Callable[[int], str]:
+def _stepping(problem: AnyProblem, detail: str = "") -> Callable[[int], str]:
     return lambda steps: f"{detail}dt {problem.end / steps:.3g}"
 
 
@@ -59,19 +60,19 @@ def _stable_steps(problem: Problem, reach: float = 2) -> int:
     return 2 * math.ceil(1.01 * problem.end * rate / reach / 2)
 
 
-def _last(problem: Problem, **options: Any) -> np.ndarray:
+def _last(problem: AnyProblem, **options: Any) -> np.ndarray:
     try:
         return problem.run(**options)["u"].values[-1]
     except rd.SimulationError:
         return np.array(np.inf)
 
 
-def default(problem: Problem) -> Contestant:
+def default(problem: AnyProblem) -> Contestant:
     name = problem.run().attrs["stepper"]
     return Contestant("rdpatterns", lambda: lambda _: _last(problem), lambda _: name, 1)
 
 
-def ours(problem: Problem, stepper: str, fixed: bool = False) -> Contestant:
+def ours(problem: AnyProblem, stepper: str, fixed: bool = False) -> Contestant:
     """A stepper by name, with its tolerance or its step picked for the error."""
 
     def solve(effort: int) -> np.ndarray:

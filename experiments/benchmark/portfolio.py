@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from rdpatterns.display import Table
 from rdpatterns.plot.style import COLOURS, finish, new_figure
 
 from . import contestants as by
+from . import periodic, periodic_peers
 from . import problems as on
 from .contestants import Contestant
-from .problems import Problem
+from .problems import AnyProblem, Problem
 from .races import Entry, race
 
 
@@ -20,8 +22,8 @@ from .races import Entry, race
 class Row:
     """`peers` lists the likeliest winner of each kind first. The quick mode races `quick`."""
 
-    problem: Problem
-    peers: tuple[Callable[[Problem], Contestant], ...]
+    problem: AnyProblem
+    peers: tuple[Callable[..., Contestant], ...]
     steppers: tuple[str, ...]
     quick: int = 1
 
@@ -36,6 +38,17 @@ def _diffrax(*methods: str) -> tuple[Callable, ...]:
 
 def _padded(problem: Problem) -> Contestant:
     return by.diffrax(problem, "Euler", fluxes=False)
+
+
+def _fourth_order(problem: periodic.Periodic, orders: dict[int, int], method: str) -> Row:
+    """`orders` has exponax's orders, the best first, each with the steps from which to search.
+
+    py-pde is so slow that it runs only with its best `method`, on its faster back end.
+    """
+    best, *rest = (partial(periodic_peers.exponax, order=k, first=n) for k, n in orders.items())
+    py_pde = partial(periodic_peers.py_pde, method=method, backend="jax")
+    peers = best, py_pde, *rest, partial(best, kept=2 / 3)
+    return Row(problem, peers, ("adams", "etdrk4"))
 
 
 _EXPONAX, _CELLS = tuple(_variants(by.exponax, 4, 2)), ("rock4", "rkc")
@@ -63,6 +76,12 @@ ROWS = {
     "stiff": Row(
         on.STIFF, tuple(_variants(by.implicit, "gmres", "BDF", "sparse")), ("rosenbrock", "rock4")
     ),
+    "swift-hohenberg": _fourth_order(periodic.SWIFT_HOHENBERG, {4: 170, 3: 230, 2: 1000}, "Euler"),
+    "cahn-hilliard": _fourth_order(periodic.CAHN_HILLIARD, {3: 320, 4: 270, 2: 820}, "Euler"),
+    "kuramoto-sivashinsky": _fourth_order(
+        periodic.KURAMOTO_SIVASHINSKY, {4: 340, 3: 760}, "RungeKutta"
+    ),
+    "chaos": _fourth_order(periodic.CHAOS, {4: 1300}, "RungeKutta"),
 }
 
 
@@ -74,13 +93,20 @@ def run(row: Row, repeats: int, quick: bool) -> list[Entry]:
     return race(row.problem, field, repeats)
 
 
+def alone(row: Row, repeats: int) -> str:
+    """Our default, with no peers."""
+    (entry,), run = race(row.problem, [by.default(row.problem)], repeats), row.problem.run().attrs
+    steps = f"{run['stepper']}, {run['steps']} steps, {run['rejected_steps']} rejected"
+    return f"{row.problem.name}: {steps}, error {entry.error:.1e}, {entry.seconds:.3g} s"
+
+
 def _best_peer(entries: list[Entry]) -> Entry:
     """The fastest library. A C loop written for the one problem is a yardstick, and no peer."""
     peers = (e for e in entries if not e.contestant.name.startswith(("rdpatterns", "C ")))
     return min(peers, key=lambda entry: entry.seconds)
 
 
-def summary(results: dict[Problem, list[Entry]]) -> Table:
+def summary(results: dict[AnyProblem, list[Entry]]) -> Table:
     rows = []
     for problem, (own, *others) in results.items():
         peer, by_hand = _best_peer(others), others[-1].contestant.name.startswith("rdpatterns")
@@ -101,7 +127,7 @@ def summary(results: dict[Problem, list[Entry]]) -> Table:
     return Table([*header, "default / by hand"], rows)
 
 
-def others(results: dict[Problem, list[Entry]]) -> Table:
+def others(results: dict[AnyProblem, list[Entry]]) -> Table:
     rows = [
         [
             problem.name,
@@ -118,7 +144,7 @@ def others(results: dict[Problem, list[Entry]]) -> Table:
     return Table(["problem", "solver", "best setting", "error", "s", "× our default"], rows)
 
 
-def draw(results: dict[Problem, list[Entry]], path: Path) -> None:
+def draw(results: dict[AnyProblem, list[Entry]], path: Path) -> None:
     figure = new_figure(7.2, 0.3 * len(results) + 1.3)
     axes, pairs = figure.subplots(), [(e[0], _best_peer(e)) for e in results.values()]
     places, (own, peers) = (

@@ -12,6 +12,8 @@ import scipy.fft
 
 import rdpatterns as rd
 
+from . import periodic
+
 FD = "finite-difference"
 
 
@@ -71,6 +73,9 @@ class Problem:
     def diffusivities(self) -> np.ndarray:
         """With 1 for the one that `profile` gives."""
         return np.nan_to_num(self.model.diffusivities, nan=1)
+
+
+AnyProblem = Problem | periodic.Periodic
 
 
 def _allee(u: Any, v: Any) -> tuple[Any, Any]:
@@ -220,8 +225,10 @@ def _solution(problem: Problem, cells: int) -> np.ndarray:
     ].values[-1]
 
 
-def reference(problem: Problem, cells: int) -> np.ndarray:
+def reference(problem: AnyProblem, cells: int) -> np.ndarray:
     """u at the end: the PDE's at these cell centres, or that of the differences on this grid."""
+    if isinstance(problem, periodic.Periodic):
+        return periodic.reference(problem)
     if problem.method == FD:
         return _solution(problem, cells)
     field = _solution(problem, problem.reference_cells)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .contestants import Contestant, Solve
-from .problems import Problem, reference, relative_error
+from .problems import AnyProblem, reference, relative_error
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -68,13 +68,13 @@ def tune(contestant: Contestant, exact: np.ndarray, target: float, patience: flo
 
 
 def race(
-    problem: Problem, field: Sequence[Contestant], repeats: int, target: float = 1e-3
+    problem: AnyProblem, field: Sequence[Contestant], repeats: int, target: float = 1e-3
 ) -> list[Entry]:
     """Contestants of one name are variants, of which the fastest is kept."""
     entries: dict[str, Entry] = {}
     for contestant in field:
         rival = entries.get(contestant.name)
-        exact = reference(problem, problem.cells)
+        exact = contestant.exact() if contestant.exact else reference(problem, problem.cells)
         entry = tune(contestant, exact, target, rival.seconds if rival else 120)
         if entry and not (rival and rival.seconds < entry.seconds):
             entries[contestant.name] = entry
