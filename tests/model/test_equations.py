@@ -142,6 +142,10 @@ def test_a_mistake_shows_its_spot_and_its_fix(text, spot, message):
     assert line[len(mark) - 1 :].startswith(spot)
 
 
+def _sum(term, count):
+    return " + ".join(term.format(n + 1) for n in range(count))
+
+
 def _doubling(step, first="u", count=60):
     lines = [f"w{n + 1} = {step.replace('w', f'w{n}')}" for n in range(count)]
     return "\n".join([f"u_t = w{count}", f"w0 = {first}", *lines])
@@ -167,6 +171,10 @@ def _doubling(step, first="u", count=60):
             "limit",
         ),
         ("u_t = i*u" + "*u" * 60, "limit"),
+        ("u_t = v; 0 = Δv - u" + " v" * 3000, "limit"),
+        (f"u_t = {_sum('({}J)·J', 500)}; J = {_sum('∇(u + {})', 40)}", "limit"),
+        (f"u_t = convolve({_sum('(sin({}*distance) > 0)', 400)}, u)", "limit"),
+        ("u_t = 0; 0 = p^2 + q^2" + f"; 0 = {_sum('c{}^2', 20)}" * 21, "singular"),
         ("u_t = " + "(" * 8 + "i + u" + ")^16" * 8, "limit"),
         ("u_t = " + "(" * 8 + "1 + Δ" + ")^6" * 8 + " u", "limit"),
         (

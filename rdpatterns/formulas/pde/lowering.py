@@ -43,6 +43,8 @@ Value = Expr | Vector | Operator
 _VECTOR = "This is a vector, and a scalar belongs here. Write div(...), dot(a, b) or dx(...)."
 _BARE = "This operator acts on nothing. Write Δu, or (1 + Δ)²u."
 _HEAVIEST, _MOST_GRADIENTS = 400, 40
+#: The work on each of these grows as their square, or faster.
+_MOST_FACTORS, _MOST_PAIRS, _LARGEST_KERNEL = 100, 5000, 200
 
 
 class Lowering:
@@ -57,6 +59,7 @@ class Lowering:
     ) -> None:
         self.algebra, self.fields, self.values, self.formals = algebra, fields, values, formals
         self.calls: dict[str, tuple[Expr, ...]] = {}
+        self.pairs = 0  # of gradients, in all dot products so far
 
     def scalar(self, value: Value) -> Expr:
         if not isinstance(value, Expr):
@@ -76,6 +79,9 @@ class Lowering:
         return ex.add(*flows, *map(self.algebra.partial, vector.components, range(3)))
 
     def inner(self, first: Vector, second: Vector) -> Expr:
+        self.pairs += len(first.gradients) * len(second.gradients)
+        if self.pairs > _MOST_PAIRS:
+            raise Error(f"The dot products have more terms than the limit of {_MOST_PAIRS:,}.")
         terms = [
             scaled(a * b, self.algebra.dot(e, f))
             for a, e in first.gradients
@@ -125,6 +131,8 @@ class Lowering:
 
     def product(self, factors: list[Value]) -> Value:
         """An operator acts on the factor next to it, and ∇· on all up to the next vector."""
+        if len(factors) > _MOST_FACTORS:
+            raise Error(f"This has more factors than the limit of {_MOST_FACTORS}. Write powers.")
         done: list[Value] = []
         for factor in reversed(factors):
             if not (isinstance(factor, Operator) and done):
@@ -247,6 +255,8 @@ class Lowering:
                 return self.inner(*(self.vector(arg, "dot") for arg in args))
             case "convolve":
                 kernel = self.steady(self.scalar(args[0]), "A kernel", "distance and ")
+                if len(ex.walk((kernel,))) > _LARGEST_KERNEL:
+                    raise Error(f"This kernel has more parts than the limit of {_LARGEST_KERNEL}.")
                 if "distance" not in kernel.ops:
                     raise Error(
                         "The first argument of convolve is the kernel, a formula in distance, as "

@@ -69,10 +69,12 @@ def _matched(
         tree = constraints[index][1]
         names = sorted(tree.names & set(unknowns), key=unknowns.index)
         for name in sorted(names, key=lambda name: -order(tree, frozenset([name]))):
-            if name not in tried and (name not in owner or place(owner[name], tried | {name})):
+            if name in tried:
+                continue
+            tried.add(name)
+            if name not in owner or place(owner[name], tried):
                 owner[name] = index
                 return True
-            tried.add(name)
         return False
 
     for index, (statement, tree) in enumerate(constraints):

@@ -148,8 +148,8 @@ def _unknowns(statements: list[Statement], known: list[str]) -> tuple[str, ...]:
         statement, token = list(words.values())[-1]
         raise statement.mistake(
             f"Each constraint gives one field. There {'is' if len(constraints) == 1 else 'are'} "
-            f"{len(constraints)}, and {', '.join(words)} are all unknown. Declare the parameters "
-            "among them.",
+            f"{len(constraints)}, and {', '.join(words):.300} are all unknown. Declare the "
+            "parameters among them.",
             token,
         )
     return tuple(valid_name(word, "species") for word in words)
