@@ -9,6 +9,10 @@ import rdpatterns as rd
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 GALLERY = ("allee-holes", "allee-stripes", "allee-spots")
 GALLERY += ("gray-scott-spots", "fitzhugh-nagumo-labyrinth", "gierer-meinhardt-spots")
+EQUATIONS = ("swift-hohenberg-stripes", "cahn-hilliard-coarsening", "kuramoto-sivashinsky-chaos")
+EQUATIONS += ("ginzburg-landau-spirals", "keller-segel-spots", "barkley-spiral")
+EQUATIONS += ("klausmeier-stripes", "schnakenberg-growing")
+EQUATIONS += ("allee-delay-waves", "allee-nonlocal-spots")
 
 rd.load_run("allee-spots").simulate().rd.plot().savefig(FIGURES / "allee-spots.png", dpi=110)
 relation = rd.dispersion("allee", box=rd.Box((15, 10)))
@@ -30,3 +34,6 @@ for axes, preset in zip(gallery.subplots(2, 3).flat, GALLERY, strict=True):
     field.plot.imshow(ax=axes, cmap="viridis", center=False, cbar_kwargs={"shrink": 0.6})
     axes.set(title=preset, aspect="equal")
 gallery.savefig(FIGURES / "gallery.png", dpi=80)
+
+for preset in EQUATIONS:
+    rd.load_run(preset).simulate().rd.plot().savefig(FIGURES / f"{preset}.png", dpi=70)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -25,25 +27,57 @@ if TYPE_CHECKING:
 
 Limits = tuple[float, float]
 Species = str | Sequence[str] | None
+_CYCLIC = {name + way for name in ("twilight", "twilight_shifted", "hsv") for way in ("", "_r")}
 
 
 def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
-    """The named species of a run, or all of them, each with a time dimension."""
+    """The named species of a run, or all of them, each with a time dimension.
+
+    A complex field A gives A_modulus and A_phase, unless A_real or A_imag is named.
+    """
     if "time" not in run.dims:
         run = run.expand_dims("time") if "time" in run.coords else run.expand_dims(time=[np.nan])
     known = [str(name) for name, field in run.data_vars.items() if set(field.dims) & set(AXES)]
     known = [name for name in known if name in run.attrs.get("species", name).split()]
     if not known:
         raise Error("This dataset holds no field in space. Give the result of a simulation.")
-    names = [species] if isinstance(species, str) else list(species or known)
+    stems = [name.removesuffix("_real") for name in known if name.endswith("_real")]
+    stems = [stem for stem in stems if f"{stem}_imag" in known and "equations" in run.attrs]
+    whole = {f"{stem}_{part}": stem for stem in stems for part in ("real", "imag")}
+    everything = dict.fromkeys(whole.get(name, name) for name in known)
+    asked = [species] if isinstance(species, str) else list(species or everything)
+    if stems:
+        from .polar import polar_parts
+
+        run = run.assign(derived := polar_parts(run, stems))
+        known = [*known, *stems, *derived]
+    asked = [pick_species(name, known) for name in asked]
+    names = [n for a in asked for n in ((f"{a}_modulus", f"{a}_phase") if a in stems else (a,))]
     for name in names:
-        if extra := set(run[pick_species(name, known)].dims) - {"time", *AXES}:
+        if extra := set(run[name].dims) - {"time", *AXES}:
             raise Error(f"Pick one {(dim := extra.pop())} first, as in run.isel({dim}=0).")
     return [run[name].transpose("time", *AXES[::-1], missing_dims="ignore") for name in names]
 
 
+def _is_phase(field: xr.DataArray) -> bool:
+    return field.attrs.get("units") == "radian"
+
+
+def _colours(field: xr.DataArray, cmap: str) -> Colormap:
+    """A phase gets a cyclic map, which has no seam at ±π."""
+    chosen = colour_map(cmap)
+    return colour_map("twilight") if _is_phase(field) and cmap not in _CYCLIC else chosen
+
+
+def _mark_phase(axis: Axis, field: xr.DataArray) -> None:
+    if _is_phase(field):
+        axis.set_ticks([-math.pi, 0, math.pi], [r"$-\pi$", "0", r"$\pi$"])
+
+
 def value_range(field: xr.DataArray) -> Limits:
     """The range over all frames, read one at a time. A uniform field gets a small one."""
+    if _is_phase(field):
+        return -math.pi, math.pi
     frames = (np.asarray(frame) for frame in field)
     ends = np.array([(np.nanmin(frame), np.nanmax(frame)) for frame in frames], float)
     low, high = ends.min(), ends.max()
@@ -99,7 +133,8 @@ def draw_image(axes: Axes, plane: xr.DataArray, limits: Limits, cmap: str) -> Ax
         origin="lower",
         extent=extent,
         aspect="equal" if 0.1 <= ratio <= 10 else "auto",
-        cmap=colour_map(cmap),
+        cmap=_colours(plane, cmap),
+        interpolation_stage="rgba" if _is_phase(plane) else None,  # π and -π do not average to 0
         vmin=limits[0],
         vmax=limits[1],
     )
@@ -151,6 +186,7 @@ def scene(
             updates.append((axes.plot(across, field[0], color=COLOURS[i % 7])[0], field))
             axes.set(ylabel=label(field), ylim=(low - margin, high + margin))
             axes.set_xlim(_reach(across, factors))
+            _mark_phase(axes.yaxis, field)
         panels[-1].set_xlabel(_axis_label(first, first.dims[1]))
     else:
         sides = [np.ptp(_extent(first[dim])) for dim in first.dims[-2:]]
@@ -174,7 +210,10 @@ def scene(
                     # Without y, it would be placed anew while a movie hides it, and get lost.
                     caption = axes.set_title(" ", fontsize="medium", y=1)
                     captions.append((caption, symbol(axis), float(plane[axis])))
-            figure.colorbar(updates[-1][0], ax=row, label=label(field), aspect=max(6, 22 * ratio))
+            bar = figure.colorbar(
+                updates[-1][0], ax=row, label=label(field), aspect=max(6, 22 * ratio)
+            )
+            _mark_phase(bar.ax.yaxis, field)
     title = figure.suptitle(" ")
 
     def show(index: int) -> None:
@@ -211,12 +250,12 @@ def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed:
     for i, field in enumerate(fields):
         axes, across = figure.add_subplot(rows, columns, i + 1), field[field.dims[1]]
         low, high = value_range(field)
-        style: dict[str, Any] = {"cmap": colour_map(cmap), "vmin": low, "vmax": high}
+        style: dict[str, Any] = {"cmap": _colours(field, cmap), "vmin": low, "vmax": high}
         grid: Any = (across, field.time) if growth_of(field) is None else _corners(field)
         mesh = axes.pcolormesh(*grid, field, shading="auto", rasterized=True, **style)
         axes.set(xlabel=_axis_label(field, across.name), ylabel="$t$")
         axes.set_ylim(*field.time.values[[0, -1]])
-        figure.colorbar(mesh, ax=axes, label=label(field))
+        _mark_phase(figure.colorbar(mesh, ax=axes, label=label(field)).ax.yaxis, field)
     figure.suptitle(heading(run))
     return figure
 
@@ -233,10 +272,11 @@ def plot_run(
     """Draw a run, and save the figure if there is a `path`.
 
     Args:
-        species: One name or several. By default all.
+        species: One name or several. By default all. A complex field A shows as A_modulus and
+            A_phase; A_real and A_imag can be named too.
         time: Show the frame nearest to it. By default the last one, or all of them in 1D.
         slices: In 3D, where to cut, as in {"z": 2.5}. By default through the middle of each axis.
-        cmap: A matplotlib colour map.
+        cmap: A matplotlib colour map. A phase takes it only if it is cyclic.
     """
     fields = chosen_fields(run, species)
     times = fields[0].time.values

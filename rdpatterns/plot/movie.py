@@ -92,10 +92,10 @@ def animate(
     """Write an MP4 or GIF movie of a run, and return its path.
 
     Args:
-        species: One name or several. By default all.
+        species: One name or several. By default all. A complex field shows as modulus and phase.
         fps: Frames per second. By default the movie lasts about eight seconds.
         slices: In 3D, where to cut, as in {"z": 2.5}.
-        cmap: A matplotlib colour map.
+        cmap: A matplotlib colour map. A phase takes it only if it is cyclic.
     """
     target, fields = check_output(path, MOVIE_SUFFIXES), chosen_fields(run, species)
     count = fields[0].sizes["time"]

@@ -19,6 +19,14 @@ from ..storage.paths import IMAGE_SUFFIXES, PathLike, check_output, replacing
 #: Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442")
 BLUE, ORANGE, GREEN, RED, PURPLE = COLOURS[:5]
+#: The endings that name a rate, or a part of a complex field.
+_PARTS = {
+    "t": r"\partial_t {}",
+    "real": r"\mathrm{{Re}}\,{}",
+    "imag": r"\mathrm{{Im}}\,{}",
+    "modulus": "|{}|",
+    "phase": r"\arg\,{}",
+}
 
 
 class _Figure(Figure):
@@ -56,6 +64,9 @@ def plain(text: object) -> str:
 def symbol(name: object) -> str:
     """A name as an axis label: italic, with Greek letters and subscripts where it has them."""
     text = str(name)
+    field, _, part = text.rpartition("_")
+    if part in _PARTS and (inner := symbol(field)).startswith("$"):
+        return f"${_PARTS[part].format(inner[1:-1])}$"
     stem = text.rstrip("0123456789")
     if stem in GREEK_LETTERS:
         head = GREEK_LETTERS[stem]

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -9,8 +12,9 @@ def test_every_entry_is_documented(name):
     model = rd.Model.named(name)
     assert model.name == name and model.info.description and "(" in model.info.citation
     assert set(model.info.meanings) == {*model.species, *model.parameters}
-    assert set(model.info.valid) == set(model.parameters) and not model.out_of_range()
-    assert model.latex().count("&=") == len(model.species)
+    bounded = set() if name == "ginzburg-landau" else set(model.parameters)
+    assert set(model.info.valid) == bounded and not model.out_of_range()
+    assert model.latex().count("&=") == len(model.typed or model.species)
     assert model.info.rescaled_from or any(rd.load_run(p).model.name == name for p in rd.presets())
 
 
@@ -57,3 +61,23 @@ def test_a_file_changes_an_entry_as_with_parameters_does(here, name):
     (here / "m.toml").write_text(f'model = "{name}"\n[parameters]\n{key} = 0.125', "utf-8")
     model, expected = rd.Model.from_file("m.toml"), entry.with_parameters(**{key: 0.125})
     assert (model.to_toml(), model.info) == (expected.to_toml(), entry.info)
+
+
+@pytest.mark.parametrize("name", ["allee-delay", "allee-nonlocal"])
+def test_the_delay_and_the_kernel_unsettle_a_state_that_allee_keeps(name):
+    model = rd.Model.named(name)
+    plain = rd.Model.named("allee", s=model.parameters["s"])
+    state, k2 = [e for e in rd.equilibria(plain) if e.stable][-1], np.linspace(0, 9, 10)
+    assert rd.dispersion(plain, state).growth_rate(k2).max() < 0
+    assert rd.dispersion(model, state).growth_rate(k2).max() > 0
+
+
+def test_the_templates_equations_are_its_model(here):
+    text = Path(rd.__file__).with_name("studies").joinpath("template.toml").read_text("utf-8")
+    equations = re.search(r'# equations = """\n(.*?)# """', text, re.DOTALL)[1].replace("# ", "")
+    (here / "m.toml").write_text(text, "utf-8")
+    parts = rd.Model.from_file("m.toml")
+    typed = rd.Model(equations=equations, parameters=parts.parameters)
+    states = np.random.default_rng(0).uniform(size=(5, 2))
+    np.testing.assert_allclose(*(m.kinetics.rates(states, m.parameters) for m in (parts, typed)))
+    np.testing.assert_array_equal(parts.diffusivities, typed.diffusivities)
