@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..formulas.derivative import gradients
-from ..formulas.expression import Expr, evaluate
 from ..formulas.parser import interval
 from ..formulas.tape import taped
 from ..model.model import Model
@@ -71,15 +70,6 @@ def _pole(values: np.ndarray, states: np.ndarray) -> tuple[int, int] | None:
     return (count, int(factors.argmax())) if factors.max() > 10 else None
 
 
-def _function(
-    trees: Sequence[Expr], variables: Sequence[str], fixed: dict[str, float]
-) -> Callable[[Sequence[float]], list[float]]:
-    # A tape's steps take two arguments, and a kernel's integral may have more.
-    if not any("opaque" in tree.ops for tree in trees):
-        return taped(trees, variables, fixed)
-    return lambda x: [*map(float, evaluate(trees, fixed | dict(zip(variables, x, strict=True))))]
-
-
 class Continuation:
     """The equilibria of a model over a range of one parameter.
 
@@ -112,8 +102,8 @@ class Continuation:
         partials = gradients(self.kinetics.reactions, [*model.species, self.parameter])
         self._fixed = {k: v for k, v in self.model.parameters.items() if k != self.parameter}
         variables = [*model.species, self.parameter]
-        self._tape = _function((*self.kinetics.reactions, *partials), variables, self._fixed)
-        self._sizes = _function(self.kinetics.jacobian_magnitudes, variables, self._fixed)
+        self._tape = taped((*self.kinetics.reactions, *partials), variables, self._fixed)
+        self._sizes = taped(self.kinetics.jacobian_magnitudes, variables, self._fixed)
         self.notes: list[str] = []
         self.exhaustive = False
         self._diffusion = taped(self.model.transport.matrix(), variables, self._fixed)

@@ -7,8 +7,10 @@ import operator
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 
 from ..formulas.expression import ZERO
+from ..formulas.pde.symbols import linearised
 from ..space.transform import Array, along
 from ..space.waves import Waves
 from .general import constraints
@@ -16,7 +18,7 @@ from .general.matrices import ModeMatrices
 from .general.series import Spectral
 from .plain import PlainSystem
 from .scheme import SPECTRAL, Scheme
-from .system import ALL_TIMES, Fields, Numbers, State, System, Window, total
+from .system import ALL_TIMES, Fields, Numbers, State, System, Window, materialized, total
 
 
 class ModalSystem(System):
@@ -145,6 +147,28 @@ class ModalSystem(System):
             return self.basis.forward(self.xp.stack(reactions))
         rows = zip(reactions, self.local.reactions, strict=True)
         return self._rest(fields, t, state, [None if tree is ZERO else f for f, tree in rows])
+
+    def typical_derivatives(
+        self, fields: Fields, t: Array, index: np.ndarray
+    ) -> dict[tuple[int, int], Array]:
+        """What the even derivatives in N add to its Jacobian in each mode, averaged over some cells."""
+        entries: dict[tuple[int, int], Array] = {}
+        pick, species = self.picker(index), self.kinetics.species
+        for i, tree in enumerate(self.split.rest if self.split else ()):
+            for (action, j), slope in linearised(tree, species).items():
+                flat, known = self.scheme.flattened(slope), species[j] not in self.scheme.algebraic
+                if (
+                    action.order
+                    and action.differential
+                    and action.even
+                    and known
+                    and flat is not ZERO
+                ):
+                    (values,) = self.pointwise([flat], tuple(map(pick, fields)), t, pick)
+                    mean = materialized(jnp.where(jnp.isfinite(values), values, 0).mean())
+                    factor = self.waves.factor(action.laplacians, action.powers)
+                    entries[i, j] = entries.get((i, j), 0) + mean * factor
+        return entries
 
     def transport(self, fields: Fields, t: Array) -> Fields:
         """All but the reactions, for fields in natural order that meet the constraints."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..formulas import expression as ex
 from ..formulas.expression import ONE, ZERO, Expr
-from ..formulas.pde.operators import DERIVATIVES, Algebra, order, pointwise, summed
+from ..formulas.pde.operators import DERIVATIVES, OPERATORS, Algebra, order, pointwise, summed
 from ..formulas.pde.symbols import IDENTITY, Action
 from ..model.kinetics import Kinetics
 from ..model.transport import Transport
@@ -39,6 +39,15 @@ class Split:
         """Whether the linear part is more than one steady real rate for each mode and species."""
         items = self.linear.items()
         return any(i != j or not a.even or "t" in tree.names for (a, i, j), tree in items)
+
+    @property
+    def predictable(self) -> bool:
+        """Whether the rest is Laplacians of pointwise formulas, as Δ(u³) is.
+
+        Its Jacobian is then that of the formulas, times a power of k².
+        """
+        found = (node for node in ex.walk(self.rest) if node.op in OPERATORS)
+        return all(node.op == "flow" and node.args[0] is ONE for node in found)
 
 
 def as_derivative(core: Expr) -> tuple[Action, str] | None:

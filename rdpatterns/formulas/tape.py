@@ -30,6 +30,15 @@ def _other(node: Expr, *args: float) -> float:
         return float(apply(node, args[: len(node.args)], {}))
 
 
+def _gathered(node: Expr) -> list[Callable[[Any, Any], Any]]:
+    """The steps of a function of many arguments. A step takes two, so they are collected first."""
+    return [
+        lambda a, b: (a, b),
+        *[lambda some, b: (*some, b)] * (len(node.args) - 3),
+        lambda some, b: _other(node, *some, b),
+    ]
+
+
 def taped(
     expressions: Sequence[Expr], variables: Sequence[str], values: Mapping[str, float]
 ) -> Callable[[Sequence[float]], list[float]]:
@@ -44,8 +53,9 @@ def taped(
         first, *others = (place[arg] for arg in node.args)
         function = _BINARY.get(node.op) or functools.partial(_other, node)
         function = (lambda a, _: -a) if node.op == "neg" else function
-        for second in others or [first]:
-            steps.append((function, first, second))
+        many = node.op == "opaque" and len(others) > 1
+        for i, second in enumerate(others or [first]):
+            steps.append((_gathered(node)[i] if many else function, first, second))
             first = len(variables) + len(constants) + len(steps) - 1
         place[node] = first
     outputs = [place[expression] for expression in expressions]

@@ -63,7 +63,9 @@ class _Progress:
         stop, species = problem.settings.stop or {}, problem.model.species
         self.watch = Watch(stop, species, self.fields(), scale, earliest)
         self.judged: list[list[np.ndarray]] = [problem.fields]  # the frames to judge the grid by
-        self.extremes = dict.fromkeys(problem.plan.scheme.positive, (0.0, 0.0))
+        scheme = problem.plan.scheme
+        watched = problem.model.nonnegative if scheme.stiff else scheme.positive
+        self.extremes = dict.fromkeys(watched, (0.0, 0.0))
         self.last_regular: Checkpoint | None = None
 
     def fields(self) -> list[np.ndarray]:

@@ -30,6 +30,7 @@ from .truncation import first_truncation
 
 #: Below this reach a stencil's few stages cost less than a transform, on so many cells or more.
 _CHEAP_REACH, _MANY_CELLS = 30, 4096
+_FAST_DRIFT = 30  # cells crossed in the time of the fastest kinetics
 _ELSEWHERE = "<elsewhere>"
 _STIFF = 5e3  # the `Probe.stiffness` from which implicit steps cost less than a transform's
 #: The reach from which implicit steps cost less than stabilised ones, by whether waves oscillate.
@@ -145,7 +146,7 @@ def _foreseen_plateau(program: Program, settings: Settings, probe: Probe) -> Not
 def _against_transforms(program: Program, settings: Settings, probe: Probe) -> Note | None:
     """Why the problem must be stepped on its cells, if it must."""
     scheme, needs = program.scheme, needs_of(probe, program)
-    if obstacle := scheme.obstacle or scheme.stencil_reason * (settings.method != SPECTRAL):
+    if obstacle := scheme.obstacle or scheme.stencil_reason * (scheme.method != SPECTRAL):
         return Note(f"of {obstacle}")
     tried = suited(program, needs._replace(tight=settings.method == SPECTRAL))
     free = program.adaptive or settings.method != SPECTRAL
@@ -160,8 +161,25 @@ def _against_transforms(program: Program, settings: Settings, probe: Probe) -> N
     return None
 
 
+def _drift_is_stiff(program: Program, probe: Probe) -> bool:
+    """Whether a uniform drift would hold explicit steps far below what the kinetics allow.
+
+    Where a species is absent from some cells, upwind differences are still the better choice.
+    """
+    scheme, system = program.scheme, probe.system
+    velocities = [row for row in scheme.transport.advection if row]
+    if not (velocities and program.adaptive and probe.rate) or scheme.obstacle:
+        return False
+    speeds = np.array([abs(system.constants(row, probe.t)) for row in velocities])
+    crossing = speeds @ [float(faces.fastest) ** 0.5 / 2 for faces in system.geometry.faces]
+    sharp = any(map(probe.has_empty_cells, range(len(probe.fields))))
+    return crossing.max() > _FAST_DRIFT * probe.rate and not sharp
+
+
 def _automatic(program: Program, settings: Settings, probe: Probe) -> tuple[Program, list[Note]]:
     """The program, and the reasons if it is not the usual one."""
+    if settings.method == "auto" and _drift_is_stiff(program, probe):
+        program = replace(program, scheme=replace(program.scheme, method=SPECTRAL))
     reason = _against_transforms(program, settings, probe)
     needs = needs_of(probe, program, bool(reason))
     if needs.on_cells and _foreseen_plateau(suited(program, needs), settings, probe):
@@ -223,7 +241,9 @@ def _kept_positive(
             continue
         reaction = scheme.kinetics.guarded[i]
         if general:
-            if general.orders[i] > 2 or name in dict(general.velocities):
+            cores = (core for _, core in scheme.algebra.summands(general.terms[i]))
+            limited = all(core.op == "flow" and name in core.args[0].names for core in cores)
+            if (general.orders[i] > 2 and not limited) or name in dict(general.velocities):
                 continue  # nothing need keep such a species non-negative
             reaction = general.local[i] + _where_empty(scheme, general.terms[i], name)
         (rate,) = evaluate([reaction], {**values, _ELSEWHERE: values[name], name: 0.0})

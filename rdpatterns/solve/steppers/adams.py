@@ -7,7 +7,8 @@ With θ = (s - t)/h, the exact step is y(t + h) = e^z y + h ∫ e^{z(1-θ)} N d�
 2. Evaluate N(p). Its distance r from that polynomial adds one term, β r, to the integral.
 3. Correct by one Newton step, (I - β J) δ = β r, with J one Jacobian for the whole box. That is a
    small system per mode, and makes the method implicit in the mean kinetics. The order does not
-   depend on J, and the stable step grows by a factor of 2 to 3.
+   depend on J, and the stable step grows by a factor of 2 to 3. Where N has derivatives, as
+   Δ(u³) has, J differs from mode to mode.
 4. Keep y = p + δ, and N(p) + J δ for N(y).
 
 β r is the error of the predictor. How much of it remains depends on how far the cells' own
@@ -20,7 +21,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,6 +38,7 @@ DEPTH = 4  # past values of N
 _MOST_COUPLED = 4  # beyond this many species the Newton step costs more than it gains
 _SAMPLES = 256  # cells at which J is averaged
 _LEAST_SHARE = 0.01  # of β r that remains after the correction, where J is exact
+_LAPLACIAN_SHARE = 0.1  # more, where J stands for a Laplacian of a formula too
 
 
 class Memory(NamedTuple):
@@ -100,7 +102,7 @@ def _departure(system: ModalSystem, fields: Fields, t: Array, jacobian: Array) -
     return _rate([[entry - jacobian[i, j] for j, entry in enumerate(row)] for i, row in rows])
 
 
-def _newton_step(beta: Array, jacobian: Array, right: Array) -> list[Array]:
+def _newton_step(beta: Array, jacobian: Any, right: Array) -> list[Array]:
     """Solve (I - β J) δ = right in every mode, by Cramer's rule."""
     species = range(len(right))
     matrix = [[float(i == j) - beta[i] * jacobian[i, j] for j in species] for i in species]
@@ -149,6 +151,7 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     beta = materialized(length * (b0 - a * z) / (1 + z * (a * z - b)))
     error = correction(nodes)
     jacobian = materialized(_typical_jacobian(system, fields, t + h))
+    by_mode = system.typical_derivatives(fields, t + h, spread_evenly(fields[0].size, _SAMPLES))
     # A steep reaction shows in the Jacobian only while some cell is on its slope, so that is
     # remembered for a while.
     gap = lax.cond(
@@ -159,7 +162,15 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
 
     def settle(accepted: Array, gauge: Gauge) -> tuple[State, Memory]:
         state, latest = predicted + error, nonlinear
-        if len(y) <= _MOST_COUPLED:
+        if len(y) <= _MOST_COUPLED and by_mode:
+            species = range(len(y))
+            full = {
+                (i, j): jacobian[i, j] + by_mode.get((i, j), 0) for i in species for j in species
+            }
+            delta = _newton_step(beta, full, error)
+            state = predicted + jnp.stack(delta)
+            latest += jnp.stack([total(full[i, j] * delta[j] for j in species) for i in species])
+        elif len(y) <= _MOST_COUPLED:
             delta = _newton_step(beta, jacobian, error)
             state, latest = (
                 base + total(system.by_species(matrix[:, j]) * d for j, d in enumerate(delta))
@@ -194,7 +205,8 @@ def _attempt(system: ModalSystem, y: State, memory: Memory, t: Array, h: Array, 
     share = _LEAST_SHARE + 2 * uneven * (h * gap + uneven)
     # No Jacobian tells of a jump in the reactions, and with many species J is not used.
     share += system.kinetics.jumps + (len(y) > _MOST_COUPLED) * h * rate
-    share += bool(system.split and set(system.split.rest) != {ZERO})  # J knows no general terms
+    if system.split and set(system.split.rest) != {ZERO}:
+        share += _LAPLACIAN_SHARE if system.split.predictable and len(y) <= _MOST_COUPLED else 1
     return Trial(predicted, error, nodes + 1, 1, settle, jnp.minimum(share, 4))
 
 

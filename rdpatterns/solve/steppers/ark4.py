@@ -11,6 +11,7 @@ from ...discretize.system import State, materialized, total
 from ...space.transform import Array
 from .base import Stepper, Trial, select
 
+_SHARE = 4.0  # the embedded method is so good that its distance understates the error
 GAMMA = 1 / 4
 TIMES = (0, 1 / 2, 83 / 250, 31 / 50, 17 / 20, 1)
 WEIGHTS = (82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211, GAMMA)
@@ -67,7 +68,7 @@ def _attempt(system: ModalSystem, y: State, memory: object, t: Array, h: Array, 
     new = materialized(stage + combined(last, mild))
     gaps = tuple(w - e for w, e in zip(WEIGHTS, EMBEDDED, strict=True))
     error = materialized(combined(gaps, stiff) + combined(gaps, mild))
-    return Trial(new, error, 4, 6, lambda accepted, _: (select(accepted, new, y), memory))
+    return Trial(new, error, 4, 6, lambda accepted, _: (select(accepted, new, y), memory), _SHARE)
 
 
 ARK4 = Stepper(ModalSystem, 4, _attempt, spectral=True, coupled=True)
