@@ -10,6 +10,7 @@ its traceback. Batches run in child processes, since a C library may end or hang
 from __future__ import annotations
 
 import argparse
+import contextlib
 import copy
 import io
 import logging
@@ -38,6 +39,8 @@ from rdpatterns.formulas.parser import parse
 from rdpatterns.formulas.text import to_text
 from rdpatterns.model.files import CATALOGUE
 from rdpatterns.storage.maps.arrays import read_array
+from rdpatterns.storage.record import CHANGING, Record
+from rdpatterns.storage.writer import OnDisk
 from rdpatterns.studies.runfile import PRESETS
 
 SECONDS, BYTES = 5, 4 * 2**30
@@ -76,6 +79,7 @@ calculus = "ito"\ndimensions = 2\nvolume = 2\nnonnegative = ["u"]
 [box]\nsize = [2]\ncells = [8]\norigin = [1]\ngrowth = "exp(t)"\nradial = 2
 boundary = {{ left = {{ dirichlet = 1 }} }}\n[initial]\nu = 1\n[run]\nend = 1
 '''
+STATE = {"version": np.array(2), "t": np.array(0.0), "u": np.arange(999.0), "method": np.array("a")}
 PLACE = st.integers(0, 2**16 - 1)
 EDITS = st.lists(st.tuples(st.integers(0, 5), PLACE, PLACE), min_size=1, max_size=4)
 
@@ -83,8 +87,9 @@ EDITS = st.lists(st.tuples(st.integers(0, 5), PLACE, PLACE), min_size=1, max_siz
 def spliced(data, edits, pieces, other):
     """Text or bytes with parts put in, overwritten, cut, repeated, or taken from another input."""
     for kind, place, pick in edits:
-        # Half of the edits go to the front, where a binary file has its header.
+        # Half of the edits go to the front, where a binary file has its header. A zip has two.
         at = place * 40503 % (min(len(data), 600 if pick % 2 else len(data)) + 1)
+        at = len(data) - at if data[:2] == b"PK" and place % 2 else at
         piece, span = pieces[pick // 2 % len(pieces)], 1 + pick % 9
         new, gone = [
             (piece, 0),
@@ -132,7 +137,8 @@ def mutated(suffix, data, edits, other):
 
 def formula(path):
     tree = parse(path.read_text(), ["u", *VALUES])
-    return evaluate([tree], {"u": 0.3, **VALUES}), to_text(tree)
+    again = parse(to_text(tree), ["u", *VALUES])
+    np.testing.assert_equal(*evaluate([tree, again], {"u": 0.3, **VALUES}))
 
 
 def equations(path):
@@ -151,12 +157,42 @@ def result(path):
     return rd.load_run(path)
 
 
+def stored(path, resume=False):
+    """A result on disk, of one frame."""
+    record = Record(dict.fromkeys(("run_file", *CHANGING), ""))
+    record.add("time", ("time",), np.zeros(0))
+    return contextlib.closing(OnDisk(path, record, resume))
+
+
+def checkpoint_seed(folder):
+    with stored(folder / "finished.nc") as writer:
+        writer.add([np.array(0.0)], dict.fromkeys(CHANGING, ""), dict)
+        writer.finish(dict.fromkeys(CHANGING, ""), lambda: STATE)
+    content = (folder / "finished.nc").read_bytes()
+    return content[content.index(b"PK\3\4") :]
+
+
+def checkpoint(path):
+    """Beside its result, and then behind its frames. It must come back whole, or not at all."""
+    whole, content = path.with_name("finished.nc").read_bytes(), path.read_bytes()
+    frames, copied = whole[: whole.index(b"PK\3\4")], path.with_name("resumed.nc")
+    for beside, tail in ((content, b""), (b"", content)):
+        copied.write_bytes(frames + tail)
+        path.with_name("resumed.nc.checkpoint").write_bytes(beside)
+        with stored(copied, resume=True) as writer:
+            saved = writer.last_checkpoint()
+        if saved is not None:
+            np.testing.assert_equal(saved, STATE)
+    if saved is None:
+        raise rd.Error("The run would start again.")
+
+
 def written(write):
     write(buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-def targets():
+def targets(folder):
     """By name: the suffix, the reader and the good inputs."""
 
     def files(folder, pattern="*.toml"):
@@ -192,6 +228,7 @@ def targets():
         "tiff": (".tif", read_array, rasters),
         "map": (".nc", read_array, maps),
         "result": (".nc", result, results),
+        "checkpoint": (".npz", checkpoint, [checkpoint_seed(folder)]),
     }
 
 
@@ -252,7 +289,7 @@ def main():
     warnings.simplefilter("ignore")
     logging.disable()
     context, seed = multiprocessing.get_context("fork"), options.seed * 10**6
-    for name, (suffix, read, seeds) in targets().items():
+    for name, (suffix, read, seeds) in targets(options.folder).items():
         if options.only and name not in options.only.split(","):
             continue
         path, counts = options.folder / f"{name}{suffix}", context.RawArray("q", 3)

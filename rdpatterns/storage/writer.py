@@ -67,9 +67,17 @@ class InMemory:
 
 
 def _unpacked(content: bytes | None) -> Checkpoint | None:
+    """None unless it is whole. NumPy alone may return fewer arrays, or shorter ones."""
+    if not content:
+        return None
     try:
-        return dict(np.load(io.BytesIO(content or b""), allow_pickle=False))
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            end = content.rindex(b"PK\5\6")  # the last record, which counts the arrays
+            count = int.from_bytes(content[end + 10 : end + 12], "little")
+            if len(archive.namelist()) != count or archive.testzip() is not None:
+                return None
+        return dict(np.load(io.BytesIO(content), allow_pickle=False))
+    except Exception:  # each decompressor has errors of its own
         return None
 
 

@@ -1,11 +1,14 @@
 """Files on which a reader once crashed or hung. experiments/fuzz.py made those in damaged/."""
 
+import io
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import rdpatterns as rd
+from rdpatterns.storage import writer
 from rdpatterns.storage.maps import arrays
 
 DAMAGED = Path(__file__).with_name("damaged")
@@ -56,3 +59,26 @@ def test_a_model_with_a_ragged_array_can_be_printed():
 def test_a_result_whose_record_was_changed(attrs, message):
     with pytest.raises(rd.Error, match=message):
         rd.rerun(xr.Dataset(attrs=attrs))
+
+
+def _entry(content, name):
+    """Where the zip's directory lists an array."""
+    return content.rindex(name + b".npy") - 46
+
+
+@pytest.mark.parametrize(
+    ("place", "new"),
+    [
+        (lambda content: _entry(content, b"u") + 10, b"\x63"),
+        (lambda content: _entry(content, b"u") + 8, b"\x01"),
+        (lambda content: _entry(content, b"u") + 32, b"\xff"),
+        (lambda content: content.index(b"(999,)"), b"(((("),
+        (lambda content: content.index(b"(999,)"), b"(199"),
+    ],
+    ids=["compression", "password", "lost entry", "open bracket", "shorter array"],
+)
+def test_a_damaged_checkpoint_is_left_unused(place, new):
+    np.savez(buffer := io.BytesIO(), u=np.arange(999.0), t=1.0)
+    at = place(content := buffer.getvalue())
+    assert list(writer._unpacked(content)) == ["u", "t"]
+    assert writer._unpacked(content[:at] + new + content[at + len(new) :]) is None
