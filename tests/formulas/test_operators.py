@@ -203,3 +203,71 @@ def test_a_tree_reads_back_from_its_text(tree):
     assume(np.isfinite(values).all())
     (again,) = ex.evaluate([parse(to_text(tree), VALUES)], VALUES)
     assert again == pytest.approx(values[-1], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text", ["a + (-2*(a + a))", "a + (-a/beta)", "a - (-a*beta)", "a - 2*a", "a - 2 - a^2"]
+)
+def test_a_sign_stays_with_its_factor_in_the_text(text):
+    assert to_text(parse(text, VALUES)) == text
+
+
+def lap(e):
+    return flow(1, e)
+
+
+A, M, WAVE = sympy.S.Half, 2, U + sympy.I * V
+PRINTED = {
+    "Keller-Segel": (
+        "∂u/∂t = ∇·(a∇u − βu∇v) + u(1 − u),\n∂v/∂t = Δv + u − av.",
+        lambda u, v: [A * lap(u) - M * flow(u, v) + u * (1 - u), lap(v) + u - A * v],
+    ),
+    "KPZ": (
+        "∂u/∂t = β∇²u + (a/2)(∇u)² + √(2a) noise",
+        lambda u, _: [M * lap(u) + A / 2 * dot(u, u)],
+    ),
+    "porous medium": ("∂ₜu = Δu^β", lambda u, _: [lap(u**M)]),
+    "SKT": (
+        "u_t = Δ[(1 + au + βv)u] + u(1 − u − av)\nv_t = Δ[(a + v)v] + v(β − u − v)",
+        lambda u, v: [
+            lap((1 + A * u + M * v) * u) + u * (1 - u - A * v),
+            lap((A + v) * v) + v * (M - u - v),
+        ],
+    ),
+    "Gray-Scott": (
+        "∂u/∂t = β∇²u − uv² + a(1 − u)\n∂v/∂t = ∇²v + uv² − (a + β)v",
+        lambda u, v: [M * lap(u) - u * v**2 + A * (1 - u), lap(v) + u * v**2 - (A + M) * v],
+    ),
+    "FitzHugh-Nagumo": (
+        "a ∂u/∂t = a²Δu + u − u³/3 − v\n∂v/∂t = u + a − βv",
+        lambda u, v: [A * lap(u) + (u - u**3 / 3 - v) / A, u + A - M * v],
+    ),
+    "Lugiato-Lefever": (
+        "∂ψ/∂t = −(1 + ia)ψ + i|ψ|²ψ − i(β/2)∂²ψ/∂x² + 1",
+        lambda u, v: sympy.expand(
+            (-1 + sympy.I * (u**2 + v**2 - A)) * WAVE - sympy.I * M / 2 * WAVE.diff(X, 2) + 1
+        ).as_real_imag(),
+    ),
+    "phase-field crystal": (
+        "∂u/∂t = ∇²{[−a + (β² + ∇²)²]u + u³}",
+        lambda u, _: [lap((M**4 - A) * u + 2 * M**2 * lap(u) + lap(lap(u)) + u**3)],
+    ),
+    "Klausmeier": (
+        "∂u/∂t = a − u − uv² + β ∂u/∂x\n∂v/∂t = uv² − av + (∂²/∂x² + ∂²/∂y²)v",
+        lambda u, v: [A - u - u * v**2 + M * u.diff(X), u * v**2 - A * v + lap(v)],
+    ),
+}
+
+
+@pytest.mark.parametrize(("text", "rates"), PRINTED.values(), ids=PRINTED)
+def test_systems_as_papers_print_them(text, rates):
+    sides = from_equations(text, VALUES).equations.sides
+    fields = dict(zip(sides, (U, V), strict=False))
+    found = [at(meaning(tree, fields)) for tree in sides.values()]
+    assert found == pytest.approx([at(rate) for rate in rates(U, V)], rel=1e-12)
+
+
+def test_the_delayed_logistic_equation():
+    model = rd.Model(equations="∂u/∂t = Δu + au[1 − delay(u, β)/3]", parameters=VALUES)
+    assert model.transport.general.delays == (ex.name("beta"),)
+    assert model.kinetics.rates([2], model.parameters) == pytest.approx([1 / 3])
