@@ -29,6 +29,12 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _WESTERN = re.compile("[\u00a0-\u017f\u0391-\u03c9\u2010-\u2026\u2212]")
 _FENCED = re.compile(r"^ *(```+|~~~+)[^\n`]*\n(.*?)^ *\1[`~]* *$", re.MULTILINE | re.DOTALL)
 _STATEMENT = re.compile(r"^ *(\[[\w.]+\] *$|[\w.-]+ *=|```|~~~)", re.MULTILINE)
+#: A string, a comment, or a word with the sign that makes it a key.
+_PIECE = re.compile(
+    r'"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*"?'
+    r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*|([\w-]+)([ \t]*[=.])?",
+    re.DOTALL,
+)
 
 
 def _decode(data: bytes) -> tuple[str, bool]:
@@ -76,6 +82,11 @@ def _straightened(text: str) -> str:
     return re.sub("[‘’]", "'", re.sub("[“”„]", '"', text))
 
 
+def _keys_quoted(text: str) -> str:
+    """TOML wants quotes around a key such as χ or d₁, and nobody expects that."""
+    return _PIECE.sub(lambda m: f'"{m[1]}"{m[2]}' if m[2] and not m[1].isascii() else m[0], text)
+
+
 def _unfenced(text: str, path: str | PathLike[str]) -> str:
     """The one Markdown code block of a text, on the lines where it stands."""
     if not re.search("^ *(```|~~~)", text, re.MULTILINE):
@@ -91,9 +102,9 @@ def _unfenced(text: str, path: str | PathLike[str]) -> str:
 
 def _parsed(text: str) -> dict[str, Any] | str:
     """The tables, or what is wrong with the text."""
-    for attempt in (text, _straightened(text)):
+    for mend in (str, _keys_quoted, lambda text: _keys_quoted(_straightened(text))):
         try:
-            return tomllib.loads(attempt)
+            return tomllib.loads(mend(text))
         except (RecursionError, ValueError) as error:
             problem = "brackets nest too deeply" if type(error) is RecursionError else str(error)
     return problem
@@ -125,10 +136,14 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
 def _advice(text: str, problem: str) -> str:
     place = re.search(r"line (\d+)", problem)
     if not place:
-        return "."
+        return ". Close the quotes that were opened." if "Unterminated" in problem else "."
     line = text.split("\n")[int(place[1]) - 1].strip()[:100]
     if "overwrite" in problem or "twice" in problem:
         fix = "Give each key and table once."
+    elif "Unescaped" in problem:
+        fix = "Write formulas as plain text, such as Δu, and not LaTeX. In a path, write / for \\."
+    elif "Illegal character '\\n'" in problem:
+        fix = 'Close the quotes. Text of several lines stands between """ and """.'
     elif re.search(r"=\s*-?\d+,\d", line):
         fix = "Write decimals with a point, as in 0.35."
     else:

@@ -3,10 +3,12 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rdpatterns.tomlfile import dump_toml
+import rdpatterns as rd
+from rdpatterns.tomlfile import dump_toml, read_toml
 
 TEXTS = st.text(st.sampled_from('a,[]{}= "\\\n\r\t\x7fα0'), max_size=6)
 VALUES = st.recursive(
@@ -27,3 +29,26 @@ def test_arrays_paths_and_what_is_left_out():
     run = {"dt": None, "end": np.float32(2), "out": Path("a.nc"), "at": {"u": (1, np.ones(3))}}
     text = dump_toml({"noise": {}, "run": run, "title": None, "name": "a"})
     assert text == 'name = "a"\n\n[run]\nend = 2.0\nout = "a.nc"\nat = { u = [1, "array"] }\n'
+
+
+@pytest.mark.parametrize("quotes", ['"' * 3, "'" * 3])
+def test_greek_keys_need_no_quotes(here, quotes):
+    text = f"equations = {quotes}\nψ_t = μ\nμ = χψ\n{quotes}  # it's\nχ = 4.5\n"
+    (here / "m.toml").write_text(text + 'ψ.d₁ = { α = "β = 1" }', "utf-8")
+    expected = {"equations": "ψ_t = μ\nμ = χψ\n", "χ": 4.5, "ψ": {"d₁": {"α": "β = 1"}}}
+    assert read_toml("m.toml") == expected
+
+
+@pytest.mark.parametrize(
+    ("value", "encoding", "fix"),
+    [
+        ('"\nu_t = Δu\n"', "utf-8", "several lines"),
+        ('"""\nu_t = Δu\n', "utf-8", "Close the quotes"),
+        ('"""\nu_t = \\Delta u\n"""', "utf-8", "not LaTeX"),
+        ('"""\nu_t = Δu\n"""', "cp1252", "Save the file as UTF-8"),
+    ],
+)
+def test_equations_that_a_file_cannot_hold(here, value, encoding, fix):
+    (here / "m.toml").write_text(f"equations = {value}", encoding, "replace")
+    with pytest.raises(rd.Error, match=fix):
+        rd.load_run("m.toml")

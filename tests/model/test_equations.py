@@ -84,6 +84,15 @@ def test_a_parameter_keeps_its_meaning(name):
     assert rd.Model(equations=f"u_t = ∇²u + {name}*u - {name}", parameters={name: 2}) == parts
 
 
+@pytest.mark.parametrize(
+    "ending",
+    ["a*u*v/(b*v + 1)", "u (1 - u)", "u*(2)", "u * (2)", "u^(2)", "u ^ (2)", "sin(1)", "sin (1)"],
+)
+def test_a_closing_bracket_is_not_the_number_of_an_equation(ending):
+    parts = rd.Model({"u": f"u - {ending}", "v": "u"}, {"u": 1}, VALUES)
+    assert model(f"u_t = Δu + u - {ending}\nv_t = u") == parts
+
+
 def test_the_unknown_of_a_constraint_may_be_called_z():
     assert model("u_t = z; 0 = Δz - z + u").algebraic == ("z",)
 
@@ -118,6 +127,14 @@ def test_a_parameter_delta_is_never_taken_for_the_laplacian():
         ("A_t = aA* - i|A|²A", "* -", r"conj\(A\)"),
         ("u_t = 1 - K∗u; K = exp(-x^2)", "∗", "convolve"),
         ("u_t = Δu + u   (2.1)", "(2.1)", "number of an equation"),
+        ("u_t = Δu + u (2a)", "(2a)", "number of an equation"),
+        ("u_t = Δu + u/b  (2.1b)", "(2.1b)", "number of an equation"),
+        ("u_t = Δu + u [2]", "[2]", "number of an equation"),
+        ("u_t = Δu + u, (A.1)", ", (A", "number of an equation"),
+        ("u_t = Δu + u. (1.2.3)", ". (1", "number of an equation"),
+        ("u_t = c; 0 = u + c - c", "c - c", "singular.*Check"),
+        ("u_t = c; 0 = (b - 2)c + u", "c + u", "singular.*Check"),
+        ("u_t = c; 0 = c + d - u; 0 = 2c + 2d - u", "d - u", "singular.*repeat another"),
         ("u_t = (1 + Δ)*D*u", "Δ)", "constant next to it"),
         ("u_t = Δu(1 - u)", "u(1", "two readings"),
         ("u_t = D_x*u_xx", "D_x", "is a constant"),

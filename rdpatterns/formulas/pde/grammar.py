@@ -35,6 +35,7 @@ _ADVICE = {
     "dW": "Write noise for white noise.",
 }
 _HINTS = {
+    "?": "If a sign such as Δ stood here, the file's encoding lost it. Save the file as UTF-8.",
     "∫": "Write integral(u), or convolve(kernel, u).",
     **dict.fromkeys("⟨〈<", "Write mean(u) for a mean."),
     **dict.fromkeys("⋆⊛★", "Write convolve(kernel, u), with the kernel a formula in distance."),
@@ -42,6 +43,7 @@ _HINTS = {
     **dict.fromkeys("\u0304\u0305¯†", "Write conj(A) for a conjugate, and mean(u) for a mean."),
     ",": "Write decimals with a point, and leave out remarks such as x ∈ Ω, or put # before them.",
 }
+_LABEL = re.compile(r"([,.]\s*)?[(\[]\s*([A-Z]\.)?\d+(\.\d+)*[a-h]?\s*[)\]]\s*")
 
 
 def operator(sign: str) -> Expr:
@@ -82,6 +84,12 @@ class SideParser(Parser):
             return super().unexpected(wanted)
         return self.fail(f"Unexpected {self.next.text!r}. {hint}")
 
+    def label_follows(self) -> bool:
+        """Whether all that is left of the line is a label such as (2.1), (3a) or ", (A.1)"."""
+        token = self.next
+        apart = token.spaced or token.text in (",", ".")
+        return apart and token.kind != "end" and bool(_LABEL.fullmatch(self.text, token.start))
+
     def implied_product(self, divided: bool) -> bool:
         token = self.next
         if token.kind == "operator":
@@ -90,9 +98,7 @@ class SideParser(Parser):
             if divided and self.ahead(-1).kind != "number":
                 raise self.fail("This has two readings. Write a/(b*|u|) or a/b*|u|.")
             return True
-        label = [self.ahead(count) for count in (1, 2, 3)]
-        numbered = label[0].kind == "number" and label[1].text == ")" and label[2].kind == "end"
-        if numbered and token.spaced and token.text == "(":
+        if self.label_follows():
             raise self.fail(
                 "This looks like the number of an equation. Remove it, or write * for a product."
             )

@@ -61,7 +61,7 @@ def _solved(statement: Statement, left: Expr, right: Expr, algebra: Algebra) -> 
 
 def _matched(
     constraints: list[tuple[Statement, Expr]], unknowns: tuple[str, ...]
-) -> dict[str, Expr]:
+) -> dict[str, tuple[Statement, Expr]]:
     """A constraint for each unknown; if possible, the one with its highest derivatives."""
     owner: dict[str, int] = {}
 
@@ -87,7 +87,7 @@ def _matched(
                 "The constraints are singular: this one only holds fields that the others give "
                 "already. Each must give a field of its own."
             )
-    return {name: constraints[owner[name]][1] for name in unknowns}
+    return {name: constraints[owner[name]] for name in unknowns}
 
 
 def _check_distance(statement: Statement, tree: Expr) -> None:
@@ -113,22 +113,24 @@ def _without_noise(name: str, tree: Expr, algebra: Algebra) -> tuple[Expr, Expr]
 
 
 def _explicit(
-    sides: dict[str, Expr], algebraic: tuple[str, ...], algebra: Algebra
+    sides: dict[str, Expr], algebraic: Mapping[str, Statement], algebra: Algebra
 ) -> list[tuple[Expr, str]]:
     """Put each constraint that is a formula for its field into the other equations.
 
     Otherwise the order of Cahn–Hilliard's equation, say, would hide in its potential.
     """
     divisors = []
-    for name in algebraic:
-        singular = (
-            f"equations: the constraints are singular: they leave {name} open, since its "
-            "coefficient comes to zero. Each must give a field of its own."
+    for name, statement in algebraic.items():
+        singular = statement.mistake(
+            f"The constraints are singular: they leave {name} open, since its coefficient here "
+            "comes to zero. Each must give a field of its own. Check this one's coefficients, and "
+            "that it does not repeat another.",
+            next((token for token in statement.names() if token.text == name), None),
         )
         if name not in sides[name].names:
-            raise Error(singular)
+            raise singular
         if (found := _isolated(sides[name], name, algebra)) and algebra.uniform(found[0]):
-            divisors.append((found[0], singular))
+            divisors.append((found[0], str(singular)))
             formula = {name: scaled(-ex.ONE, found[1]) / found[0]}
             for other in sides.keys() - {name}:
                 sides[other] = bounded(algebra.substitute(sides[other], formula, sides))
@@ -169,7 +171,8 @@ def read_equations(
     sides = {name: ex.name(rate) for name, rate in velocities.items()}
     for name, count in outline.orders.items():
         sides[velocities.get(name, name)] = rates[f"{name}_{'t' * count}"]
-    sides |= _matched(constraints, outline.unknowns)
+    matched = _matched(constraints, outline.unknowns)
+    sides |= {name: tree for name, (_, tree) in matched.items()}
     with located("equations"):
         complex_ = complex_fields(sides, algebra)
         complex_ += tuple(w for u, w in velocities.items() if u in complex_ and w not in complex_)
@@ -183,7 +186,7 @@ def read_equations(
                 raise Error(f"'{clash.pop()}' names a part of the complex {field}. Rename it.")
             pair = map(bounded, parts(sides[field], complex_, algebra))
             real |= zip(names(field), pair, strict=False)
-        algebraic = tuple(name for field in outline.unknowns for name in names(field))
+        algebraic = {name: matched[field][0] for field in matched for name in names(field)}
     divisors += _explicit(real, algebraic, algebra)
     noise = {}
     if "noise" not in (*fields, *given):
@@ -191,5 +194,5 @@ def read_equations(
             noise[name], real[name] = _without_noise(name, tree, algebra)
     pairs = {a: b for u, w in velocities.items() for a, b in zip(names(u), names(w), strict=True)}
     return Equations(
-        real, noise, algebraic, pairs, complex_, algebra, tuple(typed), tuple(divisors)
+        real, noise, tuple(algebraic), pairs, complex_, algebra, tuple(typed), tuple(divisors)
     )
