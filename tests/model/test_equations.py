@@ -150,6 +150,8 @@ def test_a_parameter_delta_is_never_taken_for_the_laplacian():
         ("u_t = c; 0 = Δc + k*u - c", "k*u", "c, k are all unknown"),
         ("(b - 2)u_t = Δu", "(b", "coefficient of u_t is zero"),
         ("u_t - Δu_t = Δu", "u_t -", "cannot be solved"),
+        ("u_t + |u_t∇u|² = 0", "u_t +", "cannot be solved"),
+        ("A_t + conj(A_t) = iA", "A_t +", "cannot be solved"),
     ],
 )
 def test_a_mistake_shows_its_spot_and_its_fix(text, spot, message):

@@ -33,12 +33,11 @@ class Equations:
 
 def _isolated(tree: Expr, name: str, algebra: Algebra) -> tuple[Expr, Expr] | None:
     """a and b in tree = a·name + b, if it has that form with no operator acting on the name."""
-    form = linearised(tree, (name,))
-    slope = form.get((IDENTITY, 0), ZERO)
     inner = (n for n in ex.walk((tree,)) if name in n.names)
-    if slope is ZERO or name in slope.names:
-        return None
     if any(n.op not in ("name", "add", "neg", "mul", "div") for n in inner):
+        return None
+    slope = linearised(tree, (name,)).get((IDENTITY, 0), ZERO)
+    if slope is ZERO or name in slope.names:
         return None
     return slope, algebra.substitute(tree, {name: ZERO}, ())
 
