@@ -151,7 +151,7 @@ class ModalSystem(System):
     def typical_derivatives(
         self, fields: Fields, t: Array, index: np.ndarray
     ) -> dict[tuple[int, int], Array]:
-        """What the even derivatives in N add to its Jacobian in each mode, averaged over some cells."""
+        """What the even derivatives in N add to its Jacobian in each mode, on average."""
         entries: dict[tuple[int, int], Array] = {}
         pick, species = self.picker(index), self.kinetics.species
         for i, tree in enumerate(self.split.rest if self.split else ()):

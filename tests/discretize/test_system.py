@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import rdpatterns as rd
 from rdpatterns.discretize.assembly import discretize
 from rdpatterns.discretize.linear import Jacobian
-from rdpatterns.discretize.terms import symbol, terms_of
+from rdpatterns.discretize.terms import symbol
 from rdpatterns.formulas.expression import evaluate
 from rdpatterns.solve.program import Program
 from rdpatterns.solve.stepping import loop
@@ -45,16 +45,30 @@ def test_the_jacobian_its_sparse_form_and_its_solver_agree():
     assert 1 < radius / -np.linalg.eigvals(dense).real.min() < 2
 
 
-def test_each_term_does_to_a_wave_what_its_symbol_says():
+GENERAL = rd.Model(
+    equations="""
+        u_t = -Δ²u/9 + Δ(u³) + u*v_xxx/4 + div(u*grad(convolve(exp(-distance²*4), v)))
+        v_t = Δv + (u*v)_x + |∇u|² - v*mean(u)
+    """,
+    dimensions=2,
+)
+
+
+@pytest.mark.parametrize("model", [MODEL, GENERAL], ids=["parts", "equations"])
+def test_each_term_does_to_a_wave_what_its_symbol_says(model):
     box, k, state = rd.Box((2 * np.pi, 1), (512, 1), "periodic"), 2, {"u": 0.5, "v": 0.5}
-    system, wave = discretize(MODEL, box).on_device(), np.exp(1j * k * box.mesh()["x"])[None]
+    system, wave = discretize(model, box).on_device(), np.exp(1j * k * box.mesh()["x"])[None]
     uniform = tuple(jnp.full(box.shape, value) for value in state.values())
-    linear = jax.jit(jax.linearize(lambda y: system.transport(y, 0.0), uniform)[1])
-    powers = {power for term in terms_of(MODEL.transport) for power in term.symbol(0)}
-    parts = (
-        (1j * k) ** p * np.array(evaluate(symbol(MODEL.transport, 0, p), state)) for p in powers
+    linear = jax.jit(jax.linearize(lambda y: system.rates(y, 0.0), uniform)[1])
+    kernel = np.pi / 4 * np.exp(-(k**2) / 16)
+    matrix = sum(
+        (-(k**2)) ** action.laplacians
+        * (1j * k) ** action.powers[0]
+        * kernel ** len(action.kernels)
+        * np.reshape(evaluate(entries, state), (2, 2))
+        for action, entries in symbol(model).items()
+        if not (action.averaged or action.powers[1])
     )
-    matrix = sum(parts).reshape(2, 2)
     for column, unit in zip(matrix.T, np.eye(2), strict=True):
         found = linear(tuple(weight * wave.real for weight in unit))
         np.testing.assert_allclose(found, (column[:, None, None] * wave).real, atol=5e-4)

@@ -56,8 +56,14 @@ def scipy_solution(stencil, end):
 
 @pytest.mark.parametrize(
     ("options", "dt", "order"),
-    [({}, 0.05, 4), (FD, 0.05, 4), ({"stepper": "rkc"}, 0.01, 2), ({"stepper": "euler"}, 0.01, 1)],
-    ids=["etdrk4", "etdrk4-differences", "rkc", "euler"],
+    [
+        ({}, 0.05, 4),
+        (FD, 0.05, 4),
+        ({"stepper": "rkc"}, 0.01, 2),
+        ({"stepper": "euler"}, 0.01, 1),
+        (FD | {"stepper": "ark4"}, 0.02, 4),
+    ],
+    ids=["etdrk4", "etdrk4-differences", "rkc", "euler", "ark4"],
 )
 def test_order_in_time(schnakenberg, options, dt, order):
     model, exact = schnakenberg.with_parameters(d=4), scipy_solution(bool(options), 2)

@@ -149,7 +149,7 @@ class Differences(Calculus):
         return self.fields[row] if name in mobility.names else None
 
     def _flow(self, node: Expr, row: int | None = None, sign: Array = 1) -> Array:
-        """With a `row`, it is a flux in the equation of that species, with a factor of this sign."""
+        """With a `row`, it is a flux in that species' equation, with a factor of this sign."""
         (mobility, inner), drained = node.args, self._drained(node, row)
         a, field, parts = self.cells(mobility), materialized(self.cells(inner)), []
         for axis in range(len(self.faces)) if node.value is None else [node.value]:

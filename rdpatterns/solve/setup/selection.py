@@ -30,7 +30,7 @@ from .truncation import first_truncation
 
 #: Below this reach a stencil's few stages cost less than a transform, on so many cells or more.
 _CHEAP_REACH, _MANY_CELLS = 30, 4096
-_FAST_DRIFT = 30  # cells crossed in the time of the fastest kinetics
+_FAST_DRIFT = 5  # cells crossed in the time of the fastest kinetics
 _ELSEWHERE = "<elsewhere>"
 _STIFF = 5e3  # the `Probe.stiffness` from which implicit steps cost less than a transform's
 #: The reach from which implicit steps cost less than stabilised ones, by whether waves oscillate.

@@ -30,6 +30,7 @@ from .runaway import sizes
 
 _INTERVAL, _LONGEST_INTERVAL = 32, 1024  # steps between two reviews
 _FIRST_SURVEY = 256  # after this many steps, and each doubling of it, the cost is reconsidered
+_STABLE = 3  # the step times the decay rate, up to which explicit kinetics are well within limits
 _ROUND_OFF = (
     "{u} stays for so long on a flat stretch that is unstable that its round-off counts, and may "
     "set the time at which it leaves. Use float64 if you do not, or write the model in terms of "
@@ -170,6 +171,9 @@ class Supervisor:
         probe = self._probe(fields, clock.t)
         needs = needs_of(probe, program, self.findings.on_cells, self.findings.growth_rate > 0)
         if needs.implicit:
+            # With a coupled linear part, solves are too dear unless stability limits the step.
+            if program.stepper.coupled and step * probe.decay < _STABLE:
+                return None
             return self._instead(program, needs, selection.stiffness(probe), Origin.NOW)
         # A stepper of low order takes shorter steps than one of high order would.
         reach = step * probe.stencil_rates.max() * (10 if program.stepper.order < 4 else 1)

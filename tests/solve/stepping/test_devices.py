@@ -19,7 +19,25 @@ LOOPS += [(name, 0.01) for name, stepper in STEPPERS.items() if stepper.fixed]
 @pytest.mark.parametrize(("stepper", "dt"), LOOPS)
 def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, precision):
     box = rd.Box(cells, cells)
-    run = Integrator(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
+    check_lowering(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
+
+
+@pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+@pytest.mark.parametrize(
+    "walls", ["periodic", pytest.param({"u": "clamped"}, marks=pytest.mark.slow)]
+)
+def test_so_do_loops_with_constraints_kernels_and_delays(walls):
+    model = rd.Model(
+        equations="""
+            u_t = -Δ²u - div(u*grad(c)) + u*(1 - convolve(distance < 1, delay(u, 0.5)))
+            0 = Δc - c - c³ + u - mean(u)
+        """
+    )
+    check_lowering(pose(model, rd.Box((4, 4), 8, walls), {"u": "1 + x/9", "c": 0}, end=1))
+
+
+def check_lowering(problem):
+    run = Integrator(problem)
     leg = run.leg(1, 9)
     with jax.enable_x64(True):
         export = jax.export.export(compiled.traced_loop(run.program), platforms=["cuda"])
