@@ -35,7 +35,8 @@ class ModalSystem(System):
         self.basis, stencil = self._whole.truncated(scheme.truncation), scheme.method != SPECTRAL
         super().__init__(scheme, numbers, window)
         self.shape = self.basis.shape
-        self.waves, self.split = Waves(self.basis, numbers, stencil), scheme.split
+        spacing = {"spacing": numbers["spacing"] * scheme.truncation}
+        self.waves, self.split = Waves(self.basis, spacing, stencil), scheme.split
         #: Whether L changes in time.
         self.timed = bool(self.split and any("t" in c.names for c in self.split.linear.values()))
         self.plain = None
@@ -188,14 +189,16 @@ class ModalSystem(System):
             return self.basis.unshuffle(self._stacked(state))
         return self._whole.unshuffle(self._whole.inverse(self.basis.converted(state, self._whole)))
 
-    def edge(self, state: State, rtol: Array) -> Array:
+    def edge(self, state: State, rtol: Array, early: Array = False) -> Array:
         """Per species, the RMS of the upper two thirds of the modes, with the higher counting more.
 
         A mode counts 1/rtol times at 0.9 of the highest. The highest alone would not do, as the
-        harmonics of one wave can step over them.
+        harmonics of one wave can step over them. `early` in a run with most of its modes, the
+        short waves of the start may still be decaying, and only the upper half counts.
         """
         shares = (modes / n for modes, n in zip(self.basis.modes(), self.shape, strict=True))
-        weights = [self.hoisted((s > 1 / 3) * rtol ** ((0.3 - s) / 0.6)) for s in shares]
+        lowest = jnp.where(early, 1 / 2, 1 / 3) if self.scheme.truncation < 2 else 1 / 3
+        weights = [self.hoisted(rtol ** ((0.3 - s) / 0.6)) * (s > lowest) for s in shares]
         weighted = state * functools.reduce(jnp.maximum, weights)
         return (weighted**2).reshape(len(state), -1).sum(-1) ** 0.5
 

@@ -35,7 +35,7 @@ class Scheme:
     method: str = DIFFERENCES
     precision: str = "float64"
     positive: tuple[str, ...] = ()  # the species that a stencil keeps from going negative
-    truncation: int = 1  # the factor by which a modal system keeps fewer modes along each axis
+    truncation: float = 1  # the factor by which a modal system keeps fewer modes along each axis
     growing: bool = False  # whether the domain is
     history: tuple[Expr, ...] = ()  # for each species with a delay, its values before t = 0
     capacity: int = 0  # the steps of their past that can be held

@@ -241,7 +241,7 @@ class System:
         """The mean of each species, and its RMS about that, in float64."""
         raise NotImplementedError
 
-    def edge(self, state: State, rtol: Array) -> Array:
+    def edge(self, state: State, rtol: Array, early: Array = False) -> Array:
         """The size of each species at the edge of a truncated basis."""
         raise NotImplementedError
 

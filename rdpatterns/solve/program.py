@@ -26,7 +26,7 @@ class Program:
         preconditioned = self.stepper.implicit and self.scheme.stiff
         return self.scheme.method == DIFFERENCES and not (self.stepper.modal or preconditioned)
 
-    def truncated(self, factor: int) -> Program:
+    def truncated(self, factor: float) -> Program:
         return replace(self, scheme=replace(self.scheme, truncation=factor))
 
     def system(self, numbers: Numbers, window: Window = ALL_TIMES) -> System:

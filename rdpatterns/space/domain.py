@@ -105,7 +105,7 @@ class Layout(Protocol):
     def basis(self) -> Basis:
         """The eigenfunctions of the Laplacian, with a fast transform."""
 
-    def eigenvalues(self, measures: Measures, stencil: bool, truncation: int) -> list[Array]:
+    def eigenvalues(self, measures: Measures, stencil: bool, truncation: float) -> list[Array]:
         """Per direction, the k² of each mode of the basis, truncated by a factor."""
 
     def geometry(self, measures: Measures) -> Geometry: ...

@@ -37,7 +37,7 @@ class Lattice:
     def basis(self) -> Basis:
         return Basis(self.shape, self.kinds)
 
-    def eigenvalues(self, measures: Measures, stencil: bool, truncation: int) -> list[Array]:
+    def eigenvalues(self, measures: Measures, stencil: bool, truncation: float) -> list[Array]:
         rows = zip(self.basis.symbols(stencil, truncation)[::-1], measures["spacing"], strict=True)
         return [symbol.astype(h.dtype) / h**2 for symbol, h in rows]
 

@@ -160,12 +160,13 @@ class Basis:
             )
         return result
 
-    def can_truncate(self, factor: int) -> bool:
-        return "dirichlet" not in self.kinds and not any(n % (2 * factor) for n in self.shape)
+    def can_truncate(self, factor: float) -> bool:
+        even = all(round(n / factor, 9) % 2 == 0 for n in self.shape)
+        return even and "dirichlet" not in self.kinds
 
-    def truncated(self, factor: int) -> Basis:
+    def truncated(self, factor: float) -> Basis:
         """The basis of the lowest modes, on fewer cells by this factor along each axis."""
-        return Basis(tuple(n // factor for n in self.shape), self.kinds)
+        return Basis(tuple(round(n / factor) for n in self.shape), self.kinds)
 
     def converted(self, coefficients: Array, other: Basis) -> Array:
         """As the coefficients of a truncation of this basis, or of the one that this truncates."""
@@ -188,7 +189,7 @@ class Basis:
             [coefficients[..., :half], -coefficients[..., ::-1][..., :half]], planes
         )
 
-    def symbols(self, stencil: bool, factor: int = 1) -> list[np.ndarray]:
+    def symbols(self, stencil: bool, factor: float = 1) -> list[np.ndarray]:
         """Each axis's (kh)², where the Laplacian multiplies a mode by -k².
 
         With `stencil`, it is the three-point Laplacian, which has the same modes, with

@@ -51,7 +51,8 @@ def test_values_outside_the_valid_range_warn():
 def test_every_preset_is_unstable_or_gives_its_own_start(name):
     file = rd.load_run(name)
     varied = "initial" in file.options or not file.model.uniform
-    assert varied or rd.dispersion(file.model, box=file.box).modes
+    box = rd.Box(file.box.size) if file.box and file.box.growth else file.box  # as it starts
+    assert varied or rd.dispersion(file.model, box=box).modes
 
 
 @pytest.mark.parametrize("name", rd.models())

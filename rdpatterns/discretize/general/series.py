@@ -41,7 +41,7 @@ class Spectral(Calculus):
             else "neumann"
             for i, (kind, p) in enumerate(zip(self.kinds, odd, strict=True))
         ]
-        return Waves(Basis(self.system.shape, tuple(kinds[::-1])), self.system.numbers)
+        return Waves(Basis(self.system.shape, tuple(kinds[::-1])), self.system.waves.measures)
 
     def _transformed(self, node: Expr) -> Series:
         waves = self._waves(node)

@@ -99,7 +99,9 @@ class _BranchBuilder:
         # confirms that, so it must do so by more than the error of the mesh.
         onwards = step.start_tangent[-1] * step.tangent[-1] > 0
         crossed = test is _Indicator.FOLD and len(self.problem.present) > 2 and onwards
-        unclear = crossed and swing < _TOLERANCE
+        # Round-off is larger still in the tiny cycles at the very value of a Hopf point.
+        moved = abs(self.base.value - self.loops[0].value) / (self.high - self.low)
+        unclear = crossed and (swing < _TOLERANCE or moved < _TOLERANCE * (len(self.loops) > 1))
         if unclear or not (part := locate(step, lambda x: self.tests(x)[test], self.control)):
             self.notes.append(
                 f"A possible {test} point near {self.problem.parameter} = {self.base.value:.5g} "

@@ -14,8 +14,12 @@ There are no vectors in it. Beside the pointwise operations, a tree may have the
 from __future__ import annotations
 
 import functools
+import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 from ...errors import Error
 from .. import expression as ex
@@ -81,14 +85,21 @@ def axes_named(trees: Iterable[Expr]) -> int:
     return max((axis + 1 for axis in along if axis is not None), default=0)
 
 
+def _folded(combine: Callable[[Any, Any], Any], a: Expr, b: Expr) -> Expr:
+    """Two numbers become one only if no digit is lost, since proofs read decimals exactly."""
+    if a.op == b.op == "number" and math.isfinite(value := combine(a.value, b.value)):
+        exact = combine(Fraction(repr(a.value)), Fraction(repr(b.value)))
+        if exact == Fraction(repr(value)):
+            return ex.number(value)
+    return combine(a, b)
+
+
 def scaled(factor: Expr, tree: Expr) -> Expr:
     """A product, with no factor of -1 in it."""
     for first, second in ((factor, tree), (tree, factor)):
         if first is -ONE:
             return -second
-    if factor.op == tree.op == "number":
-        return ex.number(factor.value * tree.value)
-    return factor * tree
+    return _folded(operator.mul, factor, tree)
 
 
 def summed(parts: Iterable[Summand]) -> Expr:
@@ -154,9 +165,7 @@ class Algebra:
             if node.op == "add":
                 joined: dict[Expr, Expr] = {}
                 for core, factor in (item for part in parts for item in part.items()):
-                    old = joined.get(core, ZERO)
-                    numbers = old.op == factor.op == "number"
-                    joined[core] = ex.number(old.value + factor.value) if numbers else old + factor
+                    joined[core] = _folded(operator.add, joined.get(core, ZERO), factor)
                 if len(joined) > _MOST_TERMS:
                     raise Error(f"An equation has more terms than the limit of {_MOST_TERMS}.")
                 return joined

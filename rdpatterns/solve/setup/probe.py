@@ -76,23 +76,30 @@ class Probe:
         pick = self.system.picker(self.index)
         return wave_matrices(self.system, [*map(pick, self.fields)], self.t, pick, k, constraints)
 
+    @property
+    def directions(self) -> np.ndarray:
+        """The axes, and two diagonals."""
+        axes = np.eye(len(self._shortest))
+        return np.array([*axes, *[axes.sum(0), axes.sum(0) - 2 * axes[0]] * (len(axes) > 1)])
+
+    def waves(self, k: np.ndarray) -> np.ndarray:
+        """The linearisation for some wave vectors, shaped (waves, samples, species, species)."""
+        system, count, pick = self.system, len(self.fields), self.system.picker(self.index)
+        matrices = self._with_derivatives(k, constraints=True) + self.jacobians
+        for axis in range(k.shape[1]):
+            trees = system.scheme.transport.matrix(axis)
+            d = np.array(system.pointwise(trees, [*map(pick, self.fields)], self.t, pick))
+            d = np.nan_to_num(d.T.reshape(-1, count, count))
+            matrices -= k[:, axis, None, None, None] ** 2 * d
+        return matrices
+
     def check_well_posed(self) -> None:
         """Refuse a system whose waves grow ever faster as they get shorter."""
-        system, general = self.system, self.system.scheme.transport.general
-        if not general:
+        if not (general := self.system.scheme.transport.general):
             return
-        axes, count = np.eye(len(self._shortest)), len(self.fields)
         free = np.array([name not in general.algebraic for name in general.species])
-        pick = system.picker(self.index)
-        for direction in (*axes, *([axes.sum(0), axes.sum(0) - 2 * axes[0]] * (len(axes) > 1))):
-            k = np.outer([1e3, 1e4], direction) * self._shortest.max()
-            matrices = self._with_derivatives(k, constraints=True) + self.jacobians
-            for axis in range(len(axes)):
-                trees = system.scheme.transport.matrix(axis)
-                d = np.array(system.pointwise(trees, [*map(pick, self.fields)], self.t, pick))
-                matrices -= k[:, axis, None, None, None] ** 2 * np.nan_to_num(
-                    d.T.reshape(-1, count, count)
-                )
+        for direction in self.directions:
+            matrices = self.waves(np.outer([1e3, 1e4], direction) * self._shortest.max())
             own, into = (matrices[..., free, :][..., part] for part in (free, ~free))
             back, given = (matrices[..., ~free, :][..., part] for part in (free, ~free))
             values = np.linalg.eigvals(

@@ -29,6 +29,7 @@ _MOTION_MEMORY = 0.8  # per step, so that a turning point of the mean does not s
 ALLOWANCE, _MOST_TIGHTENING = 5.0, 1000
 _HEAD_START = 5.0  # counted as spent, or the first few steps would make most of the error
 _MOTION_SHARE, _FAINTEST = 0.02, 1e-6
+_EARLY = 64  # steps
 _ROUND_OFF = 8  # in units of eps
 
 
@@ -81,10 +82,10 @@ def ratios(mean: Array, spread: Array, share: Array) -> Array:
     return jnp.maximum(mean * jnp.maximum(share, 0.1), spread * share)
 
 
-def cramped(system: System, state: State, sizes: Sizes, rtol: Array) -> Array:
+def cramped(system: System, state: State, sizes: Sizes, rtol: Array, steps: Array) -> Array:
     """Whether the modes beyond a truncated basis are about to matter."""
     noise = 100 * np.finfo(system.dtype).eps * sizes.norm
-    return (system.edge(state, 3 * rtol) > sizes.spread + noise / rtol**1.2).any()
+    return (system.edge(state, 3 * rtol, steps < _EARLY) > sizes.spread + noise / rtol**1.2).any()
 
 
 def growth(ratio: Array, previous: Array, power: Array) -> Array:

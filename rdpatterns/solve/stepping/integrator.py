@@ -282,7 +282,7 @@ class Integrator:
         scheme = replace(
             self.scheme,
             method=str(saved["method"]),
-            truncation=int(saved.get("truncation", 1)),
+            truncation=float(saved.get("truncation", 1)),
             capacity=len(saved.get("carry.past.times", ())),
         )
         self.program = replace(self.program, scheme=scheme, name=str(saved["stepper"]))

@@ -169,7 +169,7 @@ def _adaptive_step(stepper: Stepper, system: System, leg: Leg, carry: Carry) -> 
         culprit=jnp.argmax(each),
         spent=clock.spent + jnp.where(ratio <= 1, ratio, 0),
         cramped=system.scheme.truncation > 1
-        and accepted & control.cramped(system, trial.state, new, leg.rtol),
+        and accepted & control.cramped(system, trial.state, new, leg.rtol, clock.steps),
     )
     return _after(system, Carry(state, memory, select(accepted, new, old), clock, past), accepted)
 

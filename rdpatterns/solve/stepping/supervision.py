@@ -24,7 +24,7 @@ from ..setup.plateaus import Plateaus
 from ..setup.probe import Probe
 from ..setup.problem import Problem
 from ..setup.selection import Needs, needs_of
-from ..setup.truncation import drops_growing_waves
+from ..setup.truncation import drops_growing_waves, widened
 from .loop import Clock
 from .runaway import sizes
 
@@ -162,7 +162,8 @@ class Supervisor:
             return None
         if drops_growing_waves(factor, self._probe(fields, clock.t)):
             return Change(program.truncated(1), None, Origin.LAST_FRAME)
-        return Change(program.truncated(factor // 2), None, Origin.NOW) if clock.cramped else None
+        wider = program.truncated(widened(program.scheme, factor))
+        return Change(wider, None, Origin.NOW) if clock.cramped else None
 
     def _survey(self, program: Program, clock: Clock, fields: Fields, step: float) -> Change | None:
         """Whether another stepper would cost less from here on, given the mean step of late."""

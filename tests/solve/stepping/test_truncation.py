@@ -74,3 +74,23 @@ def test_the_harmonics_of_one_wave_do_not_slip_through(mode):
     options = {"initial": {"u": "0.1*cos(2*pi*x/25)"}, "save_every": 10}
     run, whole = (rd.simulate(model, box, 10, **options, **more) for more in ({}, {"dt": 0.02}))
     np.testing.assert_allclose(run["u"], whole["u"], atol=5e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("equation", "walls", "side", "factor"),
+    [
+        ("u_t = 0.3u - (1 + Δ)²u - u³", "periodic", 160, 4 / 3),
+        ("u_t = -Δu - Δ²u - |∇u|²/2", "neumann", 50, 4),
+        ("u_t = Δ(u³ - u - Δu)", "neumann", 60, 4),
+        ("u_t = 0.3u - (1 + Δ/30)²u - u³", "periodic", 120, 1),
+    ],
+)
+def test_higher_derivatives_take_fewer_modes_too(equation, walls, side, factor):
+    model, box = rd.Model(equations=equation), rd.Box((side, side), 256, walls)
+    waves = round(side / 7)
+    start = f"0.3*cos({2 * waves}*pi*x/Lx) + 0.2*cos({2 * waves - 4}*pi*y/Ly)*cos(4*pi*x/Lx)"
+    options = {"initial": {"u": start}, "end": 8, "save_every": 8}
+    assert pose(model, box, **options).plan.scheme.truncation == factor
+    run, whole = (rd.simulate(model, box, **options, **more).u[-1] for more in ({}, {"dt": 0.02}))
+    assert abs(run - whole).max() < 1e-3 * whole.std()
