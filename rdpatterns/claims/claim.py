@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..analysis.waves.characteristic import ordinary
 from ..analysis.waves.effort import seconds_per_verdict
 from ..errors import Error, choice, located, suggest, whole_number
+from ..formulas import expression as ex
 from ..formulas.expression import Expr
 from ..formulas.parser import interval, positive
 from ..formulas.text import to_text
@@ -27,7 +28,8 @@ class Claim:
 
     `model` also has the claim's extra variables as parameters, and a parameter that a hypothesis
     equates to a formula is defined by it. `original` is the model as it was given.
-    It is `economical` if it has fewer samples than usual, and nobody asked for that.
+    It is `economical` if it has fewer samples than usual, and nobody asked for that. `settings` are
+    the hypotheses that set a parameter.
     """
 
     title: str
@@ -42,10 +44,23 @@ class Claim:
     samples: int
     seed: int
     economical: bool = False
+    budget: float = 1.0
+    definitions: Mapping[str, Any] = field(default_factory=dict)
+    settings: tuple[str, ...] = ()
 
     @property
     def mentioned(self) -> frozenset[str]:
         return frozenset().union(*(s.tree.names for s in (*self.assume, *self.conclude)))
+
+    @property
+    def present(self) -> list[str]:
+        """The states whose ranges end at zero, which is left out unless a hypothesis names it.
+
+        No sample is zero, and there a logarithm has no value and a population cannot fall.
+        """
+        named = {frozenset(c.args) for s in self.assume for c in s.comparisons()}
+        ended = (key for key, ends in self.states.items() if ends.count(ex.ZERO) == 1)
+        return [key for key in ended if frozenset({ex.name(key), ex.ZERO}) not in named]
 
     @property
     def counts(self) -> bool:
@@ -61,8 +76,9 @@ class Claim:
         return self.classifies or any(fact(f"{s}_eq") in self.mentioned for s in self.model.species)
 
 
-def _solved(model: Model, assume: Iterable[Statement]) -> Model:
+def _solved(model: Model, assume: Iterable[Statement]) -> tuple[Model, list[str]]:
     """Turn hypotheses such as q == 0 into definitions: no random sample would meet them."""
+    used = []
     for statement in assume:
         if statement.tree.op == "==":
             for left, right in (statement.tree.args, statement.tree.args[::-1]):
@@ -73,8 +89,9 @@ def _solved(model: Model, assume: Iterable[Statement]) -> Model:
                 )
                 if free and right.names <= others:
                     model = model.with_parameters(**{left.value: to_text(right)})
+                    used.append(statement.text)
                     break
-    return model
+    return model, used
 
 
 def _ranges(
@@ -123,6 +140,7 @@ def make_claim(
     follow: Any = None,
     equilibria: str = "positive",
     title: str = "",
+    budget: Any = 1,
 ) -> Claim:
     original, definitions = as_model(model, ordinary=False), table(define or {}, "define")
     model, spans, extra = _ranges(model, ranges)
@@ -137,9 +155,10 @@ def make_claim(
     used = frozenset().union(*(s.tree.names for s in (*hypotheses, *conclusions)))
     for name in set(extra) - used:
         raise Error(f"ranges: nothing is called '{name}'. {suggest(name, original.given)}")
+    settings: list[str] = []
     if spans:
         with located("assume"):
-            solved = _solved(model, hypotheses)
+            solved, settings = _solved(model, hypotheses)
         spans = {k: v for k, v in spans.items() if solved.given[k] == model.given[k]}
         hypotheses, conclusions = read(model := solved)
     if follow is not None and not states:
@@ -162,6 +181,9 @@ def make_claim(
         follow=None if follow is None else positive(follow, "follow"),
         samples=count,
         seed=whole_number(seed, "seed"),
+        budget=positive(budget, "budget"),
+        definitions=definitions,
+        settings=tuple(settings),
     )
     seconds = seconds_per_verdict(model, spans) if samples is None and claim.classifies else 0
     if seconds * count > _SECONDS:

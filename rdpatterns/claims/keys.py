@@ -6,6 +6,7 @@ CLAIM_KEYS = (
     "equilibria",
     "samples",
     "seed",
+    "budget",
     "follow",
     "define",
     "ranges",

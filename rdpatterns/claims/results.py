@@ -13,6 +13,7 @@ from ..model.model import Model
 from ..patterns.growth_rates import MeasuredGrowth
 from ..storage.record import Record, describe
 from .claim import Claim
+from .proof.result import Obstacle, Proof, Status
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +52,12 @@ class Case:
     @property
     def met(self) -> bool:
         return all(finding.holds for finding in self.hypotheses)
+
+    @property
+    def clear(self) -> bool:
+        """Whether no hypothesis rests on two sides that agree to many digits."""
+        sides = (c for finding in self.hypotheses for c in finding.comparisons)
+        return all(abs(c.margin) > 1e-20 * (abs(c.left) + abs(c.right)) for c in sides)
 
     @property
     def refutes(self) -> bool:
@@ -130,6 +137,7 @@ class ClaimResult(Printable):
         counterexamples: Some of those, in short decimals, each confirmed in high precision.
         cases: At one parameter set, each statement at each equilibrium.
         growth_rates: On request, measured and predicted growth rates.
+        proof: What the prover found, if it ran. It does not if a sample refutes the claim.
     """
 
     claim: Claim
@@ -140,6 +148,29 @@ class ClaimResult(Printable):
     cases: Sequence[Case] = ()
     growth_rates: MeasuredGrowth | None = None
     notes: Sequence[str] = ()
+    proof: Proof | None = None
+
+    @property
+    def status(self) -> str:
+        """One of "proved", "refuted", "vacuous" and "undecided"."""
+        if self.counterexamples:
+            return Status.REFUTED.value
+        return (self.proof.status if self.proof else Status.UNDECIDED).value
+
+    @property
+    def proved(self) -> bool:
+        """Whether there is a proof, and something meets the hypotheses. `proof` says over what."""
+        return self.status == Status.PROVED
+
+    @property
+    def vacuous(self) -> bool:
+        """Whether it is proved that nothing meets the hypotheses."""
+        return self.status == Status.VACUOUS
+
+    @property
+    def failed(self) -> list[str]:
+        """The conclusions that fail at some counterexample."""
+        return list(dict.fromkeys(text for e in self.counterexamples for text in e.failed))
 
     @property
     def searched(self) -> bool:
@@ -147,7 +178,10 @@ class ClaimResult(Printable):
 
     @property
     def verdict(self) -> str:
-        """One of "refuted", "untested", "inconclusive", "no counterexample" and "holds"."""
+        """What the tests say, proofs aside.
+
+        It is one of "refuted", "untested", "inconclusive", "no counterexample" and "holds".
+        """
         if self.counterexamples:
             return "refuted"
         if not self.tested:
@@ -157,6 +191,19 @@ class ClaimResult(Printable):
         return "no counterexample" if self.searched else "holds"
 
     def summary(self) -> str:
+        proof, met = self.proof, f"{self.tested:,} of {self.samples:,} sets met the hypotheses"
+        if self.counterexamples:
+            found = (
+                f"Refuted by the prover, and by no sample. {met}." if proof else self._evidence()
+            )
+            return f"{found} What fails: {'; '.join(self.failed)}."
+        if not proof or proof.obstacle is Obstacle.BEYOND:
+            return self._evidence()
+        if self.searched and (self.proved or self.vacuous):
+            return f"{proof.summary()} {met if self.proved else 'Nothing was tested'}."
+        return f"{proof.summary()} {self._evidence()}"
+
+    def _evidence(self) -> str:
         if not (self.searched or self.cases):
             return "Nothing was tested."
         if not self.searched:
@@ -176,7 +223,7 @@ class ClaimResult(Printable):
 
     def blocks(self) -> list[Block]:
         blocks: list[Block] = [self.claim.title] if self.claim.title else []
-        blocks.append(self.summary())
+        blocks += [self.summary(), *(self.proof.details() if self.proof else ())]
         cases = self.cases
         if self.searched and self.counterexamples:
             how = "a tighter integration" if self.claim.follow else "50-digit arithmetic"
@@ -189,6 +236,10 @@ class ClaimResult(Printable):
     def to_dict(self) -> dict[str, Any]:
         keys = (
             "verdict",
+            "status",
+            "proved",
+            "proof",
+            "failed",
             "samples",
             "tested",
             "violations",
@@ -203,6 +254,7 @@ class ClaimResult(Printable):
     def to_dataset(self) -> xr.Dataset:
         claim = self.claim
         attrs = {key: getattr(self, key) for key in ("verdict", "samples", "tested", "violations")}
+        attrs |= {"status": self.status, "summary": self.summary()}
         texts = {key: [s.text for s in getattr(claim, key)] for key in ("assume", "conclude")}
         record = Record(
             {

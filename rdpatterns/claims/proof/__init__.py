@@ -1,0 +1,1 @@
+"""Proofs of claims: by real algebra, and by intervals."""
