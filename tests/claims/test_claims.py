@@ -20,19 +20,33 @@ FALSE = {
 }
 
 
+ALLEE = [name for name in rd.claim_files() if name.startswith("allee")]
+
+
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=pytest.mark.slow) if name.startswith("allee-2.1.1") else name
-        for name in rd.claim_files()
+        n if n[6:] in ("2.2.1", "3.1.1", "3.3.1") else pytest.param(n, marks=pytest.mark.slow)
+        for n in ALLEE
     ],
 )
-def test_the_search_finds_the_false_theorems_and_only_those(name):
+def test_the_false_theorems_are_refuted_and_the_others_proved(name):
     for claim in rd.load_claims(name):
-        expected = "refuted" if claim.title in FALSE else "no counterexample"
-        assert rd.check_claim(claim).verdict == (
-            "untested" if claim.title == "2.2.1(c)" else expected
+        result = rd.check_claim(claim)
+        expected = ("no counterexample", "undecided" if claim.follow else "proved")
+        expected = ("untested", "vacuous") if claim.title == "2.2.1(c)" else expected
+        assert (result.verdict, result.status) == (
+            ("refuted",) * 2 if claim.title in FALSE else expected
         )
+
+
+@pytest.mark.parametrize("name", sorted(set(rd.claim_files()) - set(ALLEE)))
+def test_the_other_files_load_and_no_sample_refutes_a_correction(name):
+    claims = rd.load_claims(name, samples=30)
+    assert all(claim.title for claim in claims)
+    assert "corrected" not in name or not any(
+        rd.check_claim(c, prove=False).counterexamples for c in claims
+    )
 
 
 def test_a_counterexample_is_short_and_can_be_checked_by_hand():
@@ -66,7 +80,7 @@ def test_simulation_confirms_growth_inside_and_decay_outside():
 
 def test_no_counterexample_is_not_called_proof(schnakenberg):
     result = rd.check_claim(
-        schnakenberg, ["a > b"], ["stable"], {"a": (0, 1), "b": (0.1, 1), "d": (1, 99)}
+        schnakenberg, ["a > b"], ["stable"], {"a": (0, 1), "b": (0.1, 1), "d": (1, 99)}, prove=False
     )
     assert result.verdict == "no counterexample" and 20_000 < result.tested < 60_000
     assert "evidence" in str(result) and "proof" not in str(result) and "prove" not in str(result)

@@ -1,8 +1,7 @@
 """Formulas of trees as formulas of polynomials, with exact rational coefficients.
 
 A value is kept as a product of powers of irreducible polynomials, so denominators clear with their
-signs. Each function becomes a new unknown, and axioms say what is known of it. They define roots,
-abs, min, max and steps exactly. For exp, log and the rest they are only bounds.
+signs. Each function becomes a new unknown, and axioms say what is known of it.
 """
 
 from __future__ import annotations
@@ -17,8 +16,9 @@ from typing import Any, NamedTuple
 import flint
 
 from ...formulas import expression as ex
-from ...formulas.expression import COMPARISONS, ONE, ZERO, Expr
+from ...formulas.expression import ONE, Expr
 from ...formulas.text import to_text
+from .functions import EXACT, alike, axiom_of, plainer
 from .logic import (
     ANY,
     SIGNS,
@@ -33,21 +33,9 @@ from .logic import (
     parts,
     sign,
 )
-from .trees import algebraic_exponent, compared, constant
+from .trees import algebraic_exponent, constant
 
 _UNKNOWNS, _TERMS, _DEGREE = 64, 6000, 120  # the most that are taken on
-_EXACT = (
-    "radical",
-    "abs",
-    "sign",
-    "heaviside",
-    "minimum",
-    "maximum",
-    "and",
-    "or",
-    "not",
-    *COMPARISONS,
-)
 Powers = tuple[tuple[int, int], ...]
 Polynomial = Any  # flint's fmpq_mpoly
 
@@ -77,80 +65,6 @@ def raised(value: Value, power: int) -> Value:
     if value.scale.height_bits() * abs(power) > 100_000:
         raise TooLarge
     return Value(value.scale**power, tuple((f, n * power) for f, n in value.powers if power))
-
-
-def _axiom(op: str, y: Expr, args: tuple[Expr, ...], degree: int) -> Formula:
-    """What holds of y = op(args). It can be met whatever the arguments are."""
-
-    def cases(*rows: tuple[Formula, Expr]) -> Formula:
-        return any_of(*(all_of(when, compared(y, "==", value)) for when, value in rows))
-
-    def alike(a: Expr, b: Expr) -> Formula:
-        return any_of(*(all_of(compared(a, r), compared(b, r)) for r in ("<", "==", ">")))
-
-    def strictly(low: Expr, high: Expr, touch: Expr) -> Formula:
-        return all_of(
-            compared(low, "<=", high), any_of(sign(touch, "=="), compared(low, "<", high))
-        )
-
-    x, z = (*args, ZERO, ZERO)[:2]
-    match op:
-        case "radical":
-            return all_of(sign(y, ">="), any_of(sign(x, "<"), compared(y**degree, "==", x)))
-        case "abs":
-            return all_of(sign(y, ">="), cases((True, x), (True, -x)))
-        case "sign" | "heaviside":
-            levels = map(ex.number, (-1, 0, 1) if op == "sign" else (0, 0.5, 1))
-            return cases(*zip((compared(x, r) for r in ("<", "==", ">")), levels, strict=True))
-        case "minimum" | "maximum" | "or":
-            ahead = x - z if op == "minimum" else z - x
-            return cases((sign(ahead, "<="), x), (sign(ahead, ">"), z))
-        case "and" | "not":
-            return compared(y, "==", x * z if op == "and" else ONE - x)
-        case relation if relation in COMPARISONS:
-            fails = Sign(x - z, ANY - SIGNS[relation])
-            return cases((sign(x - z, relation), ONE), (fails, ZERO))
-        case "exp":
-            below = strictly(y * (ONE - x), ONE, x)
-            return all_of(sign(y, ">"), strictly(x + 1, y, x), below, alike(y - 1, x))
-        case "log":
-            bounds = strictly(y, x - 1, x - 1), strictly(x - 1, x * y, x - 1)
-            return any_of(sign(x, "<="), all_of(*bounds, alike(y, x - 1)))
-        case "pow":
-            return all_of(sign(y, ">"), any_of(sign(x, "<="), alike(y - 1, (x - 1) * z)))
-        case "sin" | "cos":
-            return compared(y**2, "<=", ONE)
-        case "tanh":
-            return all_of(compared(y**2, "<", ONE), alike(y, x), strictly(y**2, x**2, x))
-        case "arctan" | "sinh" | "arcsinh":
-            return alike(y, x)
-        case "cosh":
-            return compared(y, ">=", ONE)
-        case "pi":
-            low, high = ex.number(3.141592653589793), ex.number(3.141592653589794)
-            return all_of(compared(y, ">", low), compared(y, "<", high))
-    return True
-
-
-def _plainer(node: Expr) -> Expr:
-    """The same value by fewer kinds of function."""
-    x = node.args[0] if node.args else ZERO
-    match node.op:
-        case "sqrt":
-            return Expr("radical", (x,), 2)
-        case "expm1":
-            return ex.call("exp", x) - 1
-        case "log1p":
-            return ex.call("log", x + 1)
-        case "log2" | "log10":
-            return ex.call("log", x) / ex.call("log", ex.number(int(node.op[3:])))
-        case "pow" if (power := algebraic_exponent(node)) and power.denominator > 1:
-            return Expr("radical", (x,), power.denominator) ** power.numerator
-        case "pow" if algebraic_exponent(node) is None and node.args[1].op == "add":
-            # A derivative lowers the exponent by one. That stays the same unknown.
-            *rest, last = node.args[1].args
-            return x ** ex.add(*rest) * x**last if last.integer is not None else node
-    return node
 
 
 class Algebra:
@@ -231,6 +145,49 @@ class Algebra:
         terms = (self.expanded(product([value, raised(common, -1)])) for value in values)
         return product([common, self.factored(sum(terms, self.ring.constant(0)))])
 
+    def _tree(self, value: Value) -> Expr:
+        def number(c: Any) -> Expr:
+            if c.height_bits() > 49:  # a float's shortest decimal would be another number
+                raise TooLarge
+            return ex.number(int(c.p)) / int(c.q)
+
+        def expanded(polynomial: Polynomial) -> Expr:
+            terms = (
+                ex.multiply(
+                    number(c), *(x ** int(n) for x, n in zip(unknowns, powers, strict=False))
+                )
+                for powers, c in polynomial.terms()
+            )
+            return ex.add(*terms)
+
+        unknowns = [self.functions.get(name) or ex.name(name) for name in self.names]
+        factors = (expanded(self.factors[f]) ** n for f, n in value.powers)
+        return ex.multiply(number(value.scale), *factors)
+
+    def _real_power(self, base: Value, exponent: Value) -> Value:
+        """For a positive base. Each factor to each term of the exponent is one unknown.
+
+        So (ab)^p, a^(p - 1) and a^(-2p) are all products of the same few.
+        """
+        pieces = [exponent]
+        if all(n > 0 for _, n in exponent.powers):
+            terms = self.expanded(exponent).terms()
+            pieces = [self.factored(self.ring.from_dict({powers: c})) for powers, c in terms]
+        factors = [(Value(flint.fmpq(1), ((f, 1),)), n) for f, n in base.powers]
+        factors += [(Value(abs(base.scale)), 1)] * (abs(base.scale) != 1)
+        result = []
+        for scale, powers in pieces:
+            whole = (
+                int(scale.p) if scale.q == 1 and abs(scale) < _DEGREE else 1 if scale > 0 else -1
+            )
+            if (unit := Value(scale / whole, powers)) == Value(flint.fmpq(1)):
+                result.append(raised(base, whole))
+                continue
+            for factor, n in factors:
+                node = ex.call("power", self._tree(factor), self._tree(unit))
+                result.append(raised(self.value(node), n * whole))
+        return product(result)
+
     def _value(self, node: Expr, args: list[Value]) -> Value:
         match node.op:
             case "number":
@@ -245,10 +202,12 @@ class Algebra:
                 return product(args)
             case "div":
                 return product([args[0], raised(args[1], -1)])
-        if (plainer := _plainer(node)) is not node:
-            return self.value(plainer)
+        if (plain := plainer(node)) is not node:
+            return self.value(plain)
         if node.op == "pow" and (power := algebraic_exponent(node)) is not None:
             return raised(args[0], int(power))
+        if node.op == "pow" and not (args[1].powers and all(n < 0 for _, n in args[1].powers)):
+            return self._real_power(*args)
         key = (node.op, node.value, *args)
         word = node.op.removesuffix("imum") if node.op.isalnum() else "test"
         name = self._calls.setdefault(key, f"<{word}_{len(self._calls) + 1}>")
@@ -289,12 +248,19 @@ class Algebra:
         return any_of(*(sign((f,), "==") for f in poles), self.translated(axiom))
 
     def _pair(self, first: str, second: str) -> Formula:
-        """What ties two values of exp, or of log, together."""
+        """What ties two values of exp or of log together, or a root and a power."""
         a, b = self.functions[first], self.functions[second]
+        if (a.op, b.op) == ("power", "pow"):
+            return self._pair(second, first)
+        if (a.op, b.op) == ("pow", "power"):
+            (x, inverse), base = a.args, b.args[0]
+            ordered = alike(base ** (ONE / inverse) - x, (base - a) * inverse)
+            axiom = any_of(sign(x, "<="), sign(base, "<="), ordered)
+            return self._unless_poles((x, inverse, base), axiom)
         if a.op != b.op or a.op not in ("exp", "log"):
             return True
         (x,), (z,), y, w = a.args, b.args, ex.name(first), ex.name(second)
-        rises = any_of(*(all_of(sign(x - z, r), sign(y - w, r)) for r in ("<", "==", ">")))
+        rises = alike(x - z, y - w)
         if a.op == "log":
             return self._unless_poles((x, z), any_of(sign(x, "<="), sign(z, "<="), rises))
         inverse = bool(self.value(x + z).scale) or sign(y * w - 1, "==")
@@ -311,7 +277,7 @@ class Algebra:
                 return all_of(whole, *(self._pair(*pair) for pair in pairs))
             for name in new:
                 node = self.functions[name]
-                axiom = _axiom(node.op, ex.name(name), node.args, node.value)
+                axiom = axiom_of(node.op, ex.name(name), node.args, node.value)
                 # A condition on the new unknown alone holds at a pole too.
                 free = (p for p in atoms(axiom) if p.term is ex.name(name) and p in parts(axiom))
                 axioms[name] = all_of(
@@ -321,7 +287,7 @@ class Algebra:
     def exact(self, formula: Formula) -> bool:
         """Whether its axioms leave each function no freedom."""
         names = (self.names[i] for i in self.unknowns(formula))
-        return all(self.functions[name].op in _EXACT for name in names if name in self.functions)
+        return all(self.functions[name].op in EXACT for name in names if name in self.functions)
 
     def meaning(self, name: str) -> str:
         """What an added unknown stands for."""
@@ -329,6 +295,8 @@ class Algebra:
         def rule(node: Expr, args: list[Expr]) -> Expr:
             if node.op == "radical":
                 return args[0] ** (ONE / node.value)
+            if node.op == "power":
+                return ex.call("abs", args[0]) ** args[1]
             return ex.name(node.value.strip("<>")) if node.op == "name" else ex.rebuild(node, args)
 
         return to_text(ex.fold([self.functions[name]], rule)[0])

@@ -18,9 +18,10 @@ from ...formulas.expression import Expr
 from .enclosures import BALLS, Interval, enclosure, exactly, excludes, meet, plain, preimage
 from .logic import Formula, Join, Sign, atoms, mapped, parts
 
-_PASSES, _BALL_COST, _SMALLEST_BATCH = 3, 12, 400
+_PASSES, _BALL_COST, _SMALLEST_BATCH = 3, 25, 400
 _FINEST = 50  # bisections of a range
 _SUSPECTS = 200
+_LINEAR = {"name", "number", "add", "neg"}
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,12 @@ def _width(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def cover(formula: Formula, ranges: Mapping[str, tuple[float, float]], budget: int) -> Cover:
     """The `budget` counts operations on intervals."""
     prune = _Pruner(formula)
-    rows = [i for i, name in enumerate(prune.names) if name in ranges]
-    inner = np.array([i for i in range(len(prune.names)) if i not in rows], int)
+    # An unknown that is only compared with numbers is narrowed, and never worth cutting.
+    terms = (atom.term for atom in atoms(formula))
+    entangled = {name for t in terms if len(t.names) > 1 or t.ops - _LINEAR for name in t.names}
+    cuttable = [i for i, name in enumerate(prune.names) if name in entangled]
+    rows = [i for i in cuttable if prune.names[i] in ranges]
+    inner = np.array([i for i in cuttable if i not in rows], int)
     spans = [ranges[prune.names[i]] for i in rows]
     first, last = np.array([(exactly(a).low, exactly(b).high) for a, b in spans]).reshape(-1, 2).T
     low, high = (np.full((len(prune.names), 1), end) for end in (-np.inf, np.inf))

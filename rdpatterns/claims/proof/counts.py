@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ...formulas import expression as ex
 from ..language import COUNT, fact
 from .algebra import Algebra, Polynomial
-from .logic import Formula, Sign, all_of, negated, parts, sign
+from .logic import Formula, all_of, atoms, is_equation, negated, parts
 from .meaning import Meaning
 from .reduction import Solution, eliminated, simplified, substituted
 from .trees import compared
@@ -100,11 +100,11 @@ def by_roots(algebra: Algebra, meaning: Meaning, given: Formula) -> list[Formula
     equations = [
         part
         for part in parts(last.formula)
-        if unknown in algebra.unknowns(part) and _is_equation(part)
+        if unknown in algebra.unknowns(part) and is_equation(part)
     ]
     if others or len(equations) != 1:
         return None
-    factors = (algebra.factors[f] for atom in parts(equations[0], "or") for f in atom.term)  # type: ignore[union-attr]
+    factors = (algebra.factors[f] for atom in atoms(equations[0]) for f in atom.term)
     coefficients = algebra.by_power(math.prod(factors), unknown)
     if len(coefficients) > _HIGHEST_DEGREE + 1:
         return None
@@ -118,8 +118,3 @@ def by_roots(algebra: Algebra, meaning: Meaning, given: Formula) -> list[Formula
             splits = _factorings(algebra, coefficients[:size], unknown, good)
             cases += [all_of(degree, split) for split in splits]
     return [case for case in cases if case is not False]
-
-
-def _is_equation(formula: Formula) -> bool:
-    """Whether it says that one of some factors is zero."""
-    return all(isinstance(p, Sign) and p == sign(p.term, "==") for p in parts(formula, "or"))

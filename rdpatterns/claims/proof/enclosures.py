@@ -130,7 +130,7 @@ def _wave(op: str, a: Interval) -> Interval:
     def one(low: float, high: float) -> tuple[float, float]:
         if not high - low < 7:
             return -1, 1
-        ball = getattr(flint.arb(low).union(flint.arb(high)), op)()
+        ball = getattr(flint.arb(float(low)).union(flint.arb(float(high))), op)()
         return float(ball.lower()), float(ball.upper())
 
     ends = _outwards(*np.vectorize(one, otypes=[float, float])(*a))
@@ -225,11 +225,11 @@ def preimage(node: Expr, own: Interval, args: Sequence[Interval], i: int) -> Int
             return _quotient(args[0], own) if i else _multiply(own, args[1])
         case "sqrt":
             return _power(own, 2)
-        case "pow" if not i and node.args[1].value > 1:
-            n, size = int(node.args[1].value), _absolute(own)
+        case "abs" | "pow" if not i and (node.op == "abs" or node.args[1].value > 1):
+            n, size = int(node.args[1].value) if node.op == "pow" else 1, _absolute(own)
             if n == 2:
                 size = _root(size)
-            else:
+            elif n > 2:
                 size = _rising("exp", _multiply(_rising("log", size), _reciprocal(exactly(n))))
             low = np.where(args[0].low >= 0, size.low, -size.high)
             return Interval(low, np.where(args[0].high <= 0, -size.low, size.high))

@@ -34,8 +34,12 @@ def completed(algebra: Algebra, form: Reduced, values: Sequence[Any]) -> dict[st
     return {name: Fraction(int(value.p), int(value.q)) for name, value in rows}
 
 
+def _float(fraction: Any) -> float:
+    return float(max(min(fraction, 10**300), -(10**300)))
+
+
 def rounded(point: dict[str, Fraction]) -> Point:
-    return {name: float(max(min(x, 10**300), -(10**300))) for name, x in point.items()}
+    return {name: _float(x) for name, x in point.items()}
 
 
 def _holds(formula: Formula, signs: Any) -> Any:
@@ -54,7 +58,7 @@ def _float_signs(algebra: Algebra, draws: dict[int, np.ndarray], factor: int) ->
     with np.errstate(all="ignore"):
         for powers, c in algebra.factors[factor].terms():
             factors = (power(i, int(powers[i])) for i in algebra.unknowns_in[factor] if powers[i])
-            term = functools.reduce(np.multiply, factors, float(max(min(c, 10**300), -(10**300))))
+            term = functools.reduce(np.multiply, factors, _float(c))
             total, size = total + term, size + abs(term)
         return np.sign(total) * (abs(total) > 1e-13 * size)
 

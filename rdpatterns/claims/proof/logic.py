@@ -85,6 +85,11 @@ def atoms(formula: Formula) -> Iterator[Sign]:
         yield formula
 
 
+def is_equation(formula: Formula) -> bool:
+    """Whether it says that one of some terms is zero."""
+    return all(isinstance(p, Sign) and p.signs == SIGNS["=="] for p in parts(formula, "or"))
+
+
 @dataclass(frozen=True)
 class Bounds:
     """What is known of a condition: `sure` implies it, and it implies `maybe`."""

@@ -86,6 +86,10 @@ class Prover:
         formula = own.with_signs_settled(all_of(own.hypotheses.maybe, goal))
         return cover(formula, self.claim.ranges, int(share * _INTERVALS * self.claim.budget))
 
+    def _surely_met(self, own: Obligations) -> bool:
+        found = own.decide(own.hypotheses.sure, True, self.work)
+        return bool(found.possible and found.exact)
+
     def _vacuity(self, chain: list[Obligations]) -> Proof | bool:
         """A proof that nothing meets the hypotheses, or else whether something is known to."""
         if self.met(True):
@@ -94,12 +98,8 @@ class Prover:
         outcome = own.decide(own.hypotheses.maybe, True, self.work // 10)
         if outcome.possible and outcome.exact and own.hypotheses.maybe == own.hypotheses.sure:
             return True
-        if outcome.possible is not False:
-            if self.met(False):
-                return True
-            sure = own.decide(own.hypotheses.sure, True, self.work)
-            if sure.possible and sure.exact:
-                return True
+        if outcome.possible is not False and (self.met(False) or self._surely_met(own)):
+            return True
         for wider in chain:
             found = wider.decide(wider.hypotheses.maybe, True, self.work // 2)
             found = outcome if wider is own and outcome.possible is False else found
@@ -186,6 +186,7 @@ class Prover:
         proof = self._implication(chain)
         if proof.status is not Status.PROVED:
             return proof
-        if not met:
+        scope = next(own for own in chain if own.scope.extent == proof.extent)
+        if not (met or self._surely_met(scope)):
             return Proof(Status.UNDECIDED, obstacle=Obstacle.UNMET, scripts=proof.scripts)
         return replace(proof, unneeded=self._unneeded(proof)) if unneeded else proof

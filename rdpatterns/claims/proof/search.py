@@ -17,7 +17,7 @@ from . import smt
 from .algebra import Algebra
 from .counts import ROOTS
 from .guesses import Point, guess
-from .logic import Formula, all_of
+from .logic import Formula, Join, all_of, is_equation, parts
 from .reduction import Facts, Reduced, eliminated, projected, simplified, slices
 
 _FIRST_LIMIT, _ORDERS = 4000, 6
@@ -99,12 +99,20 @@ def _search(algebra: Algebra, start: Reduced, until: int) -> Decision:
 
 
 def _halves(algebra: Algebra, start: Reduced) -> list[Reduced]:
-    """A parameter that may be zero hides the signs of all that it multiplies, so it is split."""
+    """Cases that are each easier.
+
+    A parameter that may be zero hides the signs of all that it multiplies. And an equation that
+    has factors cannot be solved for an unknown.
+    """
     for unknown, signs in Facts(algebra, start.formula).unknowns.items():
         if len(signs) == 2 and 0 in signs and not algebra.names[unknown].startswith("<"):
             cases = (algebra.compare(algebra.ring.gen(unknown), r) for r in ("!=", "=="))
             halves = (simplified(algebra, all_of(start.formula, c), start.solved) for c in cases)
             return [eliminated(algebra, half, [unknown]) for half in halves]
+    least = next(_forms(algebra, start))
+    for part in parts(least.formula):
+        if isinstance(part, Join) and is_equation(part):
+            return [simplified(algebra, all_of(least.formula, p), least.solved) for p in part.parts]
     return []
 
 
@@ -115,16 +123,14 @@ def decide(algebra: Algebra, cases: Sequence[Formula], budget: int) -> Decision:
     waiting = deque((eliminated(algebra, start, count), _GLANCE) for start in starts)
     while waiting and algebra.work < until:
         start, effort = waiting.popleft()
-        halves = _halves(algebra, start)
-        share = effort if halves or effort == _GLANCE else budget
-        found = _search(algebra, start, min(algebra.work + share, until))
+        found = _search(algebra, start, min(algebra.work + effort, until))
         if found.possible or found.timed_out:
             return found
         if found.possible is False:
             scripts += found.scripts
-        elif halves:
+        elif halves := _halves(algebra, start):
             waiting += [(half, _GLANCE) for half in halves]
         else:
-            waiting.append((start, budget + _GLANCE))
+            waiting.append((start, max(8 * effort, budget // (1 + len(waiting)))))
     scripts += [smt.script(algebra, start) for start, _ in waiting]
     return Decision(None if waiting else False, tuple(scripts))
