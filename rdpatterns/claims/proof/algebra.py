@@ -263,8 +263,8 @@ class Algebra:
         rises = alike(x - z, y - w)
         if a.op == "log":
             return self._unless_poles((x, z), any_of(sign(x, "<="), sign(z, "<="), rises))
-        inverse = bool(self.value(x + z).scale) or sign(y * w - 1, "==")
-        return self._unless_poles((x, z), all_of(rises, inverse))
+        opposite = bool(self.value(x + z).scale) or sign(y * w - 1, "==")
+        return self._unless_poles((x, z), all_of(rises, opposite))
 
     def with_axioms(self, formula: Formula) -> Formula:
         """A translated formula, with what is known of the functions in it."""
