@@ -1,0 +1,1 @@
+"""Meshes, outlines and networks from files, as plain arrays and lists."""
