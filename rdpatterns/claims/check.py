@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -21,9 +20,10 @@ from ..storage.paths import PathLike, check_output, replacing
 from .claim import Claim, make_claim
 from .files import load_claims
 from .precise import cases
-from .proof.result import Status
-from .results import Case, ClaimResult, Counterexample
+from .proof.result import Obstacle, Proof, Status
+from .results import ClaimResult, Counterexample
 from .screening import Screen
+from .witnesses import meets, model_at
 
 SMT_SUFFIXES = (".smt2", ".smt")
 _BATCH = 25_000
@@ -102,9 +102,8 @@ def _near(screen: Screen, points: list[dict[str, float]]) -> list[Counterexample
     suspects = _shortened(screen, points)[:_TRIED]
     # Double precision cannot see a failure by less than its round-off, or one at a double root.
     unseen = ({k: float(f"{v:.{n}g}") for k, v in points[0].items()} for n in (3, 9, 17))
-    return _confirmed(
-        claim, [*suspects, *(p for p in unseen if not suspects and _inside(screen, p))]
-    )[:1]
+    suspects = suspects or [point for point in unseen if _inside(screen, point)]
+    return _confirmed(claim, (point for point in suspects if model_at(claim, point)))[:1]
 
 
 def _inside(screen: Screen, point: dict[str, Any]) -> Any:
@@ -124,13 +123,15 @@ def _checked(claim: Claim, prove: bool, unneeded: bool) -> ClaimResult:
         result.counterexamples.extend(_near(screen, points) if screen else ())
         return bool(result.counterexamples)
 
-    @functools.cache
-    def met() -> list[Case]:
-        return [case for given in witnesses for case in cases(claim, given)[1] if case.met]
+    # With no ranges a proof is for the valid values, of which other values show nothing.
+    outside = not screen and bool(claim.model.out_of_range())
 
-    proof = Prover(
-        claim, refutes, lambda clearly: any(c.clear or not clearly for c in met())
-    ).prove(unneeded)
+    def met(clearly: bool) -> bool:
+        return not outside and any(meets(claim, given, clearly) for given in witnesses)
+
+    proof = Prover(claim, refutes, met).prove(unneeded)
+    if outside and result.tested and proof.status is Status.VACUOUS:
+        proof = Proof(Status.UNDECIDED, obstacle=Obstacle.BEYOND)
     settled = proof.status in (Status.PROVED, Status.VACUOUS)
     return replace(result, proof=proof, notes=[] if settled and screen else result.notes)
 

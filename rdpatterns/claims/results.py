@@ -54,12 +54,6 @@ class Case:
         return all(finding.holds for finding in self.hypotheses)
 
     @property
-    def clear(self) -> bool:
-        """Whether no hypothesis rests on two sides that agree to many digits."""
-        sides = (c for finding in self.hypotheses for c in finding.comparisons)
-        return all(abs(c.margin) > 1e-20 * (abs(c.left) + abs(c.right)) for c in sides)
-
-    @property
     def refutes(self) -> bool:
         return self.met and not all(finding.holds for finding in self.conclusions)
 

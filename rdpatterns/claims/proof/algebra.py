@@ -248,10 +248,14 @@ class Algebra:
         return any_of(*(sign((f,), "==") for f in poles), self.translated(axiom))
 
     def _pair(self, first: str, second: str) -> Formula:
-        """What ties two values of exp or of log together, or a root and a power."""
+        """What ties two values of exp or log together, or a root and a power."""
         a, b = self.functions[first], self.functions[second]
-        if (a.op, b.op) == ("power", "pow"):
+        if (a.op, b.op) in (("power", "pow"), ("log", "exp")):
             return self._pair(second, first)
+        if (a.op, b.op) == ("exp", "log"):
+            (x,), (z,), y, w = a.args, b.args, ex.name(first), ex.name(second)
+            undoes = all_of(alike(x - w, y - z), alike(x + w, y * z - 1))
+            return self._unless_poles((x, z), any_of(sign(z, "<="), undoes))
         if (a.op, b.op) == ("pow", "power"):
             (x, inverse), base = a.args, b.args[0]
             ordered = alike(base ** (ONE / inverse) - x, (base - a) * inverse)

@@ -8,7 +8,7 @@ by passing their intervals down the trees (Benhamou and others, 1999), and is th
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,17 +21,25 @@ from .logic import Formula, Join, Sign, atoms, mapped, parts
 _PASSES, _BALL_COST, _SMALLEST_BATCH = 3, 25, 400
 _FINEST = 50  # bisections of a range
 _SUSPECTS = 200
+_BEAM, _CUTS, _POINT = (
+    100,
+    2,
+    1e-10,
+)  # boxes that are followed, cuts at a time, and their last width
 _LINEAR = {"name", "number", "add", "neg"}
 
 
 @dataclass(frozen=True)
 class Cover:
-    """The `share` of the ranges in which the formula is ruled out, and points from the rest."""
+    """The `share` of the ranges in which the formula is ruled out.
+
+    The `suspects` are lists of points from the rest. Each is found when it is asked for.
+    """
 
     complete: bool
     share: float
     boxes: int
-    suspects: list[dict[str, float]]
+    suspects: Callable[[], Iterator[list[dict[str, float]]]] = lambda: iter(())
 
 
 class _Pruner:
@@ -92,6 +100,47 @@ def _width(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(high - low), (high - low) / (abs(low) + abs(high) + 1e-3), 2)
 
 
+def _followed(
+    prune: _Pruner, low: np.ndarray, high: np.ndarray, cuttable: list[int], budget: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few boxes, cut down to points. A thin sheet has too many for all to be followed.
+
+    Each of the first boxes gets an equal share of the beam, or those at a singularity, which
+    nothing rules out, would crowd out the others.
+    """
+    rng, origins = np.random.default_rng(0), np.arange(low.shape[1])
+    for _ in range(budget // (prune.cost * _SMALLEST_BATCH + 1)):
+        order = np.lexsort((rng.random(len(origins)), origins))
+        ranks = np.arange(len(order)) - np.searchsorted(origins[order], origins[order])
+        kept = order[np.lexsort((rng.random(len(order)), ranks))[:_BEAM]]
+        below, above, origins = low[:, kept], high[:, kept], origins[kept]
+        if _width(below[cuttable], above[cuttable]).max(initial=0) < _POINT:
+            break
+        for _ in range(_CUTS):
+            widest = _width(below[cuttable], above[cuttable]).argmax(0)
+            places = np.array(cuttable)[widest], np.arange(len(origins))
+            start, end = below.copy(), above.copy()
+            start[places] = end[places] = _middle(below[places], above[places])
+            below, above = np.hstack([below, start]), np.hstack([end, above])
+            origins = np.tile(origins, 2)
+        if not (alive := prune(below, above)).any():
+            break
+        low, high, origins = below[:, alive], above[:, alive], origins[alive]
+    return low, high
+
+
+def _suspects(
+    prune: _Pruner, low: np.ndarray, high: np.ndarray, cuttable: list[int], budget: int
+) -> Iterator[list[dict[str, float]]]:
+    for closer in (False, True):
+        with np.errstate(all="ignore"):
+            if closer:
+                low, high = _followed(prune, low, high, cuttable, budget)
+            some = np.unique(np.linspace(0, low.shape[1] - 1, _SUSPECTS).astype(int))
+            points = _middle(low[:, some], high[:, some]).T.tolist()
+        yield [dict(zip(prune.names, point, strict=True)) for point in points]
+
+
 def cover(formula: Formula, ranges: Mapping[str, tuple[float, float]], budget: int) -> Cover:
     """The `budget` counts operations on intervals."""
     prune = _Pruner(formula)
@@ -114,7 +163,7 @@ def cover(formula: Formula, ranges: Mapping[str, tuple[float, float]], budget: i
             alive = prune(low, high)
             low, high, cells = low[:, alive], high[:, alive], cells[:, alive]
             if not alive.any():
-                return Cover(True, 1.0, boxes, [])
+                return Cover(True, 1.0, boxes)
             count = cells.shape[1]
             left = (np.unique(cells, axis=1).shape[1] if rows else 1) / 2.0 ** depths.sum()
             if work + 2 * count * prune.cost > budget or not prune.names:
@@ -139,8 +188,5 @@ def cover(formula: Formula, ranges: Mapping[str, tuple[float, float]], budget: i
             above[axes, places] = np.maximum(cut, above[axes, places])
             high[axes, chosen] = np.minimum(cut, high[axes, chosen])
             low, high, cells = (np.hstack(p) for p in ((low, above), (high, top), (cells, upper)))
-        some = np.unique(np.linspace(0, count - 1, _SUSPECTS).astype(int))
-        points = _middle(low[:, some], high[:, some]).T.tolist()
-    return Cover(
-        False, float(1 - left), boxes, [dict(zip(prune.names, p, strict=True)) for p in points]
-    )
+    suspects = functools.partial(_suspects, prune, low, high, cuttable, 2 * budget)
+    return Cover(False, float(1 - left), boxes, suspects)

@@ -72,11 +72,14 @@ def _factorings(
             )
 
 
-def by_roots(algebra: Algebra, meaning: Meaning, given: Formula) -> list[Formula] | None:
+def by_roots(
+    algebra: Algebra, meaning: Meaning, given: Formula
+) -> tuple[list[Formula], Formula] | None:
     """The exact count, if all species but one can be solved for where `given` holds.
 
     The last is then a root of a polynomial. A case names all its roots, and says which of them
-    give a positive equilibrium.
+    give a positive equilibrium. Given apart is the case that every value is a root, in which
+    nothing is known of the count.
     """
     state = _unknown_state(meaning, 0)
     bounds = meaning.equilibrium(state, positive=True)
@@ -95,7 +98,7 @@ def by_roots(algebra: Algebra, meaning: Meaning, given: Formula) -> list[Formula
     # The fewer conditions on the last species, the plainer what makes a root count.
     last = min(results, key=lambda r: (-len(r.solved), len(parts(r.formula))))
     if last.impossible:
-        return [algebra.translated(compared(_COUNT, "=="))]
+        return [algebra.translated(compared(_COUNT, "=="))], False
     unknown, *others = (i for i in species if i not in [s.unknown for s in last.solved])
     equations = [
         part
@@ -110,11 +113,10 @@ def by_roots(algebra: Algebra, meaning: Meaning, given: Formula) -> list[Formula
         return None
     good = all_of(*(part for part in parts(last.formula) if part != equations[0]))
     cases: list[Formula] = []
-    for size in range(len(coefficients), -1, -1):
+    for size in range(len(coefficients), 0, -1):
         absent = all_of(*(algebra.compare(c, "==") for c in coefficients[size:]))
-        if not size:  # every value is a root, and nothing is said of the count
-            cases.append(absent)
-        elif (degree := all_of(absent, algebra.compare(coefficients[size - 1], "!="))) is not False:
+        if (degree := all_of(absent, algebra.compare(coefficients[size - 1], "!="))) is not False:
             splits = _factorings(algebra, coefficients[:size], unknown, good)
             cases += [all_of(degree, split) for split in splits]
-    return [case for case in cases if case is not False]
+    vanishes = all_of(*(algebra.compare(c, "==") for c in coefficients))
+    return [case for case in cases if case is not False], vanishes

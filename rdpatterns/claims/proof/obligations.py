@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -66,28 +67,44 @@ class Obligations:
         return negated(self._all(wider.conditions).sure)
 
     @functools.cached_property
-    def _by_roots(self) -> list[Formula] | None:
+    def _by_roots(self) -> tuple[list[Formula], Formula] | None:
         known = self.claim.model.parameters.keys()
         plain = [tree for s in self.assume for tree in conjuncts(s.tree) if tree.names <= known]
         return counts.by_roots(
             self.algebra, self.meaning, self._all([*self.scope.conditions, *plain]).maybe
         )
 
-    def _cases(self, formula: Formula, count_matters: bool) -> Iterator[tuple[list[Formula], bool]]:
+    def _cases(
+        self, formula: Formula, count_matters: bool, witness: bool
+    ) -> Iterator[tuple[list[Formula], bool]]:
         """Ways to split it into cases, and whether each says all that there is of the count."""
         if not (counted := _counted(formula)) or not count_matters:
             yield [True], not counted
         if counted:
             if self._by_roots is not None:
-                yield self._by_roots, True
+                cases, vanishes = self._by_roots
+                yield cases if witness or vanishes is False else [*cases, vanishes], True
             yield counts.by_witnesses(self.algebra, self.meaning), False
 
-    def decide(self, given: Formula, goal: Formula, budget: int) -> Outcome:
-        """Whether both can hold. Each alternative of the goal is a problem of its own."""
-        algebra, outcome = self.algebra, Outcome(None)
+    def decide(self, given: Formula, goal: Formula, budget: int, witness: bool = False) -> Outcome:
+        """Whether both can hold. Each alternative of the goal is a problem of its own.
+
+        For a `witness`, values at which the count is unknown are left out, so "no" shows nothing.
+        """
+        algebra, outcome, dropped = self.algebra, Outcome(None), set[Sign]()
+
+        def translated(atom: Sign) -> Formula:
+            """To take a condition for true can only add to the values that meet a formula."""
+            if atom not in dropped:
+                with contextlib.suppress(TooLarge):
+                    return algebra.translated(atom)
+            dropped.add(atom)
+            return True
+
         try:
-            goals = [algebra.translated(all_of(given, part)) for part in parts(goal, "or")]
-            for cases, whole in self._cases(all_of(given, goal), goal is True or _counted(goal)):
+            goals = [mapped(all_of(given, part), translated) for part in parts(goal, "or")]
+            count_matters = goal is True or _counted(goal)
+            for cases, whole in self._cases(all_of(given, goal), count_matters, witness):
                 found = decide(algebra, [all_of(g, c) for g in goals for c in cases], budget)
                 exact = whole and all(algebra.exact(algebra.with_axioms(g)) for g in goals)
                 timed_out = outcome.timed_out or found.timed_out
@@ -96,6 +113,8 @@ class Obligations:
                     break
         except TooLarge:
             return replace(outcome, too_large=True)
+        if dropped and outcome.possible is not False:
+            return replace(outcome, exact=False, too_large=True)
         return outcome
 
     def plain_script(self, conclusion: Expr) -> tuple[str, ...]:

@@ -43,6 +43,10 @@ def _headed(heading: str, scope: Scope, outcome: Outcome) -> list[str]:
     ]
 
 
+def _by_intervals(heading: str, scope: Scope) -> str:
+    return f"; {heading}\n; over {scope.words}\n; is ruled out by intervals, and not by z3."
+
+
 def unsolved(claim: Claim) -> tuple[str, ...]:
     """The problems of a claim over its own ranges, with no attempt on them."""
     if claim.follow or _out_of_reach(claim):
@@ -87,7 +91,7 @@ class Prover:
         return cover(formula, self.claim.ranges, int(share * _INTERVALS * self.claim.budget))
 
     def _surely_met(self, own: Obligations) -> bool:
-        found = own.decide(own.hypotheses.sure, True, self.work)
+        found = own.decide(own.hypotheses.sure, True, self.work, witness=True)
         return bool(found.possible and found.exact)
 
     def _vacuity(self, chain: list[Obligations]) -> Proof | bool:
@@ -96,7 +100,8 @@ class Prover:
             return True
         own = chain[-1]
         outcome = own.decide(own.hypotheses.maybe, True, self.work // 10)
-        if outcome.possible and outcome.exact and own.hypotheses.maybe == own.hypotheses.sure:
+        exact = outcome.exact and own.hypotheses.maybe == own.hypotheses.sure
+        if outcome.possible and exact and not self.claim.counts:
             return True
         if outcome.possible is not False and (self.met(False) or self._surely_met(own)):
             return True
@@ -108,7 +113,8 @@ class Prover:
                 proof = Proof(Status.VACUOUS, wider.scope.extent, wider.scope.words, ("algebra",))
                 return replace(proof, scripts=tuple(scripts))
         if self.ranged and self._cover(own, True, 0.2).complete:
-            return Proof(Status.VACUOUS, own.scope.extent, own.scope.words, ("intervals",), 1.0)
+            proof = Proof(Status.VACUOUS, own.scope.extent, own.scope.words, ("intervals",), 1.0)
+            return replace(proof, scripts=(_by_intervals("That the hypotheses hold", own.scope),))
         return False
 
     def _widest(self, chain: list[Obligations], goal: Expr) -> tuple[int, Outcome]:
@@ -128,16 +134,23 @@ class Prover:
             return Obstacle.WORDS
         if not self.ranged:
             return Obstacle.BEYOND
+        if outcome.possible and not outcome.exact and fact(COUNT) in goal.names:
+            return Obstacle.COUNT
         exact = outcome.possible and outcome.exact and whole.sure == whole.maybe
         return Obstacle.UNCONFIRMED if exact else Obstacle.BUDGET
 
     def _implication(self, chain: list[Obligations], seek: bool = True) -> Proof:
         """That the conclusions follow. With `seek`, points at which one may fail are checked."""
         narrowest, scripts, left, own = 0, [], [], chain[-1]
+        settled: list[str] = []  # the scripts, if intervals do the rest
         for text, goal in self.goals:
             place, outcome = self._widest(chain, goal)
             narrowest = max(narrowest, place)
-            scripts += _headed(f"That '{text}' fails", chain[place].scope, outcome)
+            heading = f"That '{text}' fails"
+            scripts += (problems := _headed(heading, chain[place].scope, outcome))
+            settled += (
+                problems if outcome.possible is False else [_by_intervals(heading, own.scope)]
+            )
             if seek and self.ranged and any(self.refutes([p]) for p in outcome.points()):
                 return Proof(Status.REFUTED, scripts=tuple(scripts))
             if outcome.possible is not False:
@@ -157,8 +170,8 @@ class Prover:
         found = self._cover(own, fails)
         if found.complete:
             methods = ("algebra",) * (len(left) < len(self.goals)) + ("intervals",)
-            return replace(proof, methods=methods, certified=1.0)
-        if seek and self.refutes(found.suspects):
+            return replace(proof, methods=methods, certified=1.0, scripts=tuple(settled))
+        if seek and any(map(self.refutes, found.suspects())):
             return Proof(Status.REFUTED, scripts=proof.scripts)
         return replace(failed, certified=found.share)
 

@@ -25,6 +25,7 @@ class Obstacle(enum.Enum):
     KERNEL = "the integrals of a kernel are known only numerically"
     DIGITS = "a number has more digits than a float holds. Write it as a fraction"
     WORDS = "for this model, a word in it has no exact meaning at some values"
+    COUNT = "the equilibria of these kinetics can be counted only from above, and only up to 3"
     UNCONFIRMED = "z3 finds values at which it fails, but no decimals near them confirm that"
     UNMET = "the conclusions follow, but it is not known whether anything meets the hypotheses"
     BEYOND = "it was not proved beyond these parameters. Give ranges to prove it there"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass
 
-from ...display import show
 from ...formulas import expression as ex
 from ...formulas.expression import ZERO, Expr
 from ...formulas.parser import parse
@@ -36,12 +35,20 @@ def _side(name: str, low: float, high: float) -> list[Expr]:
     return [ex.call(relation, ex.name(name), ZERO)] if relation else []
 
 
+def _set_to_formulas(claim: Claim) -> dict[str, Expr]:
+    """The parameters that a hypothesis defines. A range that one had no longer counts."""
+    rows = claim.model.definitions.items()
+    return {name: tree for name, tree in rows if name not in claim.original.definitions}
+
+
 def _valid(claim: Claim, free: dict[str, tuple[float, float]]) -> list[Expr]:
     """What the model calls valid. A parameter of which it says nothing keeps its sign."""
     model, conditions = claim.model, []
     for name, span in free.items():
         text = model.info.valid.get(name)
         conditions += [model.parse(text, f"about.valid.{name}")] if text else _side(name, *span)
+    texts = ((name, model.info.valid.get(name)) for name in _set_to_formulas(claim))
+    conditions += [model.parse(text, f"about.valid.{name}") for name, text in texts if text]
     return [tree for tree in conditions if tree.names <= model.parameters.keys()]
 
 
@@ -75,7 +82,8 @@ def scopes_of(claim: Claim) -> list[Scope]:
     scopes = [Scope(Extent.VALID, {}, (*valid, *positive), words)]
     if not (claim.ranges or claim.states):
         return scopes
-    rest = f", with {show({k: own[k] for k in fixed})}" * bool(fixed)
+    held = [f"{k} = {to_text(tree)}" for k, tree in (fixed | _set_to_formulas(claim)).items()]
+    rest = f", with {', '.join(held)}" * bool(held)
     signs = [tree for name, span in claim.ranges.items() for tree in _side(name, *span)]
     implied = {ex.call(tree.op[0] + "=", *tree.args) for tree in signs}
     varied = [*signs, *(tree for tree in _valid(claim, claim.ranges) if tree not in implied)]

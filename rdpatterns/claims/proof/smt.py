@@ -16,6 +16,18 @@ from .reduction import Reduced
 _RELATIONS = {signs: {"==": "=", "!=": "distinct"}.get(r, r) for r, signs in SIGNS.items()}
 _TAKEN = {"abs", "and", "as", "div", "exp", "false", "ite", "let", "mod", "not", "or", "par", "pi"}
 _TAKEN |= {"distinct", "euler", "exists", "forall", "match", "rem", "true", "xor", "_"}
+_TAKEN |= {
+    "assert",
+    "echo",
+    "exit",
+    "is_int",
+    "lambda",
+    "pop",
+    "push",
+    "reset",
+    "to_int",
+    "to_real",
+}
 #: z3 counts no work within one operation on numbers, so a clock stands behind the budget.
 _MOST_SECONDS = 20
 

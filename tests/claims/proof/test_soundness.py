@@ -155,7 +155,7 @@ def mutants(text):
 @pytest.mark.parametrize(
     ("name", "number"),
     [
-        ("leslie-generalist-5", 2),
+        ("leslie-generalist-5", 5),
         *(
             pytest.param(*row, marks=slow)
             for row in [
