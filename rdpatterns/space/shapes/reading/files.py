@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ....errors import Error
@@ -24,3 +26,14 @@ def existing_file(path: str | os.PathLike[str]) -> Path:
     if not os.path.getsize(name):
         raise Error(f"{name} is empty. Save or download it again.")
     return Path(name)
+
+
+@contextmanager
+def naming(file: Path) -> Iterator[None]:
+    """Put the file's name before an error raised in the block, unless it starts with that."""
+    try:
+        yield
+    except Error as error:
+        if not str(error).startswith(f"{file} "):
+            error.args = (f"{file}: {error}",)
+        raise

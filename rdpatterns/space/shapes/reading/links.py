@@ -9,9 +9,9 @@ import re
 import numpy as np
 
 from ....csvfile import cell_number, csv_rows
-from ....errors import Error, located
+from ....errors import Error
 from ....notes import Note, tell
-from .files import existing_file
+from .files import existing_file, naming
 
 Name = str | int
 Links = list[tuple[Name, Name, float]]
@@ -33,7 +33,7 @@ def read_links(path: str | os.PathLike[str]) -> Links | Matrix:
     A weight is 1 unless it is given. The names are ints if all are whole numbers, and else text.
     """
     file = existing_file(path)
-    with located(str(file)):
+    with naming(file):
         rows, comma = csv_rows(file, wide=True)
         rows = _table(rows)
         if columns := _columns(rows):
@@ -49,6 +49,12 @@ def read_links(path: str | os.PathLike[str]) -> Links | Matrix:
                     f"and the {len(rows)} rows do not make a square matrix. {_HEADER}"
                 )
         weighted = any(any(row[2:]) for _, row in rows)
+        first, later = rows[0][1][:2], {cell for _, row in rows[1:] for cell in row}
+        if not weighted and later and not later & {*first} and _whole(first[0]) is None:
+            wording = (
+                "The first row, {names}, is taken as a link. If it is a header, write from,to."
+            )
+            tell(Note(wording, {"names": ",".join(first)}))
         return _links(rows, [0, 1, 2][: 2 + weighted], comma)
 
 
@@ -65,7 +71,7 @@ def _table(rows: _Rows) -> _Rows:
     if start is None:
         where = f"Line {rows[0][0]} has only one value" if rows else "It holds no links"
         raise Error(f"{where}. Write one link on each line, as in a,b,1.5.")
-    rows = rows[start:]
+    rows = [(line, row) for line, row in rows[start:] if row != ["```"]]  # pasted from Markdown
     if rows[1:] and all(re.fullmatch(r"-*|[\[(].*[\])]", cell) for cell in rows[1][1]):
         del rows[1]
     used = {i for _, row in rows for i, cell in enumerate(row) if cell}
@@ -183,9 +189,13 @@ def _matrix(rows: _Rows, comma: bool) -> Matrix | None:
     height, width = len(rows), len(top)
     if height == width > 2:
         heads = top[1:] if top[-1] else top[:-1]  # R leaves out the corner
+        if {*heads} != {*side[1:]}:
+            spelling = {name.casefold(): name for name in side[1:]}
+            heads = [spelling.get(name.casefold(), name) for name in heads]
         alike = sorted(heads) == sorted(side[1:])
         cornered = not top[0] or is_text(top[0])
-        if alike and cornered and not is_text(rows[1][1][1]):
+        # Three rows of three may be links, whose second column holds names too.
+        if alike and cornered and (width > 3 or not top[0] or not is_text(rows[1][1][1])):
             return values(rows[1:], 1)[:, [heads.index(n) for n in side[1:]]], named(side[1:])
         if alike and width > 3 and len(set(heads)) == len(heads) and _counts_up(heads):
             raise Error(
@@ -193,7 +203,8 @@ def _matrix(rows: _Rows, comma: bool) -> Matrix | None:
                 "if it holds numbers, or else put names above the columns."
             )
         if cornered and (width > 3 or not top[0]) and all(map(is_text, heads)):
-            line, name = next(((n, row[0]) for n, row in rows[1:] if row[0] not in heads), rows[0])
+            named(side[1:])
+            line, name = next((n, row[0]) for n, row in rows[1:] if row[0] not in heads)
             raise Error(
                 f"Line {line}: '{name}' is not among the names above the columns. "
                 f"Use the same names along both sides of a matrix. {_HEADER}"

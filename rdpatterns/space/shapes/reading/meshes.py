@@ -117,6 +117,9 @@ def _through_meshio(file: Path, suffix: str) -> _Parts:
         mesh = reader(str(file))
     if "cannot handle" in " ".join(printed.getvalue().split()):
         raise Error(f"{file} has cells of an unknown kind. Export it with triangles only.")
+    declared = suffix == ".vtk" and re.search(rb"CELL_TYPES +(\d+)", file.read_bytes())
+    if declared and int(declared[1]) != sum(map(len, mesh.cells)):
+        raise EOFError
     faces = []
     for block in mesh.cells:
         if block.dim == 3:

@@ -16,7 +16,7 @@ from .delaunay import components, rim, triangulate
 from .geography import RADIUS, look_like_degrees, off_the_globe, projected
 from .mesher import ROW_HEIGHT, fill
 from .meshes import MeshData
-from .plane import cross, length, ring_area, sides, triangle_areas
+from .plane import cross, length, ring_area, sides, triangle_areas, winding_number
 from .rings import Ring, check_polygon, place, read_geojson, rings_of
 from .simplify import resampled, snapped
 
@@ -57,6 +57,8 @@ def _in_the_plane(rings: list[Ring], unit: str | None) -> list[Ring]:
                     f"The point {place(ring.points[off][0])} of {ring.name} is not (longitude, "
                     "latitude). Swap the two, or leave out project if they are lengths."
                 )
+            if (np.ptp(ring.points, axis=0) > [350, 170]).all():
+                raise Error(f"{ring.name.capitalize()} spans the globe. Use rd.Sphere for that.")
         loops = projected(loops, [ring.hole for ring in rings], unit)
         flat = [ring._replace(points=loop) for ring, loop in zip(rings, loops, strict=True)]
     elif look_like_degrees(np.concatenate(loops)):
@@ -95,10 +97,10 @@ def _mesh(rings: list[Ring], given: list[Ring], spacing: float) -> MeshData:
     if len(segments):
         triangles, winding = triangulate(points, segments)
         sizes = triangle_areas(points, triangles)
-        for wrong, overlap in ((winding > 1, True), (winding < 0, False)):
-            if sizes[wrong].sum() > max(2, 0.002 * sizes.sum()):
-                corners = points[triangles[wrong][sizes[wrong].argmax()]]
-                raise _tangle(rings, given, origin + spacing * corners, overlap)
+        # Simplifying may tangle rings too, so the largest suspects are tested on those given.
+        suspects = np.flatnonzero(winding != 1)
+        for corners in points[triangles[suspects[np.argsort(-sizes[suspects])[:10]]]]:
+            _check_cover(rings, given, origin + spacing * corners.mean(0))
         segments, covered = rim(triangles[winding > 0]), sizes[winding > 0].sum() * spacing**2
     if covered < area / 2:
         width = 2 * area / sum(length(sides(ring.points)).sum() for ring in rings)
@@ -143,20 +145,26 @@ def _check_size(rings: list[Ring], area: float, spacing: float) -> None:
         )
 
 
-def _tangle(rings: list[Ring], given: list[Ring], corners: np.ndarray, overlap: bool) -> Error:
-    """The error for a triangle that is covered twice, or taken out twice."""
-    nearest = int(np.argmin([length(ring.points - corners[0]).min() for ring in rings]))
-    index = length(rings[nearest].points - corners[0]).argmin()
+def _check_cover(rings: list[Ring], given: list[Ring], point: np.ndarray) -> None:
+    """Refuse a point that the rings cover twice, or take out twice."""
+    turns = np.array(
+        [winding_number(r.points, point) * np.sign(ring_area(r.points)) for r in rings]
+    )
+    cover = turns @ [-1 if ring.hole else 1 for ring in rings]
+    if cover in (0, 1):
+        return
+    nearest = min(np.flatnonzero(turns), key=lambda i: length(rings[i].points - point).min())
+    index = length(rings[nearest].points - point).argmin()
     original = given[nearest].points
     where = place(original[index * len(original) // len(rings[nearest].points)])
-    if overlap:
+    if cover > 1:
         fault = "overlaps another polygon or itself near {}. Merge them, or make one a hole."
     else:
         fault = (
             "lies in a hole or crosses itself near {}. "
             "Give an island in a hole as a polygon of its own, in a MultiPolygon."
         )
-    return Error(f"{rings[nearest].name.capitalize()} {fault.format(where)}")
+    raise Error(f"{rings[nearest].name.capitalize()} {fault.format(where)}")
 
 
 def _tell_changes(

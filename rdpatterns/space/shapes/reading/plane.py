@@ -50,11 +50,12 @@ def divided(ring: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return ring[side] + sides(ring)[side] * (step / counts[side])[:, None]
 
 
-def encloses(ring: np.ndarray, point: np.ndarray) -> bool:
+def winding_number(ring: np.ndarray, point: np.ndarray) -> int:
+    """How often the ring goes anticlockwise around the point."""
     above = ring[:, 1] > point[1]
     cut = np.flatnonzero(above != np.roll(above, -1))
     a, b = ring[cut] - point, ring[(cut + 1) % len(ring)] - point
-    return bool(((cross(a, b) > 0) != above[cut]).sum() % 2)
+    return int(np.where(above[cut], -1, 1)[(cross(a, b) > 0) != above[cut]].sum())
 
 
 def crossings(points: np.ndarray, segments: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ....errors import Error, choice
 from ....notes import Note, tell
 from ....tomlfile import read_text
 from .files import MAX_TEXT_BYTES, existing_file
-from .plane import cross, crossings, encloses, length, ring_area, ring_segments, sides
+from .plane import cross, crossings, length, ring_area, ring_segments, sides, winding_number
 
 _WITHOUT_AREA = ("Point", "MultiPoint", "LineString", "MultiLineString")
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
@@ -157,7 +157,7 @@ def check_polygon(rings: list[Ring]) -> None:
             )
         # The middles of sides, since a hole's corner may touch the outer ring.
         probes = (ring.points + sides(ring.points) / 2)[:: len(ring.points) // 3]
-        if ring.hole and not any(encloses(rings[0].points, probe) for probe in probes):
+        if ring.hole and not any(winding_number(rings[0].points, probe) for probe in probes):
             raise Error(
                 f"{name}, at {where}, lies outside {rings[0].name}. List the outer ring first, "
                 "and give separate pieces as a MultiPolygon."
