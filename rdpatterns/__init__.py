@@ -17,6 +17,8 @@ _EXPORTS = {
     "model.model": ("Model",),
     "model.catalogue": ("models",),
     "space.box": ("Box",),
+    "space.shapes.mesh": ("Mesh", "Disc", "Sphere"),
+    "space.shapes.network": ("Network",),
     "storage.results": ("open_result",),
     "analysis.equilibria": ("equilibria", "Equilibria", "Equilibrium"),
     "analysis.linear.dispersion": ("dispersion", "smallest_box", "Dispersion"),

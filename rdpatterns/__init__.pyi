@@ -53,6 +53,10 @@ from .plot.regimes import plot_regimes as plot_regimes
 from .solve.pure import solver as solver
 from .solve.simulate import simulate as simulate
 from .space.box import Box as Box
+from .space.shapes.mesh import Disc as Disc
+from .space.shapes.mesh import Mesh as Mesh
+from .space.shapes.mesh import Sphere as Sphere
+from .space.shapes.network import Network as Network
 from .storage.results import open_result as open_result
 from .studies.runfile import RunFile as RunFile
 from .studies.runfile import load_run as load_run

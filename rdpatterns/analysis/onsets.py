@@ -13,7 +13,7 @@ from ..display import Block, Printable, Table, show
 from ..errors import Error
 from ..model.model import Model
 from ..numerics.eigenvalues import pair_sums, spectrum
-from ..space.box import Box, as_box
+from ..space.box import Region, as_region
 from ..storage.record import Record, describe
 from .branches import Branch, Continuation
 from .equilibria import Equilibrium, read_state
@@ -162,7 +162,7 @@ def _same(a: Onset, b: Onset, width: float) -> bool:
 
 
 def _by_waves(
-    problem: Continuation, branch: Branch, hopf: bool, box: Box | None
+    problem: Continuation, branch: Branch, hopf: bool, box: Region | None
 ) -> tuple[list[Onset], list[str]]:
     search = Thresholds(problem, branch)
     found = [
@@ -183,7 +183,7 @@ def _by_waves(
 
 
 def onsets_on(
-    problem: Continuation, branches: list[Branch], hopf: bool = True, box: Box | None = None
+    problem: Continuation, branches: list[Branch], hopf: bool = True, box: Region | None = None
 ) -> Onsets:
     """The thresholds of all branches, each once."""
     found, notes = list[Onset | None](), list(problem.notes)
@@ -207,7 +207,7 @@ def onsets(
     parameter: str,
     span: Sequence[float] | str,
     *,
-    box: Box | None = None,
+    box: Region | None = None,
     at: Equilibrium | Mapping[str, Any] | None = None,
 ) -> Onsets:
     """Find where an equilibrium becomes unstable to stationary patterns, waves or oscillations.
@@ -222,7 +222,7 @@ def onsets(
         box: A box, for the onset of each of its modes, in place of that on an unbounded domain.
         at: A state that gives the level of each species that is conserved, as in Cahn–Hilliard.
     """
-    box = None if box is None else as_box(box)
+    box = None if box is None else as_region(box)
     conserved = steady(model := on_box(model, box))
     if at is not None and not conserved.levels:
         raise Error(

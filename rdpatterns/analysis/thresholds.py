@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import Error
 from ..numerics.brackets import changes, peaks
-from ..space.box import Box
+from ..space.box import Region
 from .branches import Branch, Continuation
 from .waves.characteristic import Characteristic
 from .waves.directions import least_stable
@@ -227,7 +227,7 @@ class Thresholds:
         fastest = np.where(survey.ill_posed, np.inf, survey.fastest()[1].real)
         return self._crossings(found, fastest, peak)
 
-    def _on_box(self, box: Box) -> list[Crossing]:
+    def _on_box(self, box: Region) -> list[Crossing]:
         model, (survey, around) = self.problem.model, least_stable(self.whole)
         if survey.ill_posed.any() or np.isfinite(survey.pole).any():
             raise Error(
@@ -237,8 +237,8 @@ class Thresholds:
         self.notes += search_notes(survey)
         top = (1.2 if around is survey else 2) * max(survey.reach().max(), around.reach().max())
         numbers, vectors = wave_vectors(model, box, self.whole.actions, top)
-        numbers = np.where(vectors[..., : box.ndim] < 0, -1, 1) * numbers[:, None]
-        numbers, first = np.unique(numbers.reshape(-1, box.ndim), axis=0, return_index=True)
+        numbers = np.where(vectors[..., : numbers.shape[1]] < 0, -1, 1) * numbers[:, None]
+        numbers, first = np.unique(numbers.reshape(-1, numbers.shape[2]), axis=0, return_index=True)
         if not (count := len(numbers)):
             return []
         if count > (most := _MOST_DELAYED_MODES if self.whole.delays else _MOST_MODES):
@@ -257,11 +257,15 @@ class Thresholds:
             fastest[j] = measure(np.full(count, found.place[j]), np.arange(count))[0].real.max()
         return self._crossings(found, fastest, False, numbers)
 
-    def crossings(self, box: Box | None = None, uniform: bool = True) -> list[Crossing]:
+    def crossings(self, box: Region | None = None, uniform: bool = True) -> list[Crossing]:
         """Those of each mode of a box; or else of the peaks over k, and of the `uniform` mode."""
         model, whole = self.problem.model, self.whole
         self.notes += space_notes(model, whole)
         self._note_faults(self.places[~whole.determined()], "A constraint is singular")
+        if getattr(box, "directed", False):
+            raise Error(
+                "Onsets cannot be found for the modes of a directed network. Use dispersion."
+            )
         if box is not None:
             if not (reason := why_no_modes(model, box, whole.actions)):
                 return self._on_box(box)

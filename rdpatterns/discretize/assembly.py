@@ -16,10 +16,12 @@ from ..model.kinetics import Kinetics
 from ..model.model import Model
 from ..model.transport import Transport
 from ..space.domain import Domain
+from ..space.shapes.shape import Shape
 from ..space.waves import mirrored_basis
 from .cells import CellSystem
 from .general.convolution import multipliers
 from .general.fluxes import check_radial
+from .general.links import check_terms
 from .growth import Stretch
 from .habitat import Habitat, Walls, read_growth, read_habitat, read_layout, read_walls
 from .scheme import DIFFERENCES, SPECTRAL, Scheme, mass_name
@@ -30,11 +32,13 @@ History = tuple[tuple[ex.Expr, ...], Mapping[str, np.ndarray]]
 
 def on_domain(model: Model, domain: Domain, mask: np.ndarray | None = None) -> Model:
     """The model in the domain's dimensions, and with its size if it has cells."""
-    if not model.equations:
-        return model
-    if getattr(domain, "radial", None):
-        check_radial(model.typed)
-    return model.in_space(domain.dimensions, domain.volume(mask) if domain.shape else None)
+    if model.equations:
+        if getattr(domain, "radial", None):
+            check_radial(model.typed)
+        model = model.in_space(domain.dimensions, domain.volume(mask) if domain.shape else None)
+    if isinstance(domain, Shape):
+        check_terms(model, domain)
+    return model
 
 
 def check_names(model: Model, domain: Domain) -> None:
@@ -49,8 +53,8 @@ def check_names(model: Model, domain: Domain) -> None:
         len(a) not in (0, count) for a in transport.advection
     ):
         raise Error(
-            f"The box has {count} axes. Give advection, and any list in diffusion, one entry for "
-            "each."
+            f"The {getattr(domain, 'kind', 'box')} has {count} axes. Give advection, and any "
+            "list in diffusion, one entry for each."
         )
 
 

@@ -85,7 +85,7 @@ class CellSystem(PlainSystem):
         """The right-hand side."""
         state = self.solved(state, t)
         rows = zip(self.transport(state, t), self.reactions(state, t), strict=True)
-        return tuple(self.inside(moved + made) for moved, made in rows)
+        return tuple(self.free(i, self.inside(a + b)) for i, (a, b) in enumerate(rows))
 
     def transport_diagonal(self, state: State, t: Array) -> list[list[Array]]:
         """Each cell's own block of -∂T/∂y."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -18,9 +19,10 @@ from ..model.parameters import is_array
 from ..notes import Note, tell
 from ..space.axes import time_dim
 from ..space.boundary import Condition
-from ..space.box import Box, as_box, fitted
+from ..space.box import Box, Region, as_region, fitted
 from ..space.domain import Domain, Layout
 from ..space.growth import check_factor
+from ..space.nodes import on_nodes
 from ..space.sampling import on_cells, stretched
 from ..storage.maps.arrays import read_array
 from ..storage.maps.calendars import model_times
@@ -42,7 +44,15 @@ def cell_values(source: Any, name: str, box: Domain, array: Any = None) -> np.nd
     """An array, or the one in a file, at the cells. A file without coordinates covers the box."""
     array = loaded(source, name) if array is None else array
     from_file = array is not source and isinstance(array, np.ndarray)
-    return (stretched if from_file else on_cells)(array, as_box(box))
+    return _sampled(array, as_region(box), stretched if from_file else on_cells)
+
+
+def _sampled(
+    array: Any, box: Region, on_box: Callable[..., np.ndarray], timed: bool = False
+) -> np.ndarray:
+    if isinstance(box, Box):
+        return on_box(array, box)
+    return on_nodes(array, box, lambda around: on_box(array, around), timed)
 
 
 @dataclass(frozen=True)
@@ -107,7 +117,8 @@ def _mask(model: Model, box: Domain, known: Mapping[str, Any]) -> np.ndarray | N
 def read_habitat(model: Model, box: Domain) -> Habitat:
     if absent := sorted(model.coordinates - {*box.axes, "t"}):
         raise Error(
-            f"The model uses '{absent[0]}', which is neither a parameter nor an axis of this box."
+            f"The model uses '{absent[0]}', which is neither a parameter nor an axis of this "
+            f"{getattr(box, 'kind', 'box')}."
         )
     fields = {axis: c for axis, c in box.mesh().items() if axis not in model.given}
     series = {}
@@ -119,7 +130,8 @@ def read_habitat(model: Model, box: Domain) -> Habitat:
                     raise Error("Give it a time coordinate, in the model's unit of time.")
                 times = model_times(array[time], from_file=array is not source)
                 order = np.argsort(times, kind="stable")
-                series[name] = times[order], on_cells(array, as_box(box), timed=True)[order]
+                frames = functools.partial(on_cells, timed=True)
+                series[name] = times[order], _sampled(array, as_region(box), frames, True)[order]
             else:
                 fields[name] = cell_values(source, name, box, array)
     habitat = Habitat(fields, series, _mask(model, box, fields))
@@ -135,7 +147,7 @@ def read_habitat(model: Model, box: Domain) -> Habitat:
     return habitat
 
 
-def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
+def averaged(model: Model, box: Region | None, habitat: Habitat | None) -> Model:
     """The uniform model with each array at its mean, in the middle of the box and at t = 0."""
     if model.uniform:
         return model
@@ -143,7 +155,7 @@ def averaged(model: Model, box: Box | None, habitat: Habitat | None) -> Model:
         raise Error("A model that varies in space or time needs a box with a size and cells.")
     sides = zip(box.axes, box.corner, box.size, strict=True)
     middle = {"t": 0.0, **{axis: low + side / 2 for axis, low, side in sides}}
-    weights = habitat.inside(box.volumes()) if box.radial else None
+    weights = habitat.inside(box.volumes()) if box.volumes().ndim else None
     values = {
         name: float(np.average(habitat.inside(habitat.at_start()[name]), weights=weights))
         for name in model.arrays

@@ -40,12 +40,13 @@ class Jacobian:
         if system.scheme.algebraic:
             rates = jax.linearize(lambda y: system.rates(y, self.t), tuple(self.fields))[1]
             return lambda vector: rates(tuple(vector))
-        kinetic = materialized(system.kinetic_jacobian(self.fields, self.t, local=True))
-        moved = jax.linearize(lambda y: tuple(system.transport(y, self.t)), tuple(self.fields))[1]
+        fields = tuple(system.pinned(self.fields, self.t))
+        kinetic = materialized(system.kinetic_jacobian(fields, self.t, local=True))
+        moved = jax.linearize(lambda y: tuple(system.transport(y, self.t)), fields)[1]
 
         def apply(vector: Fields) -> Fields:
             rows = zip(_times(kinetic, vector), moved(tuple(vector)), strict=True)
-            return tuple(system.inside(a + b) for a, b in rows)
+            return tuple(system.free(i, system.inside(a + b)) for i, (a, b) in enumerate(rows))
 
         return apply
 
@@ -101,7 +102,8 @@ class Jacobian:
         It is BiCGSTAB with no matrix, to a relative tolerance.
         """
         system, action = self.system, self.action()
-        precondition = (self._by_modes if system.scheme.stiff else self._by_cells)(c)
+        by_modes = system.scheme.stiff and not system.scheme.layout.nodal
+        precondition = (self._by_modes if by_modes else self._by_cells)(c)
         # Each species counts by its own size, whatever its units.
         largest = [jax.lax.stop_gradient(abs(field).max()) for field in self.fields]
 
@@ -134,10 +136,8 @@ class Jacobian:
         if self.system.modal:
             raise Error('The spectral Jacobian is dense. Use method = "finite-difference".')
         layout, count, size = self.system.scheme.layout, len(self.fields), self.fields[0].size
-        near = np.vstack([np.arange(size), layout.near(np.arange(size), 1)])
-        pattern = sparse.csr_array(
-            (np.ones(near.size), (near.ravel(), near[0].tolist() * len(near)))
-        )
+        pairs = layout.pairs(self.system.numbers)
+        pattern = sparse.csr_array((np.ones(len(pairs[0])), pairs)) + sparse.eye_array(size)
         widths = [term.width for term in self.system.terms] + list(
             general.orders if general else ()
         )

@@ -47,5 +47,6 @@ def kicked(system: System, state: State, t: Array, h: Array, count: Array) -> St
             new = jnp.where(u > 0, u * jnp.exp(width * draw - variance / 2), u)
         else:
             new = u + deviation * draw
+        new = fields[i] + system.free(i, new - fields[i]) if system.scheme.pinned else new
         fields[i] = new if numbers["mask"] is None else jnp.where(numbers["mask"], new, fields[i])
     return system.from_cells(fields)

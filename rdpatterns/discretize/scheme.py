@@ -56,6 +56,12 @@ class Scheme:
     def algebraic(self) -> tuple[str, ...]:
         return self.transport.general.algebraic if self.transport.general else ()
 
+    @functools.cached_property
+    def pinned(self) -> bool:
+        """Whether a wall sets the values of some cells."""
+        kinds = {side.kind for row in self.walls for pair in row for side in pair}
+        return "dirichlet" in kinds and self.layout.nodal
+
     @property
     def delays(self) -> tuple[Expr, ...]:
         return self.transport.general.delays if self.transport.general else ()
@@ -99,7 +105,7 @@ class Scheme:
     @functools.cached_property
     def split(self) -> Split | None:
         """None if each mode of each species just decays, at a steady rate, and reacts."""
-        if not (self.transport.general or self.growing or self.stencil_reason):
+        if self.layout.nodal or not (self.transport.general or self.growing or self.stencil_reason):
             return None
         return split(self.kinetics, self.transport, self.algebra, self.layout.basis.kinds[::-1])
 

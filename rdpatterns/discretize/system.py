@@ -104,6 +104,10 @@ class System:
         """A value that is computed once, and not again in each kernel of a loop."""
         return value if self.xp is np else materialized(value)
 
+    def free(self, species: int, change: Array) -> Array:
+        """A change in a species, with none in the cells whose values a wall sets."""
+        return change
+
     def arrange(self, array: Array) -> Array:
         """An array over the cells, in the order in which this system holds them."""
         return array

@@ -20,7 +20,7 @@ from ..discretize.scheme import Scheme, mass_name
 from ..errors import Error, Notice, suggest
 from ..formulas.pde.complex_parts import part_names
 from ..model.model import Model, as_model
-from ..space.box import Box
+from ..space.box import Box, Region
 from ..space.waves import mirrored_basis
 from .options import intervals_in
 from .setup.initial import history_name
@@ -93,7 +93,7 @@ def _traced_kernels(scheme: Scheme, values: Arrays, spacing: np.ndarray) -> Any:
 
 def solver(
     model: Model | str,
-    box: Box,
+    box: Region,
     end: float,
     *,
     dt: float,
@@ -155,6 +155,7 @@ def solver(
                 value, real
             )
         if general and any(tree.names & parameters.keys() for tree in general.kernels):
+            assert isinstance(box, Box)
             found = _traced_kernels(scheme, numbers["parameters"], np.array(box.spacing))
             numbers["kernels"] = found["kernels"]
             numbers["parameters"] |= found["parameters"]

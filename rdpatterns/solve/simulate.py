@@ -7,7 +7,7 @@ import textwrap
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..model.model import Model
-from ..space.box import Box
+from ..space.box import Region
 from .options import OPTIONS, Keywords, check_keywords
 from .running.progress import progress_bar
 from .running.run import prepare
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def simulate(
     model: Model | str,
-    box: Box | None = None,
+    box: Region | None = None,
     end: float | str | None = None,
     **options: Unpack[Keywords],
 ) -> xr.Dataset:

@@ -127,8 +127,12 @@ def read_rules(
     axis: int | None = None,
     side: int | None = None,
     edge: bool = False,
+    places: Mapping[str, tuple[int | None, int | None]] = _PLACES,
 ) -> Iterator[Rule]:
-    """The rules in a name, a list with one entry per axis or side, or nested tables."""
+    """The rules in a name, a list with one entry per axis or side, or nested tables.
+
+    `places` has the axis and the side that each key stands for.
+    """
     if isinstance(source, str) or (
         isinstance(source, Mapping)
         and len(source) == 1
@@ -140,6 +144,7 @@ def read_rules(
     elif (
         isinstance(source, list | tuple)
         and side is None
+        and places is _PLACES
         and 1 <= len(source) <= (3 if axis is None else 2)
     ):
         along: int | None
@@ -148,19 +153,19 @@ def read_rules(
             yield from read_rules(item, species, along, end, edge)
     elif isinstance(source, Mapping):
         for key, item in source.items():
-            if place := _PLACES.get(str(key).lower().replace("−", "-")):
+            if place := places.get(str(key).lower().replace("−", "-")):
                 along, end = (
                     new if new is not None else old
                     for new, old in zip(place, (axis, side), strict=True)
                 )
-                yield from read_rules(item, species, along, end, edge)
+                yield from read_rules(item, species, along, end, edge, places)
             elif key == EDGE and not edge:
                 yield from read_rules(item, species, axis, side, True)
             elif species is None and isinstance(item, str | Mapping | list | tuple):
-                yield from read_rules(item, canonical(str(key)), axis, side, edge)
+                yield from read_rules(item, canonical(str(key)), axis, side, edge, places)
             else:
                 raise Error(
-                    f"Unknown key '{key}' in the boundary. {suggest(key, [*_PLACES, *KINDS])}"
+                    f"Unknown key '{key}' in the boundary. {suggest(key, [*places, *KINDS])}"
                 )
     else:
         raise Error(

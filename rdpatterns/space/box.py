@@ -18,6 +18,7 @@ from .domain import Domain, Measures
 from .edges import edge_shares
 from .lattice import Lattice
 from .radial import shell_volumes
+from .shapes.shape import Shape
 
 
 def _per_axis(value: Any) -> list[Any]:
@@ -326,10 +327,18 @@ def fitted(
     velocities: Mapping[str, str],
 ) -> Domain:
     """The domain with its rules read for these species, if it has more than one reading."""
-    return domain.among(species, complex_fields, velocities) if isinstance(domain, Box) else domain
+    known = isinstance(domain, Box | Shape)
+    return as_region(domain).among(species, complex_fields, velocities) if known else domain
 
 
-def as_box(box: object) -> Box:
-    if not isinstance(box, Box):
-        raise Error(f"Expected a box, as in rd.Box(size=(50, 50), cells=128), not {box!r:.60}.")
+#: What a user may give as the `box` of a run.
+Region = Box | Shape
+
+
+def as_region(box: object) -> Region:
+    if not isinstance(box, Box | Shape):
+        raise Error(
+            f"Expected a box, as in rd.Box(size=(50, 50), cells=128), or a Disc, Sphere, Mesh or "
+            f"Network, not {box!r:.60}."
+        )
     return box

@@ -29,6 +29,7 @@ class Wall:
         place: The coordinates in which it differs from those cells.
         share: Its true area over that of its faces, where those are a staircase. A given flux, or
             a Robin rate, is per true area.
+        normal: The components of the inward normal, if its faces have no one direction.
     """
 
     exposure: Array
@@ -36,6 +37,7 @@ class Wall:
     inward: Array
     place: Mapping[str, Array]
     share: Array = 1.0
+    normal: Array | None = None
 
 
 class Faces(Protocol):
@@ -53,6 +55,18 @@ class Faces(Protocol):
 
     def gradient(self, field: Array) -> Array: ...
 
+    def conducted(self, field: Array) -> Array:
+        """The gradient as diffusion feels it, which differs where a face conducts one way."""
+
+    def across(self, vector: Sequence[Array]) -> Array:
+        """The velocity through the faces, for one with these components in the cells."""
+
+    def sweep(self, velocity: Array) -> Array:
+        """Per cell, half a bound on the rate at which a velocity on the faces changes it."""
+
+    def drain(self, diffusivity: Array) -> Array:
+        """The same for diffusion, with a number or an array in the cells."""
+
     def mean(self, field: Array) -> Array: ...
 
     def harmonic_mean(self, field: Array) -> Array: ...
@@ -66,7 +80,7 @@ class Faces(Protocol):
         """The rate of change of each cell from a flux through the faces."""
 
     def diffusion(self, field: Array, diffusivity: Array) -> Array:
-        """gain(-diffusivity·gradient), for a number or an array on the faces."""
+        """gain(-diffusivity·conducted), for a number or an array on the faces."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +112,10 @@ class Layout(Protocol):
     def masked(self) -> bool: ...
 
     @property
+    def nodal(self) -> bool:
+        """Whether the cells at a wall lie on it, and so take a Dirichlet value themselves."""
+
+    @property
     def obstacle(self) -> str:
         """Why there is no `basis`, as in "a mask". Empty if there is one."""
 
@@ -110,8 +128,11 @@ class Layout(Protocol):
 
     def geometry(self, measures: Measures) -> Geometry: ...
 
-    def near(self, cells: np.ndarray, steps: int) -> np.ndarray:
-        """For some flat indices, rows of the cells that lie so many faces away."""
+    def pairs(self, measures: Measures) -> tuple[np.ndarray, np.ndarray]:
+        """The flat indices of the cells on both sides of each face, in both orders."""
+
+    def around(self, measures: Measures, cells: np.ndarray) -> np.ndarray:
+        """For some flat indices, rows of cells about a thirtieth of the domain away."""
 
 
 class Domain(Protocol):

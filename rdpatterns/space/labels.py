@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .boundary import AXES
-from .box import Box
+from .box import Box, Region
 
 #: The attributes of the coordinate `growth`. They tell it from anything else of that name.
 GROWTH = {"long_name": "factor on all lengths and positions since t = 0", "units": "1"}
@@ -19,12 +19,12 @@ def axis_attrs(box: Box, axis: str) -> dict[str, Any]:
     return origin | ({"long_name": "radius", "box_radial": box.radial} if box.radial else {})
 
 
-def growth_names(box: Box) -> tuple[str, ...]:
+def growth_names(box: Region) -> tuple[str, ...]:
     """The coordinates along time that a result on this box has."""
     return () if box.growth is None else ("growth", *box.lengths())
 
 
-def extra_names(box: Box) -> tuple[str, ...]:
+def extra_names(box: Region) -> tuple[str, ...]:
     """All its coordinates besides time and the axes."""
     return (*growth_names(box), *["volume"] * bool(box.radial))
 

@@ -23,6 +23,7 @@ class Lattice:
     masked: bool
     edged: bool = False
     radial: int | None = None
+    nodal = False
 
     @property
     def obstacle(self) -> str:
@@ -53,7 +54,15 @@ class Lattice:
         volumes = faces[0].volumes if isinstance(faces[0], RadialFaces) else spacing.prod()
         return Geometry(volumes, faces, mask)
 
-    def near(self, cells: np.ndarray, steps: int) -> np.ndarray:
+    def pairs(self, measures: Measures) -> tuple[np.ndarray, np.ndarray]:
+        near = self._near(cells := np.arange(np.prod(self.shape)), 1)
+        return np.tile(cells, len(near)), near.ravel()
+
+    def around(self, measures: Measures, cells: np.ndarray) -> np.ndarray:
+        # An even number of cells away, as a transform rings from one cell to the next.
+        return self._near(cells, 2 * max(1, max(self.shape) // 64))
+
+    def _near(self, cells: np.ndarray, steps: int) -> np.ndarray:
         places, rows = np.array(np.unravel_index(cells, self.shape)), []
         for axis, kind in enumerate(self.kinds):
             for offset in (-steps, steps):

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import Error
-from .box import Box
+from .box import Box, Region
 from .radial import bessel_zeros
+from .shapes.modes import eigenmodes
 
 MAX_MODES = 5_000_000
 
@@ -47,11 +48,15 @@ def mode_series(box: Box, species: Sequence[str]) -> list[tuple[int, int, float]
     return result
 
 
-def modes_below(box: Box, species: Sequence[str], top: float) -> tuple[np.ndarray, np.ndarray]:
+def modes_below(box: Region, species: Sequence[str], top: float) -> tuple[np.ndarray, np.ndarray]:
     """The numbers and the squared wavenumbers, both (modes, axes), of all modes with k² ≤ `top`.
 
-    The geometry alone decides. Only if `top` is infinite does the list end at the grid.
+    The geometry alone decides. Only if `top` is infinite does the list end at the grid. The modes
+    of a shape are those of its own nodes, each with its place in rising order as its one number.
     """
+    if not isinstance(box, Box):
+        k2 = eigenmodes(box, species, top)[0][:, None]
+        return np.arange(len(k2))[:, None], k2
     if top == math.inf and not box.cells:
         raise Error("Infinitely many modes are unstable. Give the box cells to list the grid's.")
     if (series := mode_series(box, species)) is None:

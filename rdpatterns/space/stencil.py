@@ -122,6 +122,17 @@ class AxisFaces:
     def gradient(self, field: Array) -> Array:
         return self._rise(field, 1) * (1 / self.h)
 
+    conducted = gradient
+
+    def across(self, vector: Sequence[Array]) -> Array:
+        return self.mean(vector[-1 - self.axis])
+
+    def sweep(self, velocity: Array) -> Array:
+        return abs(velocity) * (self.coupling / 2) ** 0.5
+
+    def drain(self, diffusivity: Array) -> Array:
+        return diffusivity * self.coupling
+
     def mean(self, field: Array) -> Array:
         return (field + jnp.where(self._open(1), self._shift(field, 1), field)) / 2
 

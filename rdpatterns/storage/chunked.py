@@ -120,7 +120,7 @@ class ZarrStore:
 
     def __init__(self, path: Path, template: Record) -> None:
         self.path, self.template, self.zarr = path, template, require("zarr")
-        self.streamed = [name for name, v in template.variables.items() if v.dims[0] == "time"]
+        self.streamed = [name for name, v in template.variables.items() if v.streamed]
 
     def create(self) -> None:
         with replacing_store(self.path) as fresh:
@@ -130,7 +130,8 @@ class ZarrStore:
                 frame = (1024,) if name == "time" else _frame_chunks(data.shape[1:], data.itemsize)
                 chunks = frame if name in self.streamed else "auto"
                 options = {"chunks": chunks, "dimension_names": dims, "attributes": attrs}
-                group.create_array(name, shape=data.shape, dtype=data.dtype, **options)[...] = data
+                dtype = str if data.dtype.kind == "U" else data.dtype
+                group.create_array(name, shape=data.shape, dtype=dtype, **options)[...] = data
 
     def open(self) -> int:
         """Open it for more frames, drop one that was not finished, and return how many it has."""

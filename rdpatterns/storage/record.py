@@ -47,6 +47,11 @@ class Variable(NamedTuple):
     data: np.ndarray
     attrs: dict[str, Any]
 
+    @property
+    def streamed(self) -> bool:
+        """Whether it grows by one part with each frame."""
+        return self.dims[:1] == ("time",)
+
 
 def storable(value: Any) -> Any:
     """NetCDF attributes hold numbers and text: a boolean becomes 0 or 1, and a table JSON."""
@@ -98,6 +103,7 @@ class Record:
         dataset = xr.Dataset(variables, attrs=self.stored_attrs())
         # As xarray reads a file: the CF attribute makes coordinates of the variables that it names.
         named = [v.attrs.pop("coordinates", "") for v in dataset.variables.values()]
+        named.append(dataset.attrs.pop("coordinates", ""))
         return dataset.set_coords(" ".join(named).split()) if any(named) else dataset
 
 

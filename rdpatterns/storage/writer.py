@@ -34,9 +34,7 @@ class InMemory:
         self.template, self.count = template, 0
         rows = template.variables.items()
         self._data = {
-            k: np.empty((frames, *v.data.shape[1:]), v.data.dtype)
-            for k, v in rows
-            if v.dims[0] == "time"
+            k: np.empty((frames, *v.data.shape[1:]), v.data.dtype) for k, v in rows if v.streamed
         }
 
     def add(

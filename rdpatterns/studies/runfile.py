@@ -16,8 +16,11 @@ from ..model import catalogue
 from ..model.assignments import apply_each, assign, find_key, model_keys, read_list
 from ..model.model import Model
 from ..solve.options import OPTIONS, RUN_KEYS, overridden
-from ..space.box import Box
+from ..space.box import Box, Region
 from ..space.labels import extra_names
+from ..space.shapes.shape import Shape
+from ..space.shapes.tables import SHAPES, from_table
+from ..storage import ugrid
 from ..storage.paths import PathLike
 from ..storage.results import SUFFIXES, open_result
 from ..tomlfile import read_toml, table
@@ -46,7 +49,7 @@ class RunFile:
     """A run file's content. `options` are keywords of `simulate`."""
 
     model: Model
-    box: Box | None = None
+    box: Region | None = None
     options: dict[str, Any] = field(default_factory=dict)
     title: str = ""
     name: str = "run"  # the stem of the files that a run writes by default
@@ -72,7 +75,8 @@ class RunFile:
         return apply_each(assignments, self, RunFile._assign)
 
     def _assign(self, key: str, text: str) -> RunFile:
-        own = {"run": RUN_KEYS, "box": BOX_KEYS, "initial": self.model.species}
+        keys = BOX_KEYS if isinstance(self.box, Box | None) else SHAPES[self.box.recipe["shape"]][1]
+        own = {"run": RUN_KEYS, "box": keys, "initial": self.model.species}
         place, name = find_key(key, {**model_keys(self.model), **own})
         if place == "run":
             change = {name: OPTIONS[name].from_text(text)}
@@ -86,7 +90,10 @@ class RunFile:
         return replace(self, options=overridden(self.options, change))
 
 
-def _changed_box(box: Box | None, name: str, text: str) -> Box:
+def _changed_box(box: Region | None, name: str, text: str) -> Region:
+    if not isinstance(box, Box | None):
+        flag = {"true": True, "false": False}.get(text.lower(), text)
+        return from_table({**box.recipe, name: flag})
     value: str | list[str] = text
     several = name == "origin" and box is not None and box.ndim > 1
     if several and re.fullmatch(r"[-+−]?\d+,\d+", text):
@@ -98,7 +105,16 @@ def _changed_box(box: Box | None, name: str, text: str) -> Box:
     return _box({**(box.to_dict() if box else {}), name: value})
 
 
-def _box(document: object, folder: Path = Path()) -> Box:
+def _box(document: object, folder: Path = Path()) -> Region:
+    if isinstance(document, Shape):
+        return document
+    given = table(document, "[box]")
+    if kinds := [given.pop(key) for key in list(given) if str(key).lower() == "shape"]:
+        if str(kinds[0]).lower() != "box":
+            return from_table({**given, "shape": kinds[0]}, folder)
+        document = given
+    elif {"radius", "spacing", "file", "links"} & {str(key).lower() for key in given}:
+        raise Error(f"[box] needs a shape for those keys: one of {', '.join(SHAPES)}.")
     arguments = table(document, "[box]", BOX_KEYS)
     if "size" not in arguments:
         raise Error("[box] needs a size, as in size = [50, 50].")
@@ -131,12 +147,13 @@ def from_document(document: object, folder: Path) -> RunFile:
     return RunFile(model, box, options, str(tables.get("title", "")))
 
 
-def _varied(dataset: xr.Dataset, box: Box | None) -> dict[str, Any] | None:
+def _varied(dataset: xr.Dataset, box: Region | None) -> dict[str, Any] | None:
     if "sweep" not in dataset.attrs:
         return None
     from .sweep import Rows
 
-    fixed = ("time", "x", "y", "z", *(extra_names(box) if box else ()))
+    fixed: tuple[str, ...] = ("time", "x", "y", "z", *(extra_names(box) if box else ()))
+    fixed += ugrid.NAMES if isinstance(box, Shape) else ()
     names = [name for name in dataset.coords if name not in fixed]
     if "status" not in dataset:
         raise Error("This sweep has lost its variable 'status', and cannot be repeated.")
@@ -152,7 +169,10 @@ def stored_run(dataset: xr.Dataset) -> RunFile:
         tables = tomllib.loads(dataset.attrs["run_file"])
     except (KeyError, TypeError, ValueError):
         raise Error("This dataset was not made by rdpatterns: it has no run file.") from None
-    for title in ("parameters", "box", "initial"):
+    shape = (
+        ugrid.stored_shape(dataset) if "shape" in table(tables.get("box", {}), "[box]") else None
+    )
+    for title in ("parameters", "initial") if shape else ("parameters", "box", "initial"):
         for name, value in table(tables.get(title, {}), f"[{title}]").items():
             if value == "array":
                 if name not in dataset or "sweep" in dataset.attrs:
@@ -163,7 +183,7 @@ def stored_run(dataset: xr.Dataset) -> RunFile:
                 tables[title][name] = array.load().rename(times)
     if "sweep" in dataset.attrs and "at" not in dataset.attrs:  # each member chose its own
         tables.get("run", {}).pop("at", None)
-    file = from_document(tables, Path())
+    file = from_document(tables | ({"box": shape} if shape else {}), Path())
     return replace(file, vary=_varied(dataset, file.box))
 
 

@@ -30,7 +30,7 @@ from ..solve.running.template import add_axes, check_free, field_attrs, size_att
 from ..solve.setup.initial import sources
 from ..solve.setup.problem import Problem, pose
 from ..space.boundary import AXES
-from ..space.box import Box, as_box
+from ..space.box import Box, Region, as_region
 from ..storage import chunked
 from ..storage.maps.arrays import read_array, read_columns
 from ..storage.members import Member, MemberNote, Members, require_same
@@ -99,6 +99,7 @@ def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
         *itertools.chain(*habitat.series.values()),
         *given,
         habitat.mask,
+        *(() if isinstance(box := problem.box, Box) else box.measures(None, float).values()),
     ):
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
     lines = [f"{name} = {values.tolist()}" for name, values in axes.items()]
@@ -109,7 +110,7 @@ def _description(problem: Problem, axes: Mapping[str, np.ndarray]) -> str:
     )
 
 
-def _in_memory(source: Any, name: str, box: Box) -> Any:
+def _in_memory(source: Any, name: str, box: Region) -> Any:
     """The values of a file, or of an array that may be backed by one. A formula stays as it is."""
     if not is_array(source):
         return source
@@ -127,7 +128,8 @@ def _job(problem: Problem, options: Mapping[str, Any]) -> Job:
             {name: _in_memory(source, name, box) for name, source in given.items()}
             for given in (model.arrays, sources(model, options.get("initial")))
         )
-        box = box.replace(mask=_in_memory(box.mask, "mask", box))
+        if isinstance(box, Box):
+            box = box.replace(mask=_in_memory(box.mask, "mask", box))
     shared = {**options, "initial": initial, "end": settings.end, "seed": settings.seed}
     shared |= {"save_every": settings.save_every, "verify": settings.verify}
     if (at := options.get("at")) is not None:  # it moves with the parameters
@@ -206,7 +208,7 @@ def _tell_notes(notes: list[list[MemberNote]]) -> None:
 
 def sweep(
     model: Model | str,
-    box: Box | None = None,
+    box: Region | None = None,
     vary: Mapping[str, Any] | PathLike | None = None,
     end: float | str | None = None,
     *,
@@ -263,7 +265,7 @@ def sweep(
         job = _job(problem, options)
     _check_free([*model.species, *axes], VERIFIED if problem.settings.verify else ())
     check_free([*model.species, *model.arrays, *axes], problem.box)
-    if box is None or not as_box(box).cells:
+    if box is None or not as_region(box).cells:
         notify(f"All members use the box {problem.box}, chosen for the model's own parameters.")
     size = count * len(problem.times) * problem.frame_bytes
     path = None if out is None else check_output(out, SUFFIXES, size=2 * size)

@@ -29,7 +29,7 @@ from ..solve import machine
 from ..solve.running.run import Run
 from ..solve.running.verification import Verification
 from ..solve.setup.problem import WORKING_COPIES, pose
-from ..space.box import Box
+from ..space.box import Region
 from ..space.labels import growth_names
 from ..storage import chunked
 from ..storage.members import Member, MemberNote
@@ -66,7 +66,7 @@ class Job:
     """What all members share."""
 
     model: Model
-    box: Box
+    box: Region
     times: np.ndarray
     precision: str
     options: dict[str, Any]

@@ -82,6 +82,9 @@ class Links:
     volumes: np.ndarray
     coupling, fastest = 6.0, 12.0
 
+    def drain(self, diffusivity):
+        return diffusivity * self.coupling
+
     def diffusion(self, field, diffusivity):
         flux = diffusivity * (field[self.ends[0]] - field[self.ends[1]])
         gain = jnp.zeros_like(field).at[self.ends[0]].add(-flux).at[self.ends[1]].add(flux)
@@ -92,7 +95,8 @@ class Links:
 class Patches:
     """A domain, and its own layout: four patches of unequal size, joined in a star."""
 
-    shape, axes, mask, rules, masked, obstacle = (4,), (), None, (), False, "patches"
+    shape, axes, mask, rules, obstacle = (4,), (), None, (), "patches"
+    masked = nodal = False
 
     def mesh(self):
         return {}

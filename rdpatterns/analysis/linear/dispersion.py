@@ -15,14 +15,16 @@ from ...errors import Error, notify, whole_number
 from ...formulas.parser import constant
 from ...model.model import Model
 from ...numerics.eigenvalues import spectrum
-from ...space.box import Box, as_box
+from ...space.box import Box, Region, as_region
 from ...space.modes import modes_below
+from ...space.shapes.modes import eigenmodes
+from ...storage import ugrid
 from ...storage.record import Record, describe
 from ..equilibria import Equilibrium, equilibrium_at, examine, searched
 from ..stability import entry_errors
 from ..steady import steady
 from ..waves.characteristic import beyond_diffusion
-from ..waves.modes import on_box, wave_vectors, why_no_modes
+from ..waves.modes import fitted_to, on_box, wave_vectors, why_no_modes
 from ..waves.relation import WaveGrowth, growth_at, notes_on
 from ..waves.survey import STATIONARY
 from .growth import Band, Growth
@@ -39,6 +41,12 @@ MEANINGS = {
     "turing-hopf": "both uniform oscillations and stationary patterns grow",
     "unstable": "uniform perturbations grow, with or without diffusion",
 }
+
+
+_DIRECTED = (
+    "The verdict and the band are for real k². Those of a directed network are complex, so its "
+    "modes may grow outside the band. Its own list of modes decides."
+)
 
 
 def _diffusion(model: Model, state: np.ndarray, axis: int) -> np.ndarray:
@@ -69,7 +77,7 @@ class Dispersion(Drawable):
     fastest_k2: float
     max_growth: float
     growth: Growth | WaveGrowth
-    box: Box | None = None
+    box: Region | None = None
     notes: tuple[str, ...] = field(default=())
 
     def growth_rate(self, k2: Any) -> Any:
@@ -144,26 +152,32 @@ class Dispersion(Drawable):
         return math.pi / math.sqrt(max(tops)) if tops else None
 
     @functools.cached_property
+    def _top(self) -> float:
+        """The k² above which no wave grows."""
+        growth, state = self.growth, self.equilibrium.vector
+        if isinstance(growth, WaveGrowth):
+            # The directions between those that were surveyed may reach further.
+            slack = 1 if growth.around is growth.survey else 2
+            return slack * max(s.reach().max() for s in (growth.survey, growth.around))
+        matrices = (_diffusion(self.model, state, a) for a in range(self.model.transport.axes))
+        along_axes = (Growth(growth.jacobian, d, growth.noise).bands() for d in matrices)
+        return max((high for bands in along_axes for _, high in bands), default=0.0)
+
+    @functools.cached_property
     def _admitted(self) -> tuple[np.ndarray, ...]:
         """The numbers, the k² and the growth rates of the box's unstable modes."""
         assert self.box is not None
         model, state = self.model, self.equilibrium.vector
         if isinstance(self.growth, WaveGrowth):
-            # The directions between those that were surveyed may reach further.
-            slack = 1 if self.growth.around is self.growth.survey else 2
-            top = slack * max(s.reach().max() for s in (self.growth.survey, self.growth.around))
+            top = self._top
             numbers, vectors = wave_vectors(model, self.box, self.growth.problem.actions, top)
             rates = self.growth.along(vectors.reshape(-1, 3)).real.reshape(vectors.shape[:2]).max(1)
             order = np.argsort(-rates, kind="stable")[: (rates > 0).sum()]
             return numbers[order], (vectors[order, 0] ** 2).sum(1), rates[order]
-        matrices = np.array([_diffusion(model, state, a) for a in range(self.box.ndim)])
-        along_axes = (
-            Growth(self.growth.jacobian, d, self.growth.noise).bands()
-            for d in matrices[: model.transport.axes]
-        )
-        top = max((high for bands in along_axes for _, high in bands), default=0.0)
-        numbers, parts = modes_below(self.box, model.species, top)
-        rates = spectrum(self.growth.jacobian - np.tensordot(parts, matrices, 1)).real.max(-1)
+        numbers, parts = modes_below(fitted_to(model, self.box), model.species, self._top)
+        matrices = np.array([_diffusion(model, state, a) for a in range(parts.shape[1])])
+        roots = np.linalg.eigvals if np.iscomplexobj(parts) else spectrum
+        rates = roots(self.growth.jacobian - np.tensordot(parts, matrices, 1)).real.max(-1)
         order = np.argsort(-rates, kind="stable")[: (rates > self.growth.noise).sum()]
         return numbers[order], parts[order].sum(axis=1), rates[order]
 
@@ -172,7 +186,8 @@ class Dispersion(Drawable):
         """The unstable modes (j, n) of the box, fastest first, or None with no box.
 
         Along an axis of length L, mode j has k = jπ/L between two zero-flux or two Dirichlet sides,
-        (j + ½)π/L between one of each, and 2jπ/L if it is periodic.
+        (j + ½)π/L between one of each, and 2jπ/L if it is periodic. On a mesh or a network,
+        mode (j,) is the eigenfunction of its Laplacian with the j-th lowest k², counted from 0.
         """
         return None if self.box is None else list(map(tuple, self._admitted[0].tolist()))
 
@@ -185,6 +200,15 @@ class Dispersion(Drawable):
     def mode_growth_rates(self) -> np.ndarray:
         """The growth rate of each of `modes`."""
         return np.empty(0) if self.box is None else self._admitted[2]
+
+    @property
+    def mode_shapes(self) -> np.ndarray:
+        """On a mesh or a network, the values of each of `modes` at the nodes."""
+        if self.box is None or isinstance(box := fitted_to(self.model, self.box), Box):
+            raise Error(
+                "Only a Disc, Sphere, Mesh or Network has mode shapes. Give one as the box."
+            )
+        return eigenmodes(box, self.model.species, self._top)[1][self._admitted[0][:, 0]]
 
     def curve(self, points: int = 400) -> np.ndarray:
         """Values of k² that show the features of the growth rate."""
@@ -201,14 +225,15 @@ class Dispersion(Drawable):
             numbers = self._admitted[0]
         except Error as error:
             return str(error)
+        name = f"box {self.box}" if isinstance(self.box, Box) else str(self.box)
         if not len(numbers):
             larger = ": the band holds none of its modes, so no pattern forms. Enlarge it"
-            return f"The box {self.box} admits no unstable mode{larger if self.bands else ''}."
+            return f"The {name} admits no unstable mode{larger if self.bands else ''}."
         first = ", ".join(f"({show(mode)})" for mode in numbers[:5])
         count = f"{len(numbers):,} unstable mode{'s' * (len(numbers) > 1)}"
         lost = int((numbers >= self.box.cells).any(axis=1).sum()) if self.box.cells else 0
         beyond = f" Its cells are too few for {lost:,} of them." if lost else ""
-        return f"The box {self.box} admits {count}; fastest first: {first}.{beyond}"
+        return f"The {name} admits {count}; fastest first: {first}.{beyond}"
 
     def blocks(self) -> list[Block]:
         rows: list[list[Any]] = [["equilibrium", repr(self.equilibrium)]]
@@ -243,7 +268,10 @@ class Dispersion(Drawable):
         record.add("species", ("species",), self.model.species)
         record.add("equilibrium", ("species",), self.equilibrium.vector)
         if self.box is not None:
-            record.add("axis", ("axis",), self.box.axes)
+            if not isinstance(self.box, Box):
+                ugrid.add_shape(record, self.box)
+                record.add("mode_shape", ("mode", "node"), self.mode_shapes, **ugrid.FIELD_ATTRS)
+            record.add("axis", ("axis",), self.box.axes if isinstance(self.box, Box) else ["index"])
             record.add("mode_number", ("mode", "axis"), self._admitted[0])
             record.add("mode_k2", ("mode",), self.mode_k2)
             record.add("mode_growth_rate", ("mode",), self._admitted[2])
@@ -360,7 +388,7 @@ def choose(model: Model, at: Equilibrium | Mapping[str, Any] | None) -> tuple[Eq
 
 
 def dispersion(
-    model: Model | str, at: Equilibrium | Mapping[str, Any] | None = None, box: Box | None = None
+    model: Model | str, at: Equilibrium | Mapping[str, Any] | None = None, box: Region | None = None
 ) -> Dispersion:
     """The dispersion relation at an equilibrium.
 
@@ -371,7 +399,7 @@ def dispersion(
         box: A box, to list the unstable modes that it admits. Kernels and integrals are then
             meant in its dimensions and its volume.
     """
-    box = None if box is None else as_box(box)
+    box = None if box is None else as_region(box)
     model = on_box(model, box)
     equilibrium, remark = choose(model, at)
     result = relation_at(model, equilibrium)
@@ -381,6 +409,8 @@ def dispersion(
     actions = result.growth.problem.actions if isinstance(result.growth, WaveGrowth) else ()
     if box and (reason := why_no_modes(model, box, actions)):
         box, notes = None, (*notes, reason)
+    if getattr(box, "directed", False):
+        notes = (*notes, _DIRECTED)
     return replace(result, box=box, notes=notes)
 
 

@@ -7,18 +7,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...discretize.assembly import on_domain
 from ...discretize.habitat import read_habitat
 from ...formulas.pde.operators import nodes
 from ...formulas.pde.symbols import Action
 from ...model.model import Model, as_model
-from ...space.box import Box
+from ...space.box import Box, Region
 from ...space.modes import NO_MODES, mode_series, modes_below
+from ...space.shapes.modes import why_none
 
 
-def on_box(model: Model | str, box: Box | None) -> Model:
+def on_box(model: Model | str, box: Region | None) -> Model:
     """A uniform model, in the dimensions and the volume of a box if there is one."""
     model = as_model(model, uniform=False)
     if box is not None:
+        if not isinstance(box, Box):
+            return as_model(on_domain(model, box), ordinary=False)
         general, volume = model.transport.general, model.space.volume
         if general and nodes(general.terms, "integral"):
             if box.mask is None:
@@ -29,13 +33,26 @@ def on_box(model: Model | str, box: Box | None) -> Model:
     return as_model(model, ordinary=False)
 
 
-def _fitted(model: Model, box: Box) -> Box:
+def fitted_to(model: Model, box: Region) -> Region:
+    # A copy would not find the eigenmodes that are kept for the shape itself.
+    if not (isinstance(box, Box) or model.complex_fields or model.velocities):
+        return box
     return box.among(model.species, model.complex_fields, model.velocities)
 
 
-def why_no_modes(model: Model, box: Box, actions: Sequence[Action]) -> str:
+def why_no_modes(model: Model, box: Region, actions: Sequence[Action]) -> str:
     """Why the box's sines and cosines are no eigenfunctions of the actions, or "" if they are."""
-    box = _fitted(model, box)
+    if not isinstance(box := fitted_to(model, box), Box):
+        if any(any(action.powers) for action in actions):
+            return (
+                f"No modes are listed: with a drift, those of the {box.kind} are not the model's."
+            )
+        if actions and box.directed:
+            return "On a directed network, modes are listed only for reactions and diffusion."
+        held = any(rule.condition.kind == "dirichlet" for rule in box.rules)
+        if held and any(action.averaged for action in actions):
+            return "No modes are listed: a mean needs zero-flux edges."
+        return why_none(box, model.species)
     if mode_series(box, model.species) is None:
         diluted = " The growth of the box, and the dilution that it causes, are left out."
         return NO_MODES + diluted * (box.growth is not None)
@@ -61,13 +78,13 @@ def why_no_modes(model: Model, box: Box, actions: Sequence[Action]) -> str:
 
 
 def wave_vectors(
-    model: Model, box: Box, actions: Sequence[Action], top: float
+    model: Model, box: Region, actions: Sequence[Action], top: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The numbers of the modes with k² ≤ `top`, and their wave vectors (modes, images, 3).
 
     With drifts along several axes, the mirror images of a wave grow at different rates.
     """
-    numbers, parts = modes_below(_fitted(model, box), model.species, top)
+    numbers, parts = modes_below(fitted_to(model, box), model.species, top)
     vectors = np.pad(np.sqrt(parts), [(0, 0), (0, 3 - parts.shape[1])])
     odd = np.flatnonzero(np.any([np.array(a.powers) % 2 for a in actions], axis=0))[1:]
     signs = np.ones((2 ** len(odd), 3))

@@ -50,6 +50,7 @@ def form_of(scheme: Scheme) -> Form:
     names = general.algebraic
     rows = tuple(map(general.species.index, names))
     basis, exact = nearest_basis(scheme.layout, (scheme.walls[i] for i in rows))
+    exact &= not scheme.layout.nodal
     items = [item for i in rows for item in linearised(general.terms[i], names).items()]
     sides = [[side for pair in scheme.walls[i] for side in pair] for i in rows]
     linear = all(tree.names.isdisjoint(names) for _, tree in items)
@@ -58,7 +59,7 @@ def form_of(scheme: Scheme) -> Form:
         fitting = (representable(a, basis.kinds[::-1]) for (a, _), _ in items)
         direct = exact and all(fitting) and all(scheme.algebra.uniform(c) for _, c in items)
     else:
-        direct = all(action == IDENTITY for (action, _), _ in items)
+        direct = all(action == IDENTITY for (action, _), _ in items) and not scheme.pinned
     floating = tuple(
         all(action.order for (action, k), _ in items if k == j)
         and all(side.kind not in ("dirichlet", "robin") for side in sides[j])
@@ -83,8 +84,16 @@ class _Problem:
         return tuple(new.get(i, field) for i, field in enumerate(self.fields))
 
     def terms(self, unknowns: Fields) -> list[list[Array]]:
-        calculus = self.system.calculus(self.merged(unknowns), self.t)
-        return [calculus.terms(*pair) for pair in zip(self.form.rows, self.trees, strict=True)]
+        system, rows = self.system, self.form.rows
+        calculus = system.calculus(fields := self.merged(unknowns), self.t)
+        terms = [calculus.terms(*pair) for pair in zip(rows, self.trees, strict=True)]
+        if not system.scheme.pinned:
+            return terms
+        held = system.pinned(fields, self.t)
+        return [
+            [*(system.free(i, term) for term in row), fields[i] - held[i]]
+            for i, row in zip(rows, terms, strict=True)
+        ]
 
     def residual(self, unknowns: Fields) -> Fields:
         return self.centred([total(terms) for terms in self.terms(unknowns)])
@@ -99,9 +108,15 @@ class _Problem:
 
         def entry(i: int, j: int) -> Array:
             own = [c for (a, k), c in forms[i].items() if k == j and a == IDENTITY]
-            if own:
-                return calculus.cells(own[0])
-            return jnp.full_like(self.fields[0], i == j and not self.form.direct)
+            parts = [calculus.cells(c) for c in own]
+            for (a, k), c in forms[i].items() if self.form.elliptic else ():
+                if k == j and a.laplacians:
+                    (faces,) = self.system.geometry.faces
+                    parts.append(calculus.coefficient(c) * (-faces.coupling) ** a.laplacians)
+            unit = jnp.full_like(self.fields[0], i == j and not self.form.direct)
+            if parts and self.system.scheme.pinned:
+                return unit + self.system.free(self.form.rows[i], total(parts) - unit)
+            return total(parts or [unit])
 
         inverse = block_inverses([[entry(i, j) for j in range(count)] for i in range(count)])
         return lambda right: [total(map(jnp.multiply, row, right)) for row in inverse]
@@ -136,7 +151,8 @@ class _Problem:
 
     def preconditioner(self, unknowns: Fields) -> Map:
         calculus = self.system.calculus(self.merged(unknowns), self.t)
-        solve = (self._by_modes if self.form.elliptic else self._by_cells)(calculus)
+        by_modes = self.form.elliptic and not self.system.scheme.layout.nodal
+        solve = (self._by_modes if by_modes else self._by_cells)(calculus)
         return lambda right: self.centred(solve(self.centred(right)))
 
     def _newton(self, residual: Map, guess: Fields) -> Fields:

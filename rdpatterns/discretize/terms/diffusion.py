@@ -81,6 +81,8 @@ class Diffusion(Term):
 
         if condition.kind == "robin":
             return (d := at.diffusivity(row[i])) * at.robin_share(condition, d) * down(i)
+        if at.system.scheme.layout.nodal:
+            return 0
         held = (j for j, c in enumerate(at.conditions) if c.kind == condition.kind == "dirichlet")
         return sum(at.diffusivity(row[j]) * down(j) for j in held if row[j] is not ZERO)
 
@@ -98,7 +100,9 @@ class Diffusion(Term):
                 faces, d = system.geometry.faces[axis], steady.get((axis, i, j))
                 d = self._on_faces(system, axis, i == j, tree, fields, t) if d is None else d
                 if i != j and species[i] in system.scheme.positive:
-                    rates[i] += faces.gain(faces.limited(-d * faces.gradient(fields[j]), fields[i]))
+                    rates[i] += faces.gain(
+                        faces.limited(-d * faces.conducted(fields[j]), fields[i])
+                    )
                 else:
                     rates[i] += faces.diffusion(fields[j], d)
             for at in open_walls(system, fields, t):
@@ -118,5 +122,9 @@ class Diffusion(Term):
                     d = system.xp.maximum(
                         d, system.xp.where(at.wall.exposure, at.diffusivity(tree), 0)
                     )
-            rates[i, j] += d * system.geometry.faces[axis].coupling
+            rates[i, j] += system.geometry.faces[axis].drain(d)
+        for at in walls if system.scheme.layout.nodal else ():  # no half cell resists there
+            for i, condition in enumerate(at.conditions):
+                if condition.kind == "robin":
+                    rates[i, i] += at.gain(abs(at.value(condition.rate)))
         return rates

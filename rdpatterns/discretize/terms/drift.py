@@ -38,8 +38,7 @@ class Drift(Term):
         """The axis, the species, and its velocity on the faces."""
         for axis, faces in enumerate(system.geometry.faces):
             for i, given in enumerate(self.transport.advection):
-                trees = [on_axis(given, axis)] if given else []
-                parts = [faces.mean(a) for a in system.pointwise(trees, fields, t)]
+                parts = [faces.across(system.pointwise(given, fields, t))] if given else []
                 for pair in self.transport.taxis[i]:
                     sensitivity, field = system.pointwise(pair, fields, t)
                     parts.append(faces.mean(sensitivity) * faces.gradient(field))
@@ -51,6 +50,8 @@ class Drift(Term):
         if not given or condition.kind not in ("dirichlet", "outflow"):
             return 0
         inward = at.value(on_axis(given, at.axis)) * at.wall.inward
+        if at.wall.normal is not None:
+            inward = sum(at.value(a) * n for a, n in zip(given, at.wall.normal, strict=True))
         if condition.kind == "outflow":
             return inward * u
         # Where the flow leaves faster than diffusion can answer, the wall's value is not felt.
@@ -73,6 +74,5 @@ class Drift(Term):
     def diagonal(self, system: System, fields: Fields, t: Array) -> dict[tuple[int, int], Array]:
         rates: dict[tuple[int, int], Array] = {}
         for axis, i, velocity in self._velocities(system, fields, t):
-            crossing = (system.geometry.faces[axis].coupling / 2) ** 0.5
-            rates[i, i] = rates.get((i, i), 0) + abs(velocity) * crossing
+            rates[i, i] = rates.get((i, i), 0) + system.geometry.faces[axis].sweep(velocity)
         return rates

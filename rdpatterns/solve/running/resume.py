@@ -83,14 +83,14 @@ class EarlierRun:
             and str(old.get(key)).replace(" ", "") != str(new.get(key)).replace(" ", "")
         ]
         with open_result(self.path) as dataset:
-            arrays = {k: v.data for k, v in template.variables.items() if v.dims[0] != "time"}
+            arrays = {k: v.data for k, v in template.variables.items() if not v.streamed}
             arrays |= first_frame if len(self.times) else {}
             for name, values in () if changes else arrays.items():
                 if name not in dataset.variables:
                     raise not_resumable(self.path)
                 initial = name in first_frame
                 stored = dataset[name][0] if initial else dataset[name]
-                if not np.array_equal(stored.values, values, equal_nan=True):
+                if not np.array_equal(stored.values, values, equal_nan=values.dtype.kind == "f"):
                     changes.append(f"  {name}: its {'initial ' * initial}array differs")
         if changes:
             raise Error(

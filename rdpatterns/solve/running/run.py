@@ -17,7 +17,7 @@ from ...errors import Error, ResolutionWarning, SimulationError
 from ...formulas.expression import ZERO
 from ...model.model import Model
 from ...notes import Note
-from ...space.box import Box
+from ...space.box import Region
 from ...storage.outcome import RUNNING, Outcome, Reason
 from ...storage.paths import PathLike, check_output, locked
 from ...storage.results import SUFFIXES
@@ -251,7 +251,7 @@ class Run:
 @contextlib.contextmanager
 def prepare(
     model: Model | str,
-    box: Box | None,
+    box: Region | None,
     out: PathLike | None = None,
     force: bool = False,
     resume: bool = False,

@@ -12,15 +12,21 @@ import numpy as np
 from ...discretize.habitat import growth_at, read_growth
 from ...errors import Error
 from ...model.model import Model
-from ...space.box import Box
+from ...space.box import Box, Region
 from ...space.labels import GROWTH, axis_attrs, extra_names, growth_names
+from ...storage import ugrid
 from ...storage.record import Record, describe
 from ..setup.problem import Problem
 from ..stepping.integrator import Integrator
 
 
-def check_free(names: Iterable[str], box: Box) -> None:
+def check_free(names: Iterable[str], box: Region) -> None:
     """`names` are those of the result's other variables."""
+    if not isinstance(box, Box) and (taken := set(names) & set(ugrid.NAMES)):
+        raise Error(
+            f"'{min(taken)}' is also a coordinate of the result on a {box.kind}. Rename it in the "
+            "model."
+        )
     if taken := set(names) & set(extra_names(box)):
         kind = "radial" if min(taken) == "volume" else "growing"
         raise Error(
@@ -29,7 +35,10 @@ def check_free(names: Iterable[str], box: Box) -> None:
         )
 
 
-def add_axes(record: Record, box: Box) -> None:
+def add_axes(record: Record, box: Region) -> None:
+    if not isinstance(box, Box):
+        ugrid.add_shape(record, box)
+        return
     for axis, centres in box.centres().items():
         record.add(axis, (axis,), centres, **axis_attrs(box, axis))
     if box.radial:
@@ -42,11 +51,13 @@ def size_attrs(name: str) -> dict[str, Any]:
     return dict(GROWTH) if name == "growth" else {"long_name": f"side {name}", "units": "1"}
 
 
-def field_attrs(box: Box) -> dict[str, Any]:
+def field_attrs(box: Region) -> dict[str, Any]:
+    if not isinstance(box, Box):
+        return dict(ugrid.FIELD_ATTRS)
     return {"coordinates": " ".join(names)} if (names := extra_names(box)) else {}
 
 
-def sizes_at(model: Model, box: Box, t: float) -> list[np.ndarray]:
+def sizes_at(model: Model, box: Region, t: float) -> list[np.ndarray]:
     """The values of `growth_names` in one frame."""
     if (growth := read_growth(model, box)) is None:
         return []
@@ -88,7 +99,12 @@ def empty_result(problem: Problem, integrator: Integrator) -> Record:
             record.add(f"{name}_time", (f"{name}_time",), habitat.series[name][0])
             record.add(name, (f"{name}_time", *box.dims), habitat.series[name][1])
         else:
-            record.add(name, box.dims, habitat.fields[name])
+            record.add(
+                name,
+                box.dims,
+                habitat.fields[name],
+                **field_attrs(box) if "node" in box.dims else {},
+            )
     if habitat.mask is not None:
         record.add("mask", box.dims, habitat.mask.astype(np.int8))
     return record

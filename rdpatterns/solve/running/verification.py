@@ -16,7 +16,9 @@ from ...display import show
 from ...errors import Error, Notice
 from ...model.parameters import is_array
 from ...notes import Note
+from ...space.box import Box
 from ...space.refinement import coarsened, refined
+from ...space.shapes.mesh import Mesh
 from ..options import DEFAULT_RTOL, Settings
 from ..setup.problem import Problem, pose
 from ..steppers import STEPPERS
@@ -82,8 +84,10 @@ def _tighter(settings: Settings, method: str, end: float) -> Settings:
     )
 
 
-def _posed(problem: Problem, settings: Settings, finer: Callable[..., Any] | None) -> Integrator:
-    """The problem with other settings, and with `finer` on twice the cells."""
+def _posed(
+    problem: Problem, settings: Settings, finer: Callable[..., Any] | None, mesh: Mesh | None = None
+) -> Integrator:
+    """The problem with other settings, and with `finer` on twice the cells, or on that `mesh`."""
     model, box, habitat = problem.model, problem.box, problem.habitat
     initial: dict[str, Any] = dict(zip(model.species, problem.fields, strict=True))
     arrays: dict[str, Any] = {name: habitat.fields.get(name) for name in model.arrays}
@@ -111,9 +115,10 @@ def _posed(problem: Problem, settings: Settings, finer: Callable[..., Any] | Non
             arrays[name] = xr.DataArray(frames, {"time": times}, ("time", *box.dims))
         elif finer:
             arrays[name] = finer(arrays[name], False)
-    box = box.replace(cells=[n * (2 if finer else 1) for n in box.cells], mask=mask)
+    if isinstance(box, Box):
+        box = box.replace(cells=[n * (2 if finer else 1) for n in box.cells], mask=mask)
     options = {"at": problem.at, "device": problem.device, **settings.to_dict()}
-    return Integrator(pose(model.with_parameters(**arrays), box, initial, **options))
+    return Integrator(pose(model.with_parameters(**arrays), mesh or box, initial, **options))
 
 
 def _nudge(problem: Problem, fields: Fields) -> list[np.ndarray]:
@@ -154,16 +159,22 @@ def verified(run: Integrator) -> Verification:
     """Judge the fields that a run has now."""
     problem, scheme, fields, end = run.problem, run.scheme, _masked(run), float(run.clock.t)
     settings = _tighter(problem.settings, scheme.method, end)
-    kinds = problem.box.kinds(problem.model.species)[::-1]
-    spectral = scheme.method == "spectral"
+    box, spectral = problem.box, scheme.method == "spectral"
+    kinds = box.kinds(problem.model.species)[::-1] if isinstance(box, Box) else ()
+    mesh, pairs = box.refined() if isinstance(box, Mesh) else (None, None)
 
     def finer(field: np.ndarray, smooth: bool = spectral) -> np.ndarray:
+        if mesh:
+            return np.append(field, field[pairs].mean(1))
         return refined(field.astype(float), kinds, smooth and field.min() != 0)
 
+    def coarser(field: np.ndarray) -> np.ndarray:
+        return coarsened(field, kinds, spectral) if kinds else field[: box.shape[0]]
+
     with warnings.catch_warnings(action="ignore", category=Notice):
-        fine = _posed(problem, settings, finer)
         tight, twin = (_posed(problem, settings, None) for _ in range(2))
         growth = _separations(tight, twin, end)
+        fine = _posed(problem, settings, finer, mesh) if box.ndim else tight  # a network is exact
         fine.advance(end)
     # Each comparison is with a run that has a known share of the error itself.
     in_time = 1 / (1 - _SHORTER ** -STEPPERS[run.stepper].order) if settings.dt else 1
@@ -175,7 +186,7 @@ def verified(run: Integrator) -> Verification:
     return Verification(
         end,
         {name: in_time * distance(u, better) for name, u, better, _ in rows},
-        {name: in_space * distance(u, coarsened(v, kinds, spectral)) for name, _, u, v in rows},
+        {name: in_space * distance(u, coarser(v)) for name, _, u, v in rows},
         bool(chaotic and growth[-1] > growth[-1 - quarter] + 0.5),
         float(growth[-1] - growth[2 * quarter]) / (end / 2),
     )

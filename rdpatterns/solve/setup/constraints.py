@@ -47,7 +47,9 @@ def why_unsolved(scheme: Scheme) -> str:
 def consistent(scheme: Scheme, numbers: Numbers, fields: Fields) -> list[np.ndarray]:
     """The fields with their constraints met."""
     if not scheme.algebraic:
-        return list(fields)
+        return list(
+            CellSystem(scheme, numbers).pinned(fields, np.float64(0)) if scheme.pinned else fields
+        )
     with jax.enable_x64(True):
         found = _solved(replace(scheme, capacity=8), numbers, tuple(fields))
     found = [np.array(field) for field in found]

@@ -22,8 +22,9 @@ from ...formulas.tokens import tokenize, valid_name
 from ...model.model import Model
 from ...model.parameters import COORDINATES, is_array
 from ...space.axes import time_dim
-from ...space.box import Box
+from ...space.box import Region
 from ...storage.results import open_result
+from ...storage.ugrid import is_on_nodes, stored_shape
 from ..options import Settings
 
 
@@ -53,6 +54,14 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
     return {name: _last_frame(value) for name, value in given.items()}
 
 
+def earlier_shape(initial: Any) -> Region | None:
+    """The mesh or the network of an earlier run, with its conditions, if it had one."""
+    if isinstance(initial, str | os.PathLike):
+        with open_result(initial) as stored:
+            return earlier_shape(stored)
+    return stored_shape(initial) if is_dataset(initial) and is_on_nodes(initial) else None
+
+
 def _parts(model: Model, source: Any) -> tuple[Any, Any]:
     """The real and the imaginary part of a number, an array or a formula."""
     if not isinstance(source, str):
@@ -78,7 +87,7 @@ def _last_frame(array: Any) -> Any:
 
 def _from_formula(
     model: Model,
-    box: Box,
+    box: Region,
     source: Any,
     known: Mapping[str, Any],
     equilibrium: Callable[[], Mapping],
@@ -104,7 +113,7 @@ def _noise(model: Model, name: str, shape: tuple[int, ...], seed: int) -> np.nda
 
 def initial_fields(
     model: Model,
-    box: Box,
+    box: Region,
     habitat: Habitat,
     given: Mapping[str, Any],
     equilibrium: Callable[[], Mapping[str, float]],
@@ -144,7 +153,7 @@ def initial_fields(
 
 def read_history(
     model: Model,
-    box: Box,
+    box: Region,
     habitat: Habitat,
     given: Mapping[str, Any],
     equilibrium: Callable[[], Mapping[str, float]],

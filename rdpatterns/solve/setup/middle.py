@@ -12,7 +12,7 @@ from ...discretize.assembly import on_domain
 from ...discretize.habitat import Habitat, averaged, read_habitat
 from ...model.model import Model
 from ...notes import Note, tell
-from ...space.box import Box
+from ...space.box import Region
 
 WHERE = "the middle of the box at t = 0, with each array at its mean"
 _AVERAGED = (
@@ -30,7 +30,7 @@ class Middle:
 
     model: Model
     at: Any = None
-    box: Box | None = None
+    box: Region | None = None
     habitat: Habitat | None = None
 
     @functools.cached_property

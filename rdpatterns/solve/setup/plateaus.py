@@ -39,8 +39,7 @@ class Plateaus:
         self.system, layout, mask = system, system.scheme.layout, system.geometry.mask
         inside = np.arange(np.prod(layout.shape)) if mask is None else np.flatnonzero(mask)
         self.cells = inside[spread_evenly(len(inside), _SAMPLES)]
-        # An even number of cells away, as a transform rings from one cell to the next.
-        near = layout.near(self.cells, 2 * max(1, max(layout.shape) // 64))
+        near = layout.around(system.numbers, self.cells)
         self.near = np.where(True if mask is None else mask.ravel()[near], near, self.cells)
 
     def _flat(self, fields: Fields, share: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

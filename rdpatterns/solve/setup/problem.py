@@ -21,14 +21,14 @@ from ...formulas.expression import ZERO
 from ...model.model import Model, as_model
 from ...model.parameters import is_array
 from ...notes import Note, collecting, tell
-from ...space.box import Box, as_box
+from ...space.box import Box, Region, as_region
 from ...space.sampling import box_of, cells_of
 from ...tomlfile import dump_toml
 from ..machine import check_device_memory, check_memory, find_device, read_device
 from ..options import OPTIONS, Settings, read_settings
 from . import resolution
 from .constraints import consistent
-from .initial import initial_fields, read_history, sources
+from .initial import earlier_shape, initial_fields, read_history, sources
 from .middle import Middle
 from .selection import Plan, planned
 
@@ -38,7 +38,7 @@ WORKING_COPIES = 24  # of the state, at most, while stepping
 @dataclass(frozen=True)
 class Problem:
     model: Model
-    box: Box
+    box: Region
     habitat: Habitat
     settings: Settings
     plan: Plan
@@ -72,9 +72,11 @@ class Problem:
         return dump_toml({"title": self.title or None, **tables})
 
 
-def _check_devices(settings: Settings, device: str, box: Box) -> None:
+def _check_devices(settings: Settings, device: str, box: Region) -> None:
     if settings.devices == 1:
         return
+    if not isinstance(box, Box):
+        raise Error(f"A {box.kind} cannot be split over devices. Leave out devices.")
     available = len(jax.devices(find_device(device).platform))
     if settings.devices > available:
         raise Error(
@@ -87,11 +89,17 @@ def _check_devices(settings: Settings, device: str, box: Box) -> None:
         )
 
 
-def _complete_box(box: Box | None, given: Mapping[str, Any], middle: Middle, method: str) -> Box:
+def _complete_box(
+    box: Region | None, given: Mapping[str, Any], middle: Middle, method: str
+) -> Region:
     """A box with cells: the one given, that of the arrays, or one that suits the model."""
     values = (*given.values(), *middle.model.arrays.values())
     arrays = [value for value in values if is_array(value)]
-    box = next(filter(None, map(box_of, arrays)), None) if box is None else as_box(box)
+    box = next(filter(None, map(box_of, arrays)), None) if box is None else as_region(box)
+    if not isinstance(box, Box | None):
+        for note in box.notes:
+            tell(note)
+        return box
     if arrays and box is None:
         raise Error("An array needs a box, which gives it a size. Pass rd.Box(size, cells).")
     if box is not None and not box.cells:
@@ -111,7 +119,7 @@ def _complete_box(box: Box | None, given: Mapping[str, Any], middle: Middle, met
 
 
 def _fit_in_memory(
-    model: Model, box: Box, settings: Settings, device: str, in_memory: bool, runs_here: bool
+    model: Model, box: Region, settings: Settings, device: str, in_memory: bool, runs_here: bool
 ) -> Settings:
     """The settings with their default frames, if there is room for the work and for those."""
     values = math.prod(map(float, box.cells)) * len(model.species)
@@ -129,7 +137,7 @@ def _fit_in_memory(
 
 
 def _first_fields(
-    box: Box, habitat: Habitat, given: Mapping[str, Any], middle: Middle, settings: Settings
+    box: Region, habitat: Habitat, given: Mapping[str, Any], middle: Middle, settings: Settings
 ) -> list[np.ndarray]:
     """The initial state, with a warning if its noise would grow into waves that are too short."""
     model = middle.model
@@ -167,7 +175,7 @@ def _as_stored(source: Any) -> str | float:
 
 def pose(
     model: Model | str,
-    box: Box | None,
+    box: Region | None,
     initial: Any = None,
     at: Any = None,
     title: str = OPTIONS["title"].default,
@@ -185,6 +193,9 @@ def pose(
     (find_device if runs_here else read_device)(device)
     with collecting() as notes:
         given, middle = sources(model, initial), Middle(model, at)
+        box = earlier_shape(initial) if box is None else box
+        if not isinstance(box, Box | None):  # before any analysis, which would name a lesser cause
+            on_domain(model, as_region(box))
         box = _complete_box(box, given, middle, settings.method)
         check_names(on_domain(model, box), box)
         check_growth(model, box, settings.end)

@@ -11,7 +11,8 @@ from ...analysis.linear.dispersion import Dispersion
 from ...display import show
 from ...errors import ResolutionWarning
 from ...notes import Note
-from ...space.box import Box
+from ...space.box import Box, Region
+from ...space.shapes.mesh import Mesh
 from ...space.transform import Basis
 
 _WAVELENGTHS = 8  # per side of a chosen box
@@ -59,10 +60,44 @@ def _under_resolved(why: str, cells: Sequence[float], box: Box, **facts: object)
     return Note(wording, {**facts, "advised": show(counts)}, ResolutionWarning)
 
 
-def band_warning(relation: Dispersion, box: Box, method: str) -> Note | None:
+def _too_coarse(why: str, spacing: float, **facts: object) -> Note:
+    wording = "The run is under-resolved: " + why + " Try a spacing of {advised:.2g}."
+    return Note(wording, {**facts, "advised": spacing}, ResolutionWarning)
+
+
+def _mesh_warning(frames: Mapping[str, Sequence[np.ndarray]], mesh: Mesh) -> Note | None:
+    """On equilateral triangles, a wave's k² is too small by the share (kh)²/16."""
+    laplacian, shares = mesh.laplacian(), mesh.volumes() / mesh.volume()
+
+    def measured(field: np.ndarray) -> tuple[float, float]:
+        varying = field.astype(float) - shares @ field
+        power = shares @ varying**2
+        if not power**0.5 > 1e3 * np.finfo(field.dtype).eps * abs(field).max():
+            return 0.0, 0.0
+        return power, -shares @ (varying * (laplacian @ varying)) / power * mesh.spacing**2 / 16
+
+    errors = {}
+    for name, fields in frames.items():
+        (first, rough), *later = map(measured, fields)
+        # Noise in the initial state that has not yet faded is no fault of the mesh.
+        found = (e for power, e in later if rough < 2 * _STENCIL_LIMIT or power > 4 * first)
+        errors[name] = max(found, default=0)
+    if not (coarse := [name for name, error in errors.items() if error > _STENCIL_LIMIT]):
+        return None
+    spacing = mesh.spacing * math.sqrt(0.01 / max(errors.values()))
+    why = "there is detail in {species} on the scale of the mesh."
+    return _too_coarse(why, spacing, species=" and ".join(coarse))
+
+
+def band_warning(relation: Dispersion, box: Region, method: str) -> Note | None:
     """A warning if the grid cannot hold the modes that grow."""
     if not relation.bands or not 0 < relation.fastest_k2 < math.inf:
         return None
+    if not isinstance(box, Box):
+        if not isinstance(box, Mesh) or box.spacing < relation.wavelength / 4:
+            return None
+        why = "the fastest mode's wavelength, {wavelength:.4g}, spans under four nodes."
+        return _too_coarse(why, relation.wavelength / 16, wavelength=relation.wavelength)
     if all(
         n == 1 or h < relation.wavelength / 3 for n, h in zip(box.cells, box.spacing, strict=True)
     ):
@@ -102,12 +137,14 @@ def _cells_needed(field: np.ndarray, start: np.ndarray, method: str, basis: Basi
 
 
 def resolution_warning(
-    frames: Mapping[str, Sequence[np.ndarray]], box: Box, method: str
+    frames: Mapping[str, Sequence[np.ndarray]], box: Region, method: str
 ) -> Note | None:
     """A warning if a species has too much of its power in short waves.
 
     `frames` holds, for each species that diffuses, its initial field and then those to judge.
     """
+    if not isinstance(box, Box):
+        return _mesh_warning(frames, box) if isinstance(box, Mesh) else None
     # Cosines suit any wall: a field with a slope there still has a spectrum that falls as 1/k².
     kinds = (box.condition(None, axis, 0).kind for axis in range(box.ndim))
     basis = Basis(box.shape, tuple(k if k == "periodic" else "neumann" for k in kinds)[::-1])

@@ -168,7 +168,7 @@ def _drift_is_stiff(program: Program, probe: Probe) -> bool:
     """
     scheme, system = program.scheme, probe.system
     velocities = [row for row in scheme.transport.advection if row]
-    if not (velocities and program.adaptive and probe.rate) or scheme.obstacle:
+    if scheme.obstacle or not (velocities and program.adaptive and probe.rate):
         return False
     speeds = np.array([abs(system.constants(row, probe.t)) for row in velocities])
     crossing = speeds @ [float(faces.fastest) ** 0.5 / 2 for faces in system.geometry.faces]
@@ -279,7 +279,7 @@ def planned(
         program, reasons = _automatic(program, settings, probe)
         program = program.truncated(first_truncation(program, probe, settings.rtol or DEFAULT_RTOL))
         on_cells = len(reasons) > program.stepper.implicit
-        if reasons:
+        if len(reasons) > system.scheme.layout.nodal:  # on a shape, there is no other method
             facts = {key: fact for reason in reasons for key, fact in reason.facts.items()}
             because = " and ".join(reason.wording for reason in reasons)
             solver = f"the method {program.scheme.method} with the stepper {program.name}"

@@ -74,7 +74,7 @@ def kinks(system: System, start: float, end: float) -> list[Breakpoint]:
 def _now(system: System, state: State, t: Array) -> Array:
     general = system.scheme.transport.general
     assert general is not None
-    given = set(general.delayed) & set(general.algebraic)
+    given = system.scheme.pinned or set(general.delayed) & set(general.algebraic)
     return delayed_fields(system.scheme, system.fields(state, t) if given else system.decode(state))
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...errors import Error
 from ..paths import not_resumable, replacing, size_text
-from ..record import CHANGING, Record, storable
+from ..record import CHANGING, Record, Variable, storable
 from .header import MAGIC, TYPES, attribute, integers, padded, read_header, text
 
 _PAGE = 4096
@@ -30,6 +30,15 @@ _TAIL = b"rdpatterns checkpoint"
 
 def _bytes(array: np.ndarray) -> bytes:
     return padded(np.asarray(array, array.dtype.newbyteorder(">")).tobytes())
+
+
+def _as_characters(name: str, variable: Variable) -> Variable:
+    """The format has no strings. Each becomes a row of bytes, which xarray joins again."""
+    dims, data, attrs = variable
+    if data.dtype.kind != "U":
+        return variable
+    rows = np.char.encode(data)[..., None].view("S1")
+    return Variable((*dims, f"{name}_characters"), rows, {**attrs, "_Encoding": "utf-8"})
 
 
 def is_own_file(path: Path) -> bool:
@@ -49,9 +58,10 @@ class ClassicStore:
     """A run's file. `template` is its record with no frames; variables along time are records."""
 
     def __init__(self, path: Path, template: Record) -> None:
-        self.path, self.template = path, template
+        variables = {name: _as_characters(name, v) for name, v in template.variables.items()}
+        self.path, self.template = path, (template := Record(template.attrs, variables))
         self.dims = {"time": 0}
-        self.streamed = [name for name, v in template.variables.items() if v.dims[0] == "time"]
+        self.streamed = [name for name, v in template.variables.items() if v.streamed]
         sizes = {}
         for name, (dims, data, _) in template.variables.items():
             self.dims |= zip(dims, data.shape, strict=True)

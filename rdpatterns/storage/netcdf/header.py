@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 MAGIC = b"CDF\x02"
-TYPES = {"int8": 1, "int32": 4, "float32": 5, "float64": 6}
+TYPES = {"int8": 1, "bytes8": 2, "int32": 4, "float32": 5, "float64": 6}
 _CODES = ("i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8")
 _DTYPES = {number: np.dtype(f">{code}") for number, code in enumerate(_CODES, 1)}
 

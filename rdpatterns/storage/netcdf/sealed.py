@@ -59,7 +59,7 @@ class SealedStore(ClassicStore):
                     copy = new.create_variable(name, variable.dims, variable.dtype)
                     copy.attrs.update(variable.attrs)
                     by_frame = name in self.streamed and variable.ndim > 1
-                    for part in range(self.count) if by_frame else [slice(None)]:
+                    for part in range(self.count) if by_frame else [...]:
                         copy[part] = variable[part].values
             with temporary.open("ab") as file:
                 file.write(checkpoint + len(checkpoint).to_bytes(8) + _SEAL)

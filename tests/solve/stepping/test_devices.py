@@ -3,6 +3,7 @@ import re
 import jax
 import pytest
 import xarray as xr
+from scipy import sparse
 
 import rdpatterns as rd
 from rdpatterns.solve.setup.problem import pose
@@ -34,6 +35,18 @@ def test_so_do_loops_with_constraints_kernels_and_delays(walls):
         """
     )
     check_lowering(pose(model, rd.Box((4, 4), 8, walls), {"u": "1 + x/9", "c": 0}, end=1))
+
+
+@pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+@pytest.mark.parametrize("kind", ["disc", "network"])
+@pytest.mark.parametrize(("stepper", "dt"), [row for row in LOOPS if not STEPPERS[row[0]].modal])
+def test_so_does_every_loop_on_a_shape(stepper, dt, kind):
+    hubs = rd.Network.scale_free(60, 2).conductance
+    shape = (
+        rd.Disc(9, 3, {"u": "dirichlet"}) if kind == "disc" else rd.Network(sparse.triu(hubs) / 9)
+    )
+    model = rd.Model({"u": "1 - u", "v": "u - v"}, {"u": "1 + v", "v": 1}, taxis={"u": {"v": 1}})
+    check_lowering(pose(model, shape, end=1, stepper=stepper, dt=dt))
 
 
 def check_lowering(problem):

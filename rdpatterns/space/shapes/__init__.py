@@ -1,0 +1,1 @@
+"""Domains of nodes joined by links: meshes, discs, spheres and networks."""
