@@ -32,6 +32,16 @@ def model_at(claim: Claim, given: Mapping[str, float]) -> Model | None:
         return None
 
 
+def _vanishes(tree: Expr) -> bool:
+    """Whether it is zero identically, as where a hypothesis has set a parameter."""
+    from .proof.algebra import Algebra, TooLarge  # which imports flint
+
+    try:
+        return not Algebra().value(tree).scale
+    except TooLarge:
+        return False
+
+
 def _firm(tree: Expr, outcome: bool, clearly: bool, exhaustive: bool) -> Expr:
     """A statement with the same names, which says that this one has the outcome by a margin."""
     if tree.op == "not":
@@ -49,7 +59,7 @@ def _firm(tree: Expr, outcome: bool, clearly: bool, exhaustive: bool) -> Expr:
     at_least = op[0] == ">" and left is ex.name(count) and count not in right.names
     if count in tree.names and not (exhaustive or at_least):  # a search may have missed some
         return never
-    if not clearly and (left is right or not (left.args or right.args)):
+    if not clearly and (not (left.args or right.args) or _vanishes(gap)):
         return ex.call(op, left, right)
     if op == "==" or (clearly and gap.ops & _STEPS):
         return never

@@ -85,3 +85,8 @@ def test_no_problem_in_the_file_of_a_proof_by_intervals_can_be_met(tmp_path):
     context, text = z3.Context(), path.read_text("utf-8")
     assert set(z3.Z3_eval_smtlib2_string(context.ref(), text).split()) == {"unsat"}
     assert "ruled out by intervals" in text
+
+
+def test_a_hypothesis_that_sets_a_parameter_is_met():
+    model = single("a*exp(-n) - n", a=1, b=1, c="b*exp(b)/3")
+    assert check(model, "a == 2*c*b", "stable", {"a": (1, 2), "b": (1, 2)}).proved
