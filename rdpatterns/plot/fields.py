@@ -1,4 +1,4 @@
-"""Pictures of a run: profiles and space-time plots in 1D, snapshots in 2D, slices in 3D."""
+"""Pictures of a run: profiles and space-time plots in 1D, slices in 3D, and else snapshots."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import Colormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -19,7 +20,9 @@ from ..formulas.parser import constant
 from ..space.boundary import AXES
 from ..space.labels import growth_of, radial_of
 from ..storage.paths import PathLike
+from ..storage.ugrid import is_on_nodes
 from ..tomlfile import table
+from .shapes import NO_VIEW, NetworkPainter, Panel, View, painter_of
 from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
 
 if TYPE_CHECKING:
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 
 Limits = tuple[float, float]
 Species = str | Sequence[str] | None
+_SPACE = ("node", *AXES[::-1])
 _CYCLIC = {name + way for name in ("twilight", "twilight_shifted", "hsv") for way in ("", "_r")}
 
 
@@ -37,7 +41,7 @@ def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
     """
     if "time" not in run.dims:
         run = run.expand_dims("time") if "time" in run.coords else run.expand_dims(time=[np.nan])
-    known = [str(name) for name, field in run.data_vars.items() if set(field.dims) & set(AXES)]
+    known = [str(name) for name, field in run.data_vars.items() if set(field.dims) & set(_SPACE)]
     known = [name for name in known if name in run.attrs.get("species", name).split()]
     if not known:
         raise Error("This dataset holds no field in space. Give the result of a simulation.")
@@ -54,9 +58,9 @@ def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
     asked = [pick_species(name, known) for name in asked]
     names = [n for a in asked for n in ((f"{a}_modulus", f"{a}_phase") if a in stems else (a,))]
     for name in names:
-        if extra := set(run[name].dims) - {"time", *AXES}:
+        if extra := set(run[name].dims) - {"time", *_SPACE}:
             raise Error(f"Pick one {(dim := extra.pop())} first, as in run.isel({dim}=0).")
-    return [run[name].transpose("time", *AXES[::-1], missing_dims="ignore") for name in names]
+    return [run[name].transpose("time", *_SPACE, missing_dims="ignore") for name in names]
 
 
 def _is_phase(field: xr.DataArray) -> bool:
@@ -147,6 +151,7 @@ class Scene:
     figure: Figure
     show: Callable[[int], None]
     moving: list[Any]
+    lit: bool = False  # whether shading adds colours that the colour bars lack
 
 
 def _cuts(field: xr.DataArray, slices: Mapping[str, float] | None) -> list[dict[str, int]]:
@@ -166,6 +171,46 @@ def _cuts(field: xr.DataArray, slices: Mapping[str, float] | None) -> list[dict[
     return [{axis: int(abs(field[axis].values - at).argmin())} for axis, at in places.items()]
 
 
+def _shape_scene(
+    run: xr.Dataset,
+    fields: list[xr.DataArray],
+    scales: list[ScalarMappable],
+    view: View,
+    managed: bool,
+    dpi: float,
+) -> Scene:
+    painter, count = painter_of(run, view), len(fields)
+    ratio = float(np.clip(painter.ratio, 0.15, 1.6))
+    columns = 1 if ratio < 0.45 else min(count, 3)
+    rows, width = math.ceil(count / columns), 6.0 if ratio < 0.45 else 3.8 if count == 1 else 3.3
+    heights = [width * ratio, 1.6][: 1 + painter.ranked] * rows
+    figure = new_figure(columns * (width + 1.45), sum(heights) + 0.6 * len(heights) + 0.3, managed)
+    figure.set_layout_engine("constrained" if painter.ranked else "compressed", wspace=0.06)
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    panels: list[tuple[Panel, xr.DataArray]] = []
+    for i, (field, scale) in enumerate(zip(fields, scales, strict=True)):
+        row, column = i // columns * (1 + painter.ranked), i % columns
+        axes = figure.add_subplot(grid[row, column])
+        panels.append((painter.draw(axes, scale, width, dpi), field))
+        bar = figure.colorbar(scale, ax=axes, label=label(field), aspect=max(6, 22 * ratio))
+        _mark_phase(bar.ax.yaxis, field)
+        if isinstance(painter, NetworkPainter) and painter.ranked:
+            axes = figure.add_subplot(grid[row + 1, column], ylabel=label(field))
+            panels.append((painter.draw_ranks(axes, scale), field))
+            _mark_phase(axes.yaxis, field)
+    title = figure.suptitle(" ")
+
+    def show(index: int) -> None:
+        for panel, field in panels:
+            values = np.asarray(field.variable[index])
+            panel.paint(np.exp(1j * values) if _is_phase(field) else values)
+        title.set_text(heading(run, float(fields[0].time[index])))
+
+    show(0)
+    moving = [artist for panel, _ in panels for artist in panel.moving]
+    return Scene(figure, show, [title, *moving], painter.lit)
+
+
 def scene(
     run: xr.Dataset,
     fields: list[xr.DataArray],
@@ -173,8 +218,17 @@ def scene(
     cmap: str,
     slices: Mapping[str, float] | None,
     managed: bool = False,
+    view: View = None,
+    dpi: float = 140,
 ) -> Scene:
+    """`dpi` is that at which a mesh is rasterised."""
     cuts, first, count = _cuts(fields[0], slices), fields[0], len(fields)
+    if is_on_nodes(first):
+        pairs = zip(fields, limits, strict=True)
+        scales = [ScalarMappable(Normalize(*ends), _colours(field, cmap)) for field, ends in pairs]
+        return _shape_scene(run, fields, scales, view, managed, dpi)
+    if view is not None:
+        raise Error(NO_VIEW)
     updates: list[tuple[Any, xr.DataArray]] = []
     captions: list[tuple[Any, str, float]] = []
     factors = _factors(first)
@@ -268,6 +322,7 @@ def plot_run(
     time: float | None = None,
     slices: Mapping[str, float] | None = None,
     cmap: str = "viridis",
+    view: View = None,
 ) -> Figure:
     """Draw a run, and save the figure if there is a `path`.
 
@@ -277,10 +332,12 @@ def plot_run(
         time: Show the frame nearest to it. By default the last one, or all of them in 1D.
         slices: In 3D, where to cut, as in {"z": 2.5}. By default through the middle of each axis.
         cmap: A matplotlib colour map. A phase takes it only if it is cyclic.
+        view: For a surface in 3D, the elevation and the azimuth in degrees. By default (25, -60).
     """
     fields = chosen_fields(run, species)
     times = fields[0].time.values
-    if fields[0].ndim == 2 and time is None and len(times) > 1 and not slices:
+    line = fields[0].ndim == 2 and not is_on_nodes(fields[0])
+    if line and time is None and len(times) > 1 and not slices and view is None:
         return finish(_space_time(run, fields, cmap, path is None), path)
     index = -1
     if time is not None:
@@ -290,4 +347,4 @@ def plot_run(
         index = int(abs(times - time).argmin())
     frames = [field.isel(time=[index]).load() for field in fields]
     limits = [value_range(frame) for frame in frames]
-    return finish(scene(run, frames, limits, cmap, slices, path is None).figure, path)
+    return finish(scene(run, frames, limits, cmap, slices, path is None, view, 300).figure, path)

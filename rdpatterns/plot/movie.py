@@ -15,6 +15,8 @@ from ..errors import Error
 from ..formulas.parser import positive
 from ..storage.paths import MOVIE_SUFFIXES, PathLike, check_output, replacing
 from .fields import Scene, Species, chosen_fields, scene, value_range
+from .raster import AMBIENT
+from .shapes import View
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,7 +43,8 @@ def pictures(view: Scene, count: int, dpi: int = 110) -> Iterator[np.ndarray]:
         artist.set_visible(False)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
-    borders = [spine for a in view.moving if a.axes for spine in a.axes.spines.values()]
+    framed = dict.fromkeys(a.axes for a in view.moving if a.axes and a.axes.axison)
+    borders = [spine for axes in framed for spine in axes.spines.values()]
     for index in range(count):
         view.show(index)
         canvas.restore_region(background)
@@ -71,12 +74,15 @@ def _write_mp4(frames: Iterator[np.ndarray], path: Path, fps: float) -> None:
         raise OSError(f"ffmpeg ended with status {encoder.returncode}")
 
 
-def _write_gif(frames: Iterator[np.ndarray], path: Path, fps: float) -> None:
+def _write_gif(frames: Iterator[np.ndarray], path: Path, fps: float, lit: bool) -> None:
     from PIL import Image
 
     # The colour bars put every colour in the first frame, so its palette serves all.
-    first = Image.fromarray(next(frames)).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
-    rest = (Image.fromarray(f).quantize(palette=first, dither=Image.Dither.NONE) for f in frames)
+    start, shades = next(frames), np.linspace(1, AMBIENT, 5 if lit else 1)
+    sample = Image.fromarray(np.vstack([start * shade for shade in shades]).astype(np.uint8))
+    palette = sample.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    rest = (Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
+    first = palette.crop((0, 0, start.shape[1], len(start)))
     first.save(path, save_all=True, append_images=rest, duration=1000 / fps, loop=0)
 
 
@@ -88,6 +94,7 @@ def animate(
     fps: float | None = None,
     slices: Mapping[str, float] | None = None,
     cmap: str = "viridis",
+    view: View = None,
 ) -> Path:
     """Write an MP4 or GIF movie of a run, and return its path.
 
@@ -96,14 +103,17 @@ def animate(
         fps: Frames per second. By default the movie lasts about eight seconds.
         slices: In 3D, where to cut, as in {"z": 2.5}.
         cmap: A matplotlib colour map. A phase takes it only if it is cyclic.
+        view: For a surface in 3D, the elevation and the azimuth in degrees.
     """
     target, fields = check_output(path, MOVIE_SUFFIXES), chosen_fields(run, species)
     count = fields[0].sizes["time"]
     rate = min(max(round(count / 8), 5), 30) if fps is None else positive(fps, "fps")
     if not 0.1 <= rate <= 240:
         raise Error(f"fps must lie between 0.1 and 240, not {rate:g}.")
-    view = scene(run, fields, [value_range(field) for field in fields], cmap, slices)
-    write = _write_gif if target.suffix.lower() == ".gif" else _write_mp4
+    shown = scene(run, fields, [value_range(field) for field in fields], cmap, slices, view=view)
     with replacing(target) as temporary:
-        write(pictures(view, count), temporary, rate)
+        if target.suffix.lower() == ".gif":
+            _write_gif(pictures(shown, count), temporary, rate, shown.lit)
+        else:
+            _write_mp4(pictures(shown, count), temporary, rate)
     return Movie(target)
