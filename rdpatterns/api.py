@@ -28,22 +28,24 @@ def plot_atlas(
     species: str | None = None,
     predicted: xr.DataArray | bool | None = None,
     cmap: str = "viridis",
+    view: tuple[float, float] | None = None,
 ) -> Figure:
     """Draw the last frame of each member, and save the figure if there is a `path`.
 
     The first two dimensions of the sweep are the axes, and any others are at their first value.
     The rows of a table stand side by side. In 1D a thumbnail shows space across and time up, and
-    in 3D the middle of z.
+    in 3D the middle of z. A mesh or a network has its true shape.
 
     Args:
         species: The one to show. By default the first.
         predicted: True, to print what `predict_pattern` gives beside the observed pattern. Or a
             label of your own for each member.
+        view: For a surface in 3D, the elevation and the azimuth in degrees.
     """
     from .plot.atlas import draw_atlas
     from .studies.atlas import atlas_of
 
-    return draw_atlas(atlas_of(sweep, species, predicted), path, cmap=cmap)
+    return draw_atlas(atlas_of(sweep, species, predicted), path, cmap=cmap, view=view)
 
 
 def report(

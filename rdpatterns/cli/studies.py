@@ -71,6 +71,8 @@ def sweep(
     json: Json = False,
 ) -> int:
     """Simulate combinations of parameters and seeds, and draw the atlas. Run it again to resume."""
+    from ..patterns.surface import NO_LATTICE
+    from ..space.shapes.network import Network
     from ..studies.workers import VERIFIED
 
     file = load(source, assignments)
@@ -78,6 +80,8 @@ def sweep(
     listed = len(vary) == 1 and "=" not in vary[0] and "." in vary[0]
     axes = vary[0] if listed else {k: _values(k, v) for k, v in read_ranges(list(vary)).items()}
     out = out or Path(f"{file.name}-sweep.nc")
+    if predict and isinstance(file.box, Network):
+        raise Error(NO_LATTICE)
     check_outputs(plot := plot or out.with_suffix(".png"), None, force)
     options = {"out": out, "force": force, "resume": resume, "workers": workers}
     try:
@@ -87,6 +91,7 @@ def sweep(
         return 130
     errors = [name for name in VERIFIED if name in result.data_vars.keys() - file.model.species]
     summary = result[["status", "pattern", "wavelength", "amplitude", *errors, "notes"]]
+    summary = summary.drop_vars("mesh") if "node" in result.dims else summary
     frame = summary.to_dataframe().reset_index()
     frame = frame[list(dict.fromkeys([*summary["status"].dims, *summary.coords, *summary]))]
     if json:
@@ -103,7 +108,7 @@ def sweep(
 
 
 def measure(
-    result: Annotated[Path, Parameter(help="The dataset of a run in two dimensions.")],
+    result: Annotated[Path, Parameter(help="The dataset of a run in 2D or on a mesh.")],
     /,
     *,
     species: Annotated[str | None, Parameter(help="The one to measure; by default all.")] = None,

@@ -13,7 +13,9 @@ from ..display import Block, Printable, Table
 from ..errors import Error, pick_species
 from ..space.labels import growth_of
 from ..storage.record import FORMAT_VERSION, Record
+from ..storage.ugrid import is_on_nodes
 from .behaviour import behaviour
+from .surface import refuse_network, surface_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +37,7 @@ _NUMBERS = (
 
 @dataclass(frozen=True, repr=False)
 class Pattern(Printable):
-    """The measures of a 2D field.
+    """The measures of a field in 2D or on a mesh.
 
     Attributes:
         kind: "uniform", "spots", "stripes", "holes" or "mixed".
@@ -108,7 +110,14 @@ def _spectrum(wave: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.nda
     power[:, 1 : (shape[1] + 1) // 2] *= 2  # for their mirror images
     ky, kx = fft.fftfreq(shape[0], spacing[0]), fft.rfftfreq(shape[1], spacing[1])
     k, width = 2 * np.pi * np.hypot(ky[:, None], kx), 2 * np.pi / (spacing * wave.shape).max()
-    rings = np.bincount((k / width + 0.5).astype(int).ravel(), power.ravel()) / power.sum()
+    return _in_rings(k, power, width)
+
+
+def _in_rings(
+    k: np.ndarray, power: np.ndarray, width: float
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """What `_spectrum` gives, from the power at each wavenumber."""
+    rings = np.bincount((k / width + 0.5).astype(int).ravel(), power.ravel(), 3) / power.sum()
 
     def centre(ring: int, reach: float) -> float:
         peak = width * ring
@@ -169,6 +178,12 @@ def _resampled(
     return fft.idctn(modes, s=shape, norm="forward"), known[np.ix_(*nearest)]
 
 
+def _kind(spot_share: float, hole_share: float) -> str:
+    if max(spot_share, hole_share) > _MOSTLY > min(spot_share, hole_share):
+        return "spots" if spot_share > hole_share else "holes"
+    return "stripes" if max(spot_share, hole_share) < _HARDLY else "mixed"
+
+
 def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Pattern:
     """`values` may hold NaN. A field whose standard deviation is at most `floor` is uniform."""
     known = np.isfinite(values)
@@ -195,12 +210,9 @@ def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Patt
     (spots, spot_share), (holes, hole_share) = (
         _round_patches(part & inside, ~part & inside) for part in (high, ~high)
     )
-    kind = "stripes" if max(spot_share, hole_share) < _HARDLY else "mixed"
-    if max(spot_share, hole_share) > _MOSTLY > min(spot_share, hole_share):
-        kind = "spots" if spot_share > hole_share else "holes"
     skewness = float((wave[known] ** 3).mean())
     return Pattern(
-        kind,
+        _kind(spot_share, hole_share),
         amplitude,
         wavelength,
         spots,
@@ -213,31 +225,34 @@ def measure_field(values: np.ndarray, spacing: np.ndarray, floor: float) -> Patt
     )
 
 
-def measure_pattern(data: Any, species: str | None = None, *, tolerance: float = 1e-6) -> Pattern:
-    """Measure a 2D field, or the last frame of a run and its behaviour in time.
+def _measure_nodes(data: Any, run: Any, floor: float, tolerance: float) -> Pattern:
+    """The same measures as `measure_field`, on a mesh and weighted by volume."""
+    values = np.asarray(data, float)
+    if (known := np.isfinite(values)).sum() < 16:
+        raise Error("A pattern needs at least 16 nodes with values.")
+    surface, values = surface_of(data, run, known), values[known]
+    shares, amplitude = surface.volumes / surface.volumes.sum(), float(np.ptp(values) / 2)
+    wave = (values - (mean := shares @ values)) / (amplitude or 1)
+    spread = math.sqrt(shares @ wave**2)
+    if spread * amplitude <= max(floor, tolerance * abs(mean)) or not amplitude:
+        return Pattern("uniform", amplitude)
+    wave /= spread
+    (i, j), width = surface.links, 2 * np.pi / math.sqrt(surface.volumes.sum())
+    if abs(shares[i] @ (wave[i] * wave[j])) <= 0.15 * shares[i].sum():
+        return Pattern("uniform", amplitude)  # but for noise
+    wavenumbers, spectrum, *peaks = _in_rings(*surface.spectrum(wave, width), width)
+    wavelength, detail = (2 * np.pi / peak for peak in peaks)
+    smooth = surface.smoothed(wave, detail / 20)
+    middle = np.percentile(smooth, [0.2, 99.8], weights=shares, method="inverted_cdf").mean()
+    above, areas, radii, enclosed = surface.patches(smooth - middle)
+    chosen = enclosed & (areas < _ROUND * np.pi * radii**2) & (areas > 3 * (detail / _PIXELS) ** 2)
+    spots, holes = (int(chosen[part].sum()) for part in (above, ~above))
+    up, down = (float(areas[chosen & p].sum() / (areas[p].sum() or 1)) for p in (above, ~above))
+    numbers = wavelength, spots, holes, up, down, float(shares @ wave**3)
+    return Pattern(_kind(up, down), amplitude, *numbers, wavenumbers, spectrum)
 
-    Args:
-        data: A 2D DataArray or array, or a run, or one species of a run.
-        species: Which one to measure in a run. By default the first.
-        tolerance: A field is uniform if it varies by less than this share of its mean. A run is
-            uniform too once its variation has fallen to a thousandth of that at its start, or to a
-            twentieth while it still decays.
-    """
-    if hasattr(data, "data_vars"):
-        names = data.attrs.get("species", "").split() or list(map(str, data.data_vars))
-        data = data[species if species in data else pick_species(species, names)]
-    dims, floor, motion = getattr(data, "dims", ()), 0.0, None
-    if "time" in dims and len(dims) == 3:
-        data = data.transpose("time", ...)
-        motion = behaviour(data["time"].values, data.variable)
-        floor = (0.05 if motion == "decaying" else 1e-3) * float(np.nanstd(data.variable[0].values))
-        data = data[-1]
-    if np.ndim(data) != 2 or "time" in getattr(data, "dims", ()):
-        raise Error(
-            "A pattern is measured on a field with two axes in space, such as a slice of a 3D run."
-        )
-    if np.asarray(data).dtype.kind not in "biuf":
-        raise Error(f"A pattern is measured on real numbers, not on {np.asarray(data).dtype}.")
+
+def _measure_plane(data: Any, floor: float, tolerance: float) -> Pattern:
     values, spacing = np.asarray(data, float), np.ones(2)
     for axis, dim in enumerate(getattr(data, "dims", ())):
         places = data.coords.variables[dim].values if dim in data.coords else np.empty(0)
@@ -250,6 +265,43 @@ def measure_pattern(data: Any, species: str | None = None, *, tolerance: float =
     if (growth := growth_of(data)) is not None:
         spacing *= growth
     level = abs(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else 0.0
-    pattern = measure_field(values, spacing, max(floor, tolerance * level))
+    return measure_field(values, spacing, max(floor, tolerance * level))
+
+
+def measure_pattern(data: Any, species: str | None = None, *, tolerance: float = 1e-6) -> Pattern:
+    """Measure a field in 2D or on a mesh, or the last frame of a run and its behaviour in time.
+
+    Args:
+        data: A 2D DataArray or array, or a run, or one species of a run. A DataArray on a mesh
+            needs the coordinates x, y, z and volume along `node`.
+        species: Which one to measure in a run. By default the first.
+        tolerance: A field is uniform if it varies by less than this share of its mean. A run is
+            uniform too once its variation has fallen to a thousandth of that at its start, or to a
+            twentieth while it still decays.
+    """
+    run = data
+    if hasattr(data, "data_vars"):
+        names = data.attrs.get("species", "").split() or list(map(str, data.data_vars))
+        data = data[species if species in data else pick_species(species, names)]
+    dims, floor, motion = getattr(data, "dims", ()), 0.0, None
+    if on_nodes := is_on_nodes(data):
+        refuse_network(data)
+        for dim in set(dims) - {"time", "node"}:
+            raise Error(f"Pick one {dim} first, as in run.isel({dim}=0).")
+    if "time" in dims and len(dims) == 3 - on_nodes:
+        data = data.transpose("time", ...)
+        motion = behaviour(data["time"].values, data.variable)
+        floor = (0.05 if motion == "decaying" else 1e-3) * float(np.nanstd(data.variable[0].values))
+        data = data[-1]
+    if np.ndim(data) != 2 - on_nodes or "time" in getattr(data, "dims", ()):
+        raise Error(
+            "A pattern is measured on a field with two axes in space, such as a slice of a 3D run."
+        )
+    if np.asarray(data).dtype.kind not in "biuf":
+        raise Error(f"A pattern is measured on real numbers, not on {np.asarray(data).dtype}.")
+    if on_nodes:
+        pattern = _measure_nodes(data, run, floor, tolerance)
+    else:
+        pattern = _measure_plane(data, floor, tolerance)
     motion = "steady" if (pattern.kind, motion) == ("uniform", "decaying") else motion
     return replace(pattern, behaviour=motion, species=getattr(data, "name", None))

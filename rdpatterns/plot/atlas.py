@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import patheffects
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..display import show
+from ..errors import Error
 from ..storage.paths import PathLike
+from ..storage.ugrid import is_on_nodes
 from ..studies.atlas_content import Atlas
 from .fields import heading
 from .regimes import draw_curves
+from .shapes import NO_VIEW, View, painter_of
 from .style import RED, colour_map, finish, new_figure, plain, symbol
 
 if TYPE_CHECKING:
@@ -34,9 +39,14 @@ def _outline(width: float) -> patheffects.withStroke:
     return patheffects.withStroke(linewidth=width, foreground="w")
 
 
-def draw_atlas(atlas: Atlas, path: PathLike | None = None, *, cmap: str = "viridis") -> Figure:
+def draw_atlas(
+    atlas: Atlas, path: PathLike | None = None, *, cmap: str = "viridis", view: View = None
+) -> Figure:
     """Draw an atlas, and save the figure if there is a `path`."""
     sweep, dims, field = atlas.sweep, atlas.dims, atlas.field
+    painter = painter_of(sweep, view) if is_on_nodes(field) else None
+    if not painter and view is not None:
+        raise Error(NO_VIEW)
     columns, rows = ([sweep.sizes[dim] for dim in dims] + [1, 1])[:2]
     if listed := dims == ("member",):
         rows = math.ceil(columns / max(6, math.ceil(1.3 * columns**0.5)))
@@ -45,7 +55,9 @@ def draw_atlas(atlas: Atlas, path: PathLike | None = None, *, cmap: str = "virid
     figure = new_figure(columns * side + 2.2, rows * side + 1.7, managed=path is None)
     figure.set_layout_engine("compressed", h_pad=0.1)
     axes, scale = figure.subplots(), _colour_scale(field, sweep["pattern"] != "uniform")
-    style: dict[str, Any] = {"origin": "lower", "cmap": colour_map(cmap), **scale}
+    colours = ScalarMappable(Normalize(scale["vmin"], scale["vmax"]), colour_map(cmap))
+    style: dict[str, Any] = {"origin": "lower", "cmap": colours.cmap, "norm": colours.norm}
+    axes.set_aspect("equal")
     lettering: dict[str, Any] = {
         "ha": "center",
         "va": "top",
@@ -59,13 +71,19 @@ def draw_atlas(atlas: Atlas, path: PathLike | None = None, *, cmap: str = "virid
             (index[0] % columns, rows - 1 - index[0] // columns) if listed else (*index, 0, 0)[:2]
         )
         top = j + 0.47
-        image = axes.imshow(
-            field.isel(place), extent=(i - half, i + half, top - 2 * half, top), **style
-        )
+        if painter:
+            bounds = (i - half, top - 2 * half, 2 * half, 2 * half)
+            inset = axes.inset_axes(bounds, transform=axes.transData, zorder=0)
+            panel = painter.draw(inset, colours, 2 * half * side, 300, bare=True)
+            panel.paint(field.isel(place).values)
+        else:
+            extent = (i - half, i + half, top - 2 * half, top)
+            axes.imshow(field.isel(place), extent=extent, **style)
         if atlas.predicted:
             text = f"{atlas.predicted[index]} | {text}"
         if listed:
             values = {k: v.item() for k, v in sweep.isel(place).coords.items() if not v.ndim}
+            values.pop("mesh", None)
             text = f"{show(values, 4)}\n{text}"
         axes.text(i, top - 2 * half - 0.02, plain(text), path_effects=[_outline(2)], **lettering)
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5), xticks=[], yticks=[])
@@ -85,5 +103,5 @@ def draw_atlas(atlas: Atlas, path: PathLike | None = None, *, cmap: str = "virid
     axes.set_title(heading(sweep, float(sweep["time"][-1])) + legend)
     beyond = bool(((field < scale["vmin"]) | (field > scale["vmax"])).any())
     extend = "both" if beyond else "neither"
-    figure.colorbar(image, ax=axes, label=symbol(field.name), shrink=0.7, extend=extend)
+    figure.colorbar(colours, ax=axes, label=symbol(field.name), shrink=0.7, extend=extend)
     return finish(figure, path)

@@ -18,6 +18,7 @@ from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
 from ..model.model import Model
 from ..patterns.measure import measure_pattern
+from ..patterns.surface import NO_LATTICE
 from ..storage.outcome import Status, read_status
 from .atlas_content import Atlas
 
@@ -108,7 +109,9 @@ def atlas_of(
     dims = sorted(map(str, sweep["pattern"].dims), key=lambda dim: dim == "seed")
     sweep, dims = sweep.isel(dict.fromkeys(dims[2:], 0)), dims[:2]
     sweep = sweep.sortby([dim for dim in dims if dim in sweep.coords] or "time")
-    field = sweep[species].isel(time=-1) if "y" in sweep.dims else sweep[species]
+    if predicted is True and "edge_nodes" in sweep.coords:
+        raise Error(NO_LATTICE)
+    field = sweep[species].isel(time=-1) if {"y", "node"} & set(sweep.dims) else sweep[species]
     field = (field.isel(z=field.sizes["z"] // 2) if "z" in field.dims else field).load()
     observed, expected = {}, {}
     for index in np.ndindex(*(sweep.sizes[dim] for dim in dims)):

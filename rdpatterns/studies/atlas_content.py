@@ -20,7 +20,7 @@ class Atlas:
     Attributes:
         sweep: Those members, sorted along `dims`.
         dims: The dimensions across and up.
-        field: One species, with a plane for each member.
+        field: One species, with a plane, or the values at the nodes, for each member.
         observed: The pattern that each member formed.
         predicted: The pattern that each should form. Empty if that was not asked for.
         from_theory: Whether `predicted` comes from the amplitude equations, and not from the user.

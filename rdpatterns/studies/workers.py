@@ -147,7 +147,8 @@ class Job:
         for name, frames in fields.items():
             frames[slots] = run.variables[name].values
         summary |= {"notes": run.attrs["notes"], "reached": float(run.variables["time"].values[-1])}
-        if self.box.ndim == 2 and min(self.box.cells) > 3 and outcome.status is not Status.FAILED:
+        enough = min(self.box.cells) > 3 and math.prod(self.box.cells) >= 16
+        if self.box.ndim == 2 and enough and outcome.status is not Status.FAILED:
             found = measure_pattern(run)
             summary |= {"pattern": found.kind, "wavelength": found.wavelength}
             summary |= {"amplitude": found.amplitude}
