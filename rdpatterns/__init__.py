@@ -19,6 +19,7 @@ _EXPORTS = {
     "space.box": ("Box",),
     "space.shapes.mesh": ("Mesh", "Disc", "Sphere"),
     "space.shapes.network": ("Network",),
+    "storage.export": ("export",),
     "storage.results": ("open_result",),
     "analysis.equilibria": ("equilibria", "Equilibria", "Equilibrium"),
     "analysis.linear.dispersion": ("dispersion", "smallest_box", "Dispersion"),
@@ -53,6 +54,7 @@ _EXPORTS = {
     "plot.fields": ("plot_run",),
     "plot.movie": ("animate",),
     "plot.dispersion": ("plot_dispersion",),
+    "plot.modes": ("plot_modes",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

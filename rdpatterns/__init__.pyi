@@ -46,6 +46,7 @@ from .plot.bifurcations import plot_curves as plot_curves
 from .plot.bifurcations import plot_diagram as plot_diagram
 from .plot.dispersion import plot_dispersion as plot_dispersion
 from .plot.fields import plot_run as plot_run
+from .plot.modes import plot_modes as plot_modes
 from .plot.movie import animate as animate
 from .plot.phase import plot_portrait as plot_portrait
 from .plot.phase import plot_series as plot_series
@@ -57,6 +58,7 @@ from .space.shapes.mesh import Disc as Disc
 from .space.shapes.mesh import Mesh as Mesh
 from .space.shapes.mesh import Sphere as Sphere
 from .space.shapes.network import Network as Network
+from .storage.export import export as export
 from .storage.results import open_result as open_result
 from .studies.runfile import RunFile as RunFile
 from .studies.runfile import load_run as load_run

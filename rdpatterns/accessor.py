@@ -1,4 +1,4 @@
-"""`run.rd`: the pictures of a Dataset, as methods."""
+"""`run.rd`: the pictures and exports of a Dataset, as methods."""
 
 from __future__ import annotations
 
@@ -25,7 +25,13 @@ class Accessor:
         return draw(self._dataset, path, **options)
 
     def animate(self, path: PathLike, **options: Any) -> Path:
-        """Write a movie. The options are species, fps, slices and cmap; see `rd.animate`."""
+        """Write a movie. The options are species, fps, slices, cmap and view; see `rd.animate`."""
         from .plot.movie import animate
 
         return animate(self._dataset, path, **options)
+
+    def export(self, path: PathLike, **options: Any) -> Path:
+        """Write a .pvd or .vtu file for ParaView. The option is time; see `rd.export`."""
+        from .storage.export import export
+
+        return export(self._dataset, path, **options)

@@ -37,6 +37,7 @@ _COMMANDS: tuple[Any, ...] = (
     studies.report,
     pictures.plot,
     pictures.animate,
+    pictures.export,
     browse.models,
     browse.new,
 )

@@ -78,6 +78,9 @@ def analyze(
         int | None, Parameter(help="The map's points along each axis: 200, unless costly.")
     ] = None,
     plot: Plot = None,
+    plot_modes: Annotated[
+        Path | None, Parameter(help="Draw the fastest unstable modes of the box to this file.")
+    ] = None,
     out: Output = None,
     force: Force = False,
     json: Json = False,
@@ -93,7 +96,10 @@ def analyze(
     model, where = on_box(file.model, file.box), file.options.get("at")
     if modes and not (onsets and file.box):
         raise Error("--modes needs --onsets and a box. Give one, as in --set box.size=10.")
+    if plot_modes and (plane or not file.box):
+        raise Error("--plot-modes needs a box, as in --set box.size=10, and no --map.")
     check_outputs(plot, out, force)
+    check_outputs(plot_modes, None, force)
     if plane:
         _map(file, plane, points, plot, out, json)
         return
@@ -102,7 +108,7 @@ def analyze(
         with warnings.catch_warnings(action="ignore"):  # its notes are printed with it
             relation = rd.dispersion(model, where, file.box)
     except Error as error:
-        if plot or out or where:
+        if plot or plot_modes or out or where:
             raise
         reason = f"No Turing verdict: {error}"
     more: dict[str, Any] = {}
@@ -130,5 +136,8 @@ def analyze(
     if plot and relation:
         rd.plot_dispersion(relation, plot)
         wrote(plot, json)
+    if plot_modes and relation:
+        relation.plot_modes(plot_modes)
+        wrote(plot_modes, json)
     if out and relation:
         save(relation.to_dataset(), out, json)

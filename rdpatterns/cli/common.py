@@ -29,6 +29,12 @@ Assignments = Annotated[
 Json = Annotated[bool, Parameter(name="--json", help="Print the result as JSON.")]
 Output = Annotated[Path | None, Parameter(name=["--out", "-o"], help="The file to write.")]
 Force = Annotated[bool, Parameter(help="Replace files that exist.")]
+View = Annotated[
+    str | None,
+    Parameter(
+        help="For a surface in 3D, elevation and azimuth, as in 25,-60.", allow_leading_hyphen=True
+    ),
+]
 Plot = Annotated[Path | None, Parameter(help="Also draw a figure, to this file.")]
 
 
@@ -48,6 +54,10 @@ def read_ranges(texts: list[str]) -> dict[str, str]:
             raise Error(f"Give '{name}' a range, as in {name}=1:3.")
         ranges[name.strip()] = span
     return ranges
+
+
+def read_view(text: str | None) -> list[str] | None:
+    return None if text is None else text.split(";" if ";" in text else ",")
 
 
 def print_json(result: Any) -> None:

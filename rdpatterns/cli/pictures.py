@@ -1,4 +1,4 @@
-"""`rdpatterns plot` and `rdpatterns animate`."""
+"""`rdpatterns plot`, `rdpatterns animate` and `rdpatterns export`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from .common import Output, wrote
+from .common import Output, View, read_view, wrote
 
 Result = Annotated[Path, Parameter(help="The dataset of a run.")]
 Species = Annotated[list[str] | None, Parameter(help="A species to show. Repeatable.")]
@@ -15,7 +15,7 @@ Slices = Annotated[str | None, Parameter(help="In 3D, where to cut, as in z=2.5.
 Colours = Annotated[str, Parameter(help="A matplotlib colour map.")]
 
 
-def _view(species: list[str] | None, slices: str | None, cmap: str) -> dict[str, Any]:
+def _shown(species: list[str] | None, slices: str | None, cmap: str) -> dict[str, Any]:
     from ..model.assignments import read_state
 
     names = [name.strip() for item in species or () for name in item.split(",")]
@@ -31,13 +31,18 @@ def plot(
     species: Species = None,
     slices: Slices = None,
     cmap: Colours = "viridis",
+    view: View = None,
 ) -> None:
     """Draw a stored run: a snapshot, a space-time plot in 1D, or slices in 3D."""
     from ..storage.results import open_result
 
     with open_result(result) as run:
         out = out or result.with_suffix(".png")
-        options = {} if "kind" in run.attrs else {"time": time, **_view(species, slices, cmap)}
+        options: dict[str, Any] = (
+            {} if "kind" in run.attrs else {"time": time, **_shown(species, slices, cmap)}
+        )
+        if run.attrs.get("kind", "sweep") == "sweep":
+            options["view"] = read_view(view)
         run.rd.plot(out, **options)
     wrote(out)
 
@@ -51,10 +56,25 @@ def animate(
     species: Species = None,
     slices: Slices = None,
     cmap: Colours = "viridis",
+    view: View = None,
 ) -> None:
     """Make an MP4 or GIF movie of a stored run."""
     from ..storage.results import open_result
 
     with open_result(result) as run:
         out = out or result.with_suffix(".mp4")
-        wrote(run.rd.animate(out, fps=fps, **_view(species, slices, cmap)))
+        wrote(run.rd.animate(out, fps=fps, view=read_view(view), **_shown(species, slices, cmap)))
+
+
+def export(
+    result: Result,
+    file: Annotated[Path, Parameter(help="A .pvd for all frames, or a .vtu for one.")],
+    /,
+    *,
+    time: Annotated[str | None, Parameter(help="Take only the frame nearest to this time.")] = None,
+) -> None:
+    """Write a stored run for ParaView. The frames of a .pvd go beside it, as .vtu files."""
+    from ..storage.results import open_result
+
+    with open_result(result) as run:
+        wrote(run.rd.export(file, time=time))

@@ -34,6 +34,7 @@ def _verdict(problem: Problem, quiet: bool) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):  # its notes are printed with it
             relation = Middle(problem.model, problem.at, problem.box, problem.habitat).verdict()
+            relation = relation.in_brief()
     except Error as error:
         print(f"No Turing verdict: {error}", file=sys.stderr if quiet else sys.stdout)
         return None

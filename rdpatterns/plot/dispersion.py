@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.linear.dispersion import Dispersion
 from ..display import show
+from ..space.box import Box
 from ..storage.paths import PathLike
 from .style import BLUE, ORANGE, RED, finish, new_figure, plain
 
@@ -17,6 +18,8 @@ def plot_dispersion(relation: Dispersion, path: PathLike | None = None) -> Figur
     """Draw the growth rate against k², and save the figure if there is a `path`."""
     figure = new_figure(6.4, 4.4, managed=path is None)
     axes, k2 = figure.subplots(), relation.curve()
+    if (furthest := relation.mode_k2.real.max(initial=0)) > k2[-1]:  # a complex k² may lie beyond
+        k2 *= 1.1 * furthest / k2[-1]
     k2[0] = 1e-6 * k2[1]  # with a mean, the uniform mode is not on the curve
     roots = relation.growth.leading(k2)
     rates, waving = roots.real, roots.imag > 0
@@ -29,16 +32,19 @@ def plot_dispersion(relation: Dispersion, path: PathLike | None = None) -> Figur
         band = "_" * (i > 3) + f"{low:.4g} < $k^2$ < {high:.4g}".replace("inf", "∞")
         axes.axvspan(low, min(high, k2[-1]), color=ORANGE, alpha=0.18, linewidth=0, label=band)
     if relation.box is not None:
-        count, pairs = len(relation.mode_k2), [relation.mode_k2, relation.mode_growth_rates]
+        count, pairs = len(relation.mode_k2), [relation.mode_k2.real, relation.mode_growth_rates]
         modes = np.unique(pairs, axis=1)[:, :20_000]
-        name = f"{count or 'no'} unstable mode{'s' * (count != 1)} in the box"
+        where = "in the box" if isinstance(relation.box, Box) else f"of the {relation.box.kind}"
+        name = f"{count or 'no'} unstable mode{'s' * (count != 1)} {where}"
+        if relation.mode_k2.imag.any():
+            name += ",\nat Re $k^2$"
         size = 5 if modes.shape[1] < 40 else 2.2
         axes.plot(*modes, "o", color="k", markersize=size, label=name)
     if relation.bands and relation.fastest_k2 < math.inf:
         name = f"fastest, $k^2$ = {relation.fastest_k2:.4g}"
         name += f"\nwave speed {relation.wave_speed:.4g}" if relation.wave_speed else ""
         axes.plot(relation.fastest_k2, relation.max_growth, "*", color=RED, ms=12, label=name)
-    peak, lowest = rates.max(), rates.min()
+    peak, lowest = relation.mode_growth_rates.max(initial=rates.max()), rates.min()
     if abs((uniform := relation.growth_rate(0.0)) - rates[0]) > 1e-3 * abs(rates).max():
         axes.plot(0, uniform, "s", color=BLUE, clip_on=False, label="uniform mode")
         peak, lowest = max(peak, uniform), min(lowest, uniform)

@@ -15,7 +15,9 @@ from ..analysis.waves.modes import on_box
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
 from ..patterns.measure import measure_pattern
+from ..patterns.surface import NO_LATTICE
 from ..solve.setup.middle import WHERE, Middle
+from ..space.shapes.network import Network
 from .runfile import RunFile
 
 if TYPE_CHECKING:
@@ -61,9 +63,12 @@ def gather(file: RunFile, run: xr.Dataset | None = None, progress: bool = False)
         findings.attempt("run", lambda: _simulated(findings, progress) if run is None else run)
         findings.attempt("equilibria", lambda: equilibria(model))
         findings.attempt("conditions", lambda: turing_conditions(model, at))
-        findings.attempt("dispersion", Middle(model, at, box).verdict)
+        findings.attempt("dispersion", lambda: Middle(model, at, box).verdict().in_brief())
         findings.attempt("portrait", lambda: phase_portrait(model))
-        findings.attempt("prediction", lambda: predict_pattern(model, at))
+        if isinstance(box, Network):
+            findings.omitted["prediction"] = NO_LATTICE
+        else:
+            findings.attempt("prediction", lambda: predict_pattern(model, at))
     if "run" in findings.parts:
         names = model.species[:4]
         findings.attempt(

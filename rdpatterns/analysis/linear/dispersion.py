@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -42,7 +43,7 @@ MEANINGS = {
     "unstable": "uniform perturbations grow, with or without diffusion",
 }
 
-
+_BRIEF_WORK = 2e8  # nodes × modes², of which an eigensolver does about 1e8 a second
 _DIRECTED = (
     "The verdict and the band are for real k². Those of a directed network are complex, so its "
     "modes may grow outside the band. Its own list of modes decides."
@@ -52,6 +53,22 @@ _DIRECTED = (
 def _diffusion(model: Model, state: np.ndarray, axis: int) -> np.ndarray:
     """The matrix that multiplies -k², from the terms that the solver applies."""
     return model.diffusion_matrix(state, model.parameters, axis)
+
+
+def _add_waves(record: Record, box: Box, species: str, numbers: np.ndarray) -> None:
+    """The products of sines and cosines that these modes of a box are."""
+    if box.ndim > 2 or box.radial:
+        raise Error("Modes are drawn on a mesh, a network, or a plain box in 1D or 2D.")
+    shapes = np.ones(len(numbers))
+    for i, (low, high) in enumerate(box.conditions(species)):
+        held, points = low.kind == "dirichlet", int(np.clip(8 * abs(numbers).max(), 256, 2048))
+        halves = numbers[:, i] * (1 + (low.kind == "periodic"))
+        halves = halves + 0.5 * (held != (high.kind == "dirichlet"))
+        along = (np.arange(points) + 0.5) / points
+        waves = (np.sin if held else np.cos)(np.pi * np.outer(halves, along))
+        shapes = np.einsum("m...,mn->mn...", shapes, waves)
+        record.add(box.axes[i], (box.axes[i],), box.corner[i] + box.size[i] * along)
+    record.add("mode_shape", ("mode", *box.axes[::-1]), shapes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -209,6 +226,44 @@ class Dispersion(Drawable):
                 "Only a Disc, Sphere, Mesh or Network has mode shapes. Give one as the box."
             )
         return eigenmodes(box, self.model.species, self._top)[1][self._admitted[0][:, 0]]
+
+    def in_brief(self) -> Dispersion:
+        """Without the modes of a mesh or a network, if finding them takes more than seconds."""
+        if (box := self.box) is None or isinstance(box, Box):
+            return self
+        nodes = len(box.points)
+        # Weyl's law counts the modes of a mesh. Those of a network come from its dense matrix.
+        count = box.volume() * self._top / (4 * math.pi) if box.ndim else nodes / 3
+        if nodes * min(count, nodes / 3) ** 2 < _BRIEF_WORK:
+            return self
+        note = f"The modes of the {box} take long to find. rdpatterns analyze lists them."
+        return replace(self, box=None, notes=(*self.notes, note))
+
+    def fastest_modes(self, count: int = 6) -> xr.Dataset:
+        """The first of `modes`: mode_shape, mode_number, mode_k2 and mode_growth_rate.
+
+        A box in 1D or 2D is sampled finely, whatever its cells. Where it is periodic, a mode may be
+        shifted at will, and the cosine is given.
+        """
+        if self.box is None:
+            raise Error(" ".join(["Modes need a box, a mesh or a network.", *self.notes]))
+        count, record = whole_number(count, "count", 1), Record(describe(self.model))
+        numbers, k2, rates = (part[:count] for part in self._admitted)
+        if not len(numbers):
+            raise Error(self._about_modes())
+        if isinstance(box := fitted_to(self.model, self.box), Box):
+            _add_waves(record, box, self.model.species[0], numbers)
+        else:
+            ugrid.add_shape(record, box)
+            record.add("mode_shape", ("mode", "node"), self.mode_shapes[:count])
+        record.add("mode_number", ("mode", "axis"), numbers)
+        record.add("mode_k2", ("mode",), k2)
+        record.add("mode_growth_rate", ("mode",), rates)
+        return record.to_dataset()
+
+    def plot_modes(self, path: Any = None, count: int = 6, **options: Any) -> Any:
+        """Draw the fastest unstable modes. See `rd.plot_modes`."""
+        return importlib.import_module("rdpatterns").plot_modes(self, path, count, **options)
 
     def curve(self, points: int = 400) -> np.ndarray:
         """Values of k² that show the features of the growth rate."""
