@@ -51,11 +51,11 @@ for stem, source in SOURCES.items():
             print(name, *rows[-1][1:], flush=True)
     seconds = f"{time.perf_counter() - started:.0f}"
     print(f"{stem}: {dict(counts)}, {seconds} s", flush=True)
-    totals.append([f"{source}, `{stem}`", *(counts[s] for s in (*STATUSES, "sampled")), seconds])
+    totals.append([f"{source}, `{stem}`", *(counts[s] for s in (*STATUSES, "sampled"))])
     table = Table(["file", "claim", "outcome", "over what, where, or why not"], rows)
     sections.append(f"### `{stem}`\n\n{table.markdown()}\n")
 
-header = ["source", *STATUSES, "of those, at one point or along orbits", "seconds"]
+header = ["source", *STATUSES, "of those, at one point or along orbits"]
 text = PAGE.read_text("utf-8").split("## Every claim\n")[0]
 text = re.sub(r"(\|.*\n)+", Table(header, totals).markdown() + "\n", text, count=1)
 PAGE.write_text(f"{text}## Every claim\n\n" + "\n".join(sections), "utf-8")

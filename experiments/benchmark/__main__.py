@@ -14,9 +14,9 @@ import jax
 
 import rdpatterns as rd
 
-from . import host, portfolio
-from .scaling import MEASURES
+from . import host, portfolio, scaling, shapes
 
+MEASURES = scaling.MEASURES | shapes.MEASURES
 PARTS = [*portfolio.ROWS, *MEASURES]
 
 parser = argparse.ArgumentParser(description=__doc__)

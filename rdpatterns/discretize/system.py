@@ -42,7 +42,11 @@ def spread_evenly(size: int, count: int) -> np.ndarray:
 
 
 def materialized(arrays: Any) -> Any:
-    """Compute arrays once. XLA would otherwise repeat their formulas wherever they are used."""
+    """Compute arrays once. XLA would otherwise repeat their formulas wherever they are used.
+
+    Use only the result from then on. XLA gives it the argument's buffer, and a kernel that reads
+    the argument cell by cell may overwrite it while it still reads neighbours from the result.
+    """
     # One barrier each: on a tiny grid, XLA aborts the process at a barrier over several arrays.
     return jax.tree.map(jax.lax.optimization_barrier, arrays)
 

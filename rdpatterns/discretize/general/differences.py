@@ -49,6 +49,16 @@ class Differences(Calculus):
                     found.append(AtWall(self.system, axis, wall, conditions, self.fields, self.t))
         return found
 
+    def _stored(self, tree: Expr) -> Array:
+        """Its cells, worked out once for all their neighbours.
+
+        A further row gives them a buffer of their own, since other terms use the same values.
+        """
+        field = self.cells(tree)
+        if tree.op == "name":
+            return field
+        return materialized(jnp.pad(field, [(0, 1)] + [(0, 0)] * (field.ndim - 1)))[:-1]
+
     def average(self, field: Array) -> Array:
         weighted = self.system.geometry.weighted
         return weighted(field).sum() / weighted(jnp.ones_like(field)).sum()
@@ -151,7 +161,7 @@ class Differences(Calculus):
     def _flow(self, node: Expr, row: int | None = None, sign: Array = 1) -> Array:
         """With a `row`, it is a flux in that species' equation, with a factor of this sign."""
         (mobility, inner), drained = node.args, self._drained(node, row)
-        a, field, parts = self.cells(mobility), materialized(self.cells(inner)), []
+        a, field, parts = self.cells(mobility), self._stored(inner), []
         for axis in range(len(self.faces)) if node.value is None else [node.value]:
             faces = self.faces[axis]
             if drained is None:
@@ -172,7 +182,7 @@ class Differences(Calculus):
 
     def _slope(self, tree: Expr, axis: int) -> Array:
         if (tree, axis) not in self._slopes:
-            parts = [self._central(materialized(field := self.cells(tree)), axis)]
+            field, parts = self.cells(tree), [self._central(self._stored(tree), axis)]
             for at in self._across(axis, None):
                 if (outer := self.outer(at, tree)) is not field:
                     parts.append(at.gain((field - outer) * at.wall.inward))
@@ -185,7 +195,7 @@ class Differences(Calculus):
             return self._slope(tree, node.value)
         walls = self._across(node.value, row)
         passing = [at.gain(self.outer(at, tree) * at.wall.inward) for at in walls]
-        return -total([faces.gain(faces.mean(materialized(self.cells(tree)))), *passing])
+        return -total([faces.gain(faces.mean(self._stored(tree))), *passing])
 
     def _dot(self, node: Expr) -> Array:
         first, second = node.args

@@ -30,6 +30,7 @@ class LinkFaces:
 
     measures: Measures
     smooth: bool
+    offsets: tuple[int, ...] = ()
 
     @property
     def coupling(self) -> Array:
@@ -65,11 +66,9 @@ class LinkFaces:
         return sums[:count].at[self._extra].add(sums[count:], indices_are_sorted=True)
 
     def gradient(self, field: Array) -> Array:
-        field = lax.optimization_barrier(field)  # or its formula is repeated for each neighbour
         return self._other(field) - self._own(field)
 
     def mean(self, field: Array) -> Array:
-        field = lax.optimization_barrier(field)
         return (self._other(field) + self._own(field)) / 2
 
     def conducted(self, field: Array) -> Array:
@@ -100,7 +99,7 @@ class LinkFaces:
         def donor(values: Array) -> Array:
             return jnp.where(velocity > 0, self._own(values), self._other(values))
 
-        own = donor(field := lax.optimization_barrier(field))
+        own = donor(field)
         if not self.smooth:
             return own * (1 + jnp.sign(velocity) * self.measures.get("bias", 0))
         bend = self.diffusion(field, 1.0) / jnp.where(self.coupling > 0, self.coupling, 1)
@@ -114,9 +113,28 @@ class LinkFaces:
     def gain(self, flux: Array) -> Array:
         return -self._summed(list(flux * self.measures["weights"]))
 
+    def _by_shifts(self, field: Array) -> Array:
+        # Slices of one padded copy vectorise, and a pad for each shift does not.
+        margin, count = self.offsets[-1], len(field)
+        wide = lax.optimization_barrier(jnp.pad(field, margin))
+
+        def shifted(array: Array, offset: int) -> Array:
+            return array[..., margin + offset : margin + offset + count]
+
+        ends = self.measures["stray_ends"]
+        here, there = field.at[ends].get(mode="promise_in_bounds")
+        fluxes = self.measures["stray_conductances"] * (there - here)
+        gain = jnp.zeros_like(field)
+        for i, offset in enumerate(self.offsets):
+            for start, end in ((0, offset), (-offset, -offset)):
+                band = shifted(self.measures["bands"][i : i + 1], start)[0]
+                gain += band * (shifted(wide, end) - field)
+        return gain.at[ends[0]].add(fluxes, mode="promise_in_bounds") * self.measures["per_volume"]
+
     def diffusion(self, field: Array, diffusivity: Array) -> Array:
         if np.ndim(diffusivity) or "bias" in self.measures:
             return self.gain(-diffusivity * self.conducted(field))
-        own = self._own(field := lax.optimization_barrier(field))
-        rows = enumerate(self.measures["weights"])
+        if self.offsets:
+            return diffusivity * self._by_shifts(field)
+        own, rows = self._own(field), enumerate(self.measures["weights"])
         return diffusivity * self._summed([w * (self._other(field, k) - own) for k, w in rows])

@@ -21,41 +21,48 @@ def check_count(area: float, spacing: float) -> None:
 
 
 def disc(radius: float, inner: float, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """Points on concentric rings, and their Delaunay triangles."""
+    """Points on concentric rings, and their Delaunay triangles.
+
+    A whole disc is a hexagon made round. Its three rhombi are numbered row by row, for `banded`.
+    """
     from scipy.spatial import Delaunay
 
     count = max(round((radius - inner) / spacing), 1)
-    radii, step = np.linspace(inner, radius, count + 1), (radius - inner) / count
-    sizes = np.maximum(
-        np.round(6 * radii / (min(spacing, 2 * step) if inner else step)), 6 if inner else 1
-    )
-    ring = np.repeat(np.arange(count + 1), sizes := sizes.astype(int))
-    turns = (
-        np.arange(len(ring)) - (sizes.cumsum() - sizes)[ring] + bool(inner) * ring / 2
-    ) / sizes[ring]
+    radii = np.linspace(inner, radius, count + 1)
+    if inner:
+        sizes = np.maximum(np.round(6 * radii / min(spacing, 2 * (radii[1] - inner))), 6).astype(
+            int
+        )
+        ring = np.repeat(np.arange(count + 1), sizes)
+        turns = (np.arange(len(ring)) - (sizes.cumsum() - sizes)[ring] + ring / 2) / sizes[ring]
+    else:
+        k, i, j = np.mgrid[:3, 1 : count + 1, : count + 1].reshape(3, -1)
+        turns = np.append(0, (2 * k + 1 + (j - i) / np.maximum(i, j)) / 6)
+        ring = np.append(0, np.maximum(i, j))
     points = radii[ring, None] * np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], 1)
     triangles = Delaunay(points / radius).simplices
     return points, triangles[ring[triangles].max(1) > 0]
 
 
 def sphere(radius: float, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each face of an icosahedron cut into equal arcs. Points on its edges are repeated."""
-    golden, cuts = (1 + 5**0.5) / 2, max(round(1.2046 * radius / spacing), 1)
-    corners = np.array(
-        [np.roll([0, a, b * golden], k) for k in range(3) for a in (1, -1) for b in (1, -1)]
-    )
-    close = corners @ corners.T > 0
-    faces = [f for f in itertools.combinations(range(12), 3) if close[np.ix_(f, f)].all()]
-    faces = [f if np.linalg.det(corners[list(f)]) > 0 else f[::-1] for f in faces]
-    i, j = np.nonzero(np.add.outer(*[np.arange(cuts + 1)] * 2) <= cuts)
-    (index := np.full((cuts + 2, cuts + 2), -1))[i, j] = np.arange(len(i))
-    up = np.stack([index[i, j], index[i + 1, j], index[i, j + 1]], 1)
-    down = np.stack([index[i + 1, j], index[i + 1, j + 1], index[i, j + 1]], 1)
-    patch = (both := np.vstack([up, down]))[both.min(1) >= 0]
-    weights = np.sin(math.atan(2) * np.stack([cuts - i - j, i, j], 1) / cuts)
-    points = np.vstack([weights @ corners[list(face)] for face in faces])
-    triangles = np.vstack([patch + k * len(i) for k in range(len(faces))])
-    return radius * points / np.linalg.norm(points, axis=1, keepdims=True), triangles
+    """An icosahedron as ten rhombi, each cut into equal arcs and numbered row by row.
+
+    The poles, and the repeats of points that another rhombus has, come last.
+    """
+    cuts, angles = max(round(1.2046 * radius / spacing), 1), np.pi / 5 * np.arange(12)
+    zigzag = np.stack([2 * np.cos(angles), 2 * np.sin(angles), (-1) ** np.arange(12)], 1) / 5**0.5
+    i, j = np.mgrid[: cuts + 1, : cuts + 1].reshape(2, -1)
+    shares = [cuts - np.maximum(i, j), np.maximum(i - j, 0), np.maximum(j - i, 0), np.minimum(i, j)]
+    weights, patches = np.sin(math.atan(2) * np.transpose(shares) / cuts), []
+    for k in range(10):
+        beside = (zigzag[k + 1], (0, 0, 1)) if k % 2 == 0 else ((0, 0, -1), zigzag[k + 1])
+        patches.append(weights @ np.array([zigzag[k], *beside, zigzag[k + 2]]))
+    order = np.argsort(repeated := np.tile(np.maximum(i, j) == cuts, 10), kind="stable")
+    corner, step = np.flatnonzero(~repeated)[:, None], cuts + 1
+    triangles = np.vstack([corner + np.array(t) for t in ([0, step, step + 1], [0, step + 1, 1])])
+    points = np.vstack(patches)[order]
+    points *= radius / np.linalg.norm(points, axis=1, keepdims=True)
+    return points, np.argsort(order)[triangles]
 
 
 def island(radius: float, seed: int) -> list[np.ndarray]:

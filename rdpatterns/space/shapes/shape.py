@@ -14,7 +14,7 @@ from ...notes import Note, tell
 from ...tomlfile import plain
 from ..boundary import AXES, Condition, Rule, condition_on, read_rules, rules_among
 from ..domain import Measures
-from .stars import Stars, packed
+from .stars import Stars, banded, packed
 
 _PIECES = "The {kind} has {count:,} separate pieces, between which nothing moves."
 
@@ -51,7 +51,7 @@ class Shape:
         count = csgraph.connected_components(self.conductance, directed=False)[0]
         self.notes = (*notes, *[Note(_PIECES, {"kind": self.kind, "count": count})] * (count > 1))
         self.points.flags.writeable = self._volumes.flags.writeable = False
-        self._shared: dict[str, Measures] = {}  # copies share it, so that the table is made once
+        self._shared: dict[str, Any] = {}  # copies share it, so that the table is made once
         for note in self.notes:
             tell(note)
 
@@ -172,7 +172,9 @@ class Shape:
         if not self._shared:
             (lengths, inward), c = self.walls(), self.conductance
             coupling = np.maximum(c.sum(0), c.sum(1)) / self._volumes
+            self._shared["offsets"], bands = banded(c, self._volumes)
             self._shared["measures"] = packed(c, self._volumes) | {
+                **bands,
                 "volumes": self._volumes,
                 "coupling": coupling,
                 "fastest": np.array(self._fastest(2 * coupling.max())),
@@ -189,8 +191,8 @@ class Shape:
 
     def layout(self, species: Sequence[str]) -> Stars:
         table = self.measures(None, float)["neighbours"].shape
-        walls = len(self.wall_names) + 1
-        return Stars(self.shape, table, self.kind, self.directed, walls, len(self.axes))
+        sizes = len(self.wall_names) + 1, len(self.axes), self._shared["offsets"]
+        return Stars(self.shape, table, self.kind, self.directed, *sizes)
 
     def to_dict(self) -> dict[str, Any]:
         """The [box] table of a stored run. "array" stands for the geometry in the result."""

@@ -13,6 +13,8 @@ import numpy as np
 
 from ..domain import Geometry, Measures
 
+_MOST_BANDS, _MOST_STRAY, _FEWEST_BANDED = 8, 0.15, 1000
+
 
 def packed(conductance: Any, volumes: np.ndarray) -> Measures:
     """The table for a sparse matrix whose entry (i, j) is the conductance from node i to node j.
@@ -44,6 +46,22 @@ def packed(conductance: Any, volumes: np.ndarray) -> Measures:
     return result | {"owners": owners.astype(np.int32)}
 
 
+def banded(conductance: Any, volumes: np.ndarray) -> tuple[tuple[int, ...], Measures]:
+    """The offsets, and the conductances by those, if nearly all links join nodes a few set
+    distances apart in their order. Shifts then do the work of gathers, several times faster.
+    """
+    links, count = conductance.tocoo(), len(volumes)
+    gaps = links.col.astype(int) - links.row
+    offsets = np.flatnonzero(np.bincount(abs(gaps)) > count / 2)[:_MOST_BANDS]
+    stray = ~np.isin(abs(gaps), offsets)
+    if count < _FEWEST_BANDED or stray.mean() > _MOST_STRAY or (links != links.T).nnz:
+        return (), {}
+    bands = np.array([np.pad(conductance.diagonal(gap), (offsets[-1], gap)) for gap in offsets])
+    ends = np.stack([links.row[stray], links.col[stray]]).astype(np.int32)
+    rest = {"stray_ends": ends, "stray_conductances": links.data[stray]}
+    return tuple(offsets.tolist()), {"bands": bands, "per_volume": 1 / volumes, **rest}
+
+
 @dataclass(frozen=True)
 class Stars:
     """See `domain.Layout`. `table` is the shape of an array on faces, and `kind` a noun."""
@@ -54,6 +72,7 @@ class Stars:
     directed: bool
     walls: int
     axes: int
+    offsets: tuple[int, ...] = ()  # if it is `banded`
     nodal, masked, radial = True, False, None
 
     @property
@@ -70,7 +89,9 @@ class Stars:
     def geometry(self, measures: Measures) -> Geometry:
         from .faces import LinkFaces
 
-        return Geometry(measures["volumes"], [LinkFaces(measures, self.kind != "network")])
+        return Geometry(
+            measures["volumes"], [LinkFaces(measures, self.kind != "network", self.offsets)]
+        )
 
     def pairs(self, measures: Measures) -> tuple[np.ndarray, np.ndarray]:
         ends = np.asarray(measures["neighbours"])

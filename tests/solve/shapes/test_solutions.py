@@ -32,22 +32,87 @@ def radius(x, y, z):
 
 #: The equations, the shape for a spacing, and u(x, y, z, t).
 EXACT = {
-    "zero flux": ("u_t = Δu", lambda h: rd.Disc(1, h), lambda *p, t: j0(FREE * radius(*p)) * np.exp(-(FREE**2) * t)),
-    "held": ("u_t = Δu", lambda h: rd.Disc(1, h, {"dirichlet": "x + t"}), lambda x, y, z, t: j0(HELD * radius(x, y, z)) * np.exp(-(HELD**2) * t) + x + t + (x * x + y * y - 1) / 4),
-    "sphere": ("u_t = Δu", lambda h: rd.Sphere(1, h), lambda x, y, z, t: x * y * z * np.exp(-12 * t)),
-    "robin": ("u_t = Δu", lambda h: rd.Disc(1, h, {"robin": {"rate": 2, "value": 0}}), lambda *p, t: j0(ROBIN * radius(*p)) * np.exp(-(ROBIN**2) * t)),
-    "named edges": ("u_t = Δu", lambda h: rd.Disc(1, h, {"inner": {"flux": -2}, "outer": "dirichlet"}, inner=0.5), lambda *p, t: np.log(radius(*p))),
-    "varying": ("u_t = div((2 + z)*grad(u)) + 3*z*u + 3*u - exp(-t)", lambda h: rd.Sphere(1, h), lambda x, y, z, t: z * np.exp(-t)),
-    "taxis": ("u_t = Δu - div(u*grad(2*z))", lambda h: rd.Sphere(1, h), lambda x, y, z, t: np.exp(2 * z)),
-    "rotation": ("u_t = 0.2*Δu - div((-5*y, 5*x, 0)*u)", lambda h: rd.Sphere(1, h), lambda x, y, z, t: (x * np.cos(5 * t) + y * np.sin(5 * t)) * np.exp(-0.4 * t)),
-    "squared gradient": ("u_t = Δu + |∇u|²", lambda h: rd.Sphere(1, h), lambda x, y, z, t: np.log(2 + z * np.exp(-2 * t))),
-    "fourth order": ("u_t = -Δ²u", lambda h: rd.Sphere(1, h), lambda x, y, z, t: x * np.exp(-4 * t)),
-    "hinged": ("u_t = -Δ²u/9", lambda h: rd.Disc(1, h, "hinged"), lambda *p, t: j0(HELD * radius(*p)) * np.exp(-(HELD**4) * t / 9)),
-    "clamped": ("u_t = -Δ²u/20", lambda h: rd.Disc(1, h, "clamped"), lambda *p, t: (j0(PLATE * radius(*p)) - j0(PLATE) / i0(PLATE) * i0(PLATE * radius(*p))) * np.exp(-(PLATE**4) * t / 20)),
-    "constraint": ("u_t = -9*c; 0 = Δc + u", lambda h: rd.Disc(1, h, {"c": "dirichlet"}), lambda *p, t: j0(HELD * radius(*p)) * np.exp(-9 * t / HELD**2)),
-    "floating": ("u_t = -9*c; 0 = Δc + u - mean(u)", lambda h: rd.Sphere(1, h), lambda x, y, z, t: 1 + z * np.exp(-4.5 * t)),
-    "waves": ("u_tt = 9*Δu", lambda h: rd.Disc(1, h, "dirichlet"), lambda *p, t: j0(HELD * radius(*p)) * np.cos(3 * HELD * t)),
-}  # fmt: skip
+    "zero flux": (
+        "u_t = Δu",
+        lambda h: rd.Disc(1, h),
+        lambda *p, t: j0(FREE * radius(*p)) * np.exp(-(FREE**2) * t),
+    ),
+    "held": (
+        "u_t = Δu",
+        lambda h: rd.Disc(1, h, {"dirichlet": "x + t"}),
+        lambda x, y, z, t: (
+            j0(HELD * radius(x, y, z)) * np.exp(-(HELD**2) * t) + x + t + (x * x + y * y - 1) / 4
+        ),
+    ),
+    "sphere": (
+        "u_t = Δu",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: x * y * z * np.exp(-12 * t),
+    ),
+    "robin": (
+        "u_t = Δu",
+        lambda h: rd.Disc(1, h, {"robin": {"rate": 2, "value": 0}}),
+        lambda *p, t: j0(ROBIN * radius(*p)) * np.exp(-(ROBIN**2) * t),
+    ),
+    "named edges": (
+        "u_t = Δu",
+        lambda h: rd.Disc(1, h, {"inner": {"flux": -2}, "outer": "dirichlet"}, inner=0.5),
+        lambda *p, t: np.log(radius(*p)),
+    ),
+    "varying": (
+        "u_t = div((2 + z)*grad(u)) + 3*z*u + 3*u - exp(-t)",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: z * np.exp(-t),
+    ),
+    "taxis": (
+        "u_t = Δu - div(u*grad(2*z))",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: np.exp(2 * z),
+    ),
+    "rotation": (
+        "u_t = 0.2*Δu - div((-5*y, 5*x, 0)*u)",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: (x * np.cos(5 * t) + y * np.sin(5 * t)) * np.exp(-0.4 * t),
+    ),
+    "squared gradient": (
+        "u_t = Δu + |∇u|²",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: np.log(2 + z * np.exp(-2 * t)),
+    ),
+    "fourth order": (
+        "u_t = -Δ²u",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: x * np.exp(-4 * t),
+    ),
+    "hinged": (
+        "u_t = -Δ²u/9",
+        lambda h: rd.Disc(1, h, "hinged"),
+        lambda *p, t: j0(HELD * radius(*p)) * np.exp(-(HELD**4) * t / 9),
+    ),
+    "clamped": (
+        "u_t = -Δ²u/20",
+        lambda h: rd.Disc(1, h, "clamped"),
+        lambda *p, t: (
+            (j0(PLATE * radius(*p)) - j0(PLATE) / i0(PLATE) * i0(PLATE * radius(*p)))
+            * np.exp(-(PLATE**4) * t / 20)
+        ),
+    ),
+    "constraint": (
+        "u_t = -9*c; 0 = Δc + u",
+        lambda h: rd.Disc(1, h, {"c": "dirichlet"}),
+        lambda *p, t: j0(HELD * radius(*p)) * np.exp(-9 * t / HELD**2),
+    ),
+    "floating": (
+        "u_t = -9*c; 0 = Δc + u - mean(u)",
+        lambda h: rd.Sphere(1, h),
+        lambda x, y, z, t: 1 + z * np.exp(-4.5 * t),
+    ),
+    "waves": (
+        "u_tt = 9*Δu",
+        lambda h: rd.Disc(1, h, "dirichlet"),
+        lambda *p, t: j0(HELD * radius(*p)) * np.cos(3 * HELD * t),
+    ),
+}
 
 
 @pytest.mark.parametrize(
@@ -105,14 +170,50 @@ def test_a_network_with_hubs_agrees_with_the_matrix_exponential(directed):
 
 #: Reactions, diffusivities, a shape, the start and the end.
 UNLIKE = {
-    "spots": ({"u": "0.1 - u + u^2*v", "v": "0.9 - u^2*v"}, (1, 40), lambda: rd.Sphere(10, 0.9), {"u": "1 + 0.1*sin(x + y/2)", "v": 0.9}, 40),
+    "spots": (
+        {"u": "0.1 - u + u^2*v", "v": "0.9 - u^2*v"},
+        (1, 40),
+        lambda: rd.Sphere(10, 0.9),
+        {"u": "1 + 0.1*sin(x + y/2)", "v": 0.9},
+        40,
+    ),
     "invasion": ({"u": "u*(1 - u)"}, (1,), lambda: rd.Disc(30, 1, inner=8), {"u": "x > 27"}, 22),
-    "sharp front": ({"u": "200*u*(1 - u)*(u - 0.3)"}, (0.1,), lambda: rd.Disc(1, 0.04), {"u": "x < -0.5"}, 0.7),
-    "stiff": ({"u": "1e4*(v - u^3 + u)", "v": "-u - v/2"}, (1, 0), lambda: rd.Sphere(1, 0.25), {"u": "1.5 + z/4", "v": 1}, 0.8),
-    "needles": ({"u": "1 - 3.5*u + u^2*v", "v": "2.5*u - u^2*v"}, (0.1, 0.05), needles, {"u": "1 + x/9", "v": 2}, 12),
-    "hubs": ({"u": "((35 + 16*u - u^2)/9 - v)*u", "v": "(u - 1 - 0.4*v)*v"}, (0.12, 2.4), lambda: rd.Network.scale_free(200, 5), {"u": "5 + 0.1*noise", "v": 10}, 30),
-    "one-way ring": ({"u": "1 - 3*u + u^2*v", "v": "2*u - u^2*v"}, (3, 9), lambda: rd.Network([(i, (i + 1) % 24) for i in range(24)], True), {"u": "1 + 0.1*noise", "v": 2}, 15),
-}  # fmt: skip
+    "sharp front": (
+        {"u": "200*u*(1 - u)*(u - 0.3)"},
+        (0.1,),
+        lambda: rd.Disc(1, 0.04),
+        {"u": "x < -0.5"},
+        0.7,
+    ),
+    "stiff": (
+        {"u": "1e4*(v - u^3 + u)", "v": "-u - v/2"},
+        (1, 0),
+        lambda: rd.Sphere(1, 0.25),
+        {"u": "1.5 + z/4", "v": 1},
+        0.8,
+    ),
+    "needles": (
+        {"u": "1 - 3.5*u + u^2*v", "v": "2.5*u - u^2*v"},
+        (0.1, 0.05),
+        needles,
+        {"u": "1 + x/9", "v": 2},
+        12,
+    ),
+    "hubs": (
+        {"u": "((35 + 16*u - u^2)/9 - v)*u", "v": "(u - 1 - 0.4*v)*v"},
+        (0.12, 2.4),
+        lambda: rd.Network.scale_free(200, 5),
+        {"u": "5 + 0.1*noise", "v": 10},
+        30,
+    ),
+    "one-way ring": (
+        {"u": "1 - 3*u + u^2*v", "v": "2*u - u^2*v"},
+        (3, 9),
+        lambda: rd.Network([(i, (i + 1) % 24) for i in range(24)], True),
+        {"u": "1 + 0.1*noise", "v": 2},
+        15,
+    ),
+}
 
 
 @slow
@@ -152,7 +253,8 @@ def test_noise_has_the_variance_that_each_volume_gives():
     run = last("u_t = noise", network, 1, {"u": 0}, dt=0.25)
     assert run.u.values.reshape(-1, 2).var(0) == pytest.approx([2, 0.125], rel=0.07)
     held = last("u_t = Δu + noise", rd.Disc(1, 0.25, {"dirichlet": 3}), 0.1, {"u": 0}).u
-    assert (held[-24:] == 3).all() and held[:-24].std() > 0.1
+    rim = np.hypot(held.x, held.y) > 0.99
+    assert (held[rim] == 3).all() and held[~rim].std() > 0.1
 
 
 @pytest.mark.parametrize(
@@ -192,13 +294,13 @@ def test_the_sparse_jacobian_is_the_laplacian():
 @slow
 def test_verify_measures_the_error_of_the_mesh():
     disc = rd.Disc(1, 0.1)
-    run = last(
-        "u_t = Δu", disc, 0.1, {"u": "sin(0*x) + 3*(x^2 + y^2)^2 - 6*(x^2 + y^2)"}, verify=True
-    )
+    run = last("u_t = Δu", disc, 0.1, {"u": "3*(x^2 + y^2)^2 - 6*(x^2 + y^2)"}, verify=True)
     fine = last("u_t = Δu", rd.Disc(1, 0.0125), 0.1, {"u": "3*(x^2 + y^2)^2 - 6*(x^2 + y^2)"})
     exact = np.interp(np.hypot(run.x, run.y), np.hypot(fine.x, fine.y).round(9), fine.u)
     told = float(run.notes.split("Space error: u = ")[1].split()[0].rstrip("."))
-    assert told == pytest.approx(np.sqrt(((run.u - exact) ** 2).mean()) / exact.std(), rel=0.3)
+    assert told == pytest.approx(
+        np.sqrt(((run.u.values - exact) ** 2).mean()) / exact.std(), rel=0.3
+    )
 
 
 @pytest.mark.parametrize(
@@ -221,3 +323,18 @@ def test_what_has_no_meaning_is_refused_by_name(equations, make, options, messag
     start = dict.fromkeys(rd.Model(equations=equations).species, 1)
     with pytest.raises(rd.Error, match=message):
         last(equations, make(), 1, start, **options)
+
+
+@pytest.mark.parametrize("stepper", ["euler", "rkc"])
+@pytest.mark.parametrize("spacing", [pytest.param(0.2, marks=slow), 0.1])
+def test_no_kernel_overwrites_what_its_neighbours_still_need(stepper, spacing):
+    """The compiled loop against the same steps, one operation at a time. 0.1 is banded."""
+    model, sphere = (
+        rd.Model(equations="u_t = Δ(exp(u))/900 + Δu/900 - exp(u)"),
+        rd.Sphere(1, spacing),
+    )
+    start, options = np.random.default_rng(0).random(sphere.shape), {"dt": 0.02, "stepper": stepper}
+    run = rd.simulate(model, sphere, 0.06, initial={"u": start}, save_every=0.06, **options)
+    with jax.enable_x64(True), jax.disable_jit():
+        exact = rd.solver(model, sphere, 0.06, **options)({}, {"u": start})["u"]
+    np.testing.assert_allclose(run.u[-1], exact, atol=1e-12)
