@@ -158,6 +158,24 @@ class NetworkPainter:
         lines.set_linewidth(widths[some] * (0.4 + ink))
         axes.add_collection(lines, autolim=False)
 
+    def _name(self, axes: Axes, node: int, gap: float) -> Any:
+        """On the side of the node that is furthest from its links."""
+        others = self.pairs[:, ::-1][self.pairs == node]
+        links = np.exp(1j * np.angle((self.points[others] - self.points[node]) @ [1, 1j]))
+        ways = 1j * np.exp(0.25j * np.pi * np.arange(8))
+        way = ways[abs(ways[:, None] - links).min(1, initial=1.2).argmax()]
+        return axes.annotate(
+            plain(self.network.names[node]),
+            self.points[node],
+            (gap * way.real, gap * way.imag),
+            textcoords="offset points",
+            ha=("center", "left", "right")[round(way.real)],
+            va=("center", "bottom", "top")[round(way.imag)],
+            size=8,
+            zorder=5,
+            path_effects=[patheffects.withStroke(linewidth=2, foreground="w")],
+        )
+
     def draw(
         self, axes: Axes, scale: ScalarMappable, inches: float, dpi: float, bare: bool = False
     ) -> Panel:
@@ -176,13 +194,8 @@ class NetworkPainter:
         nodes = axes.scatter(x, y, diameters[order] ** 2, zorder=4, rasterized=count > 5000, **rim)
         moving: list[Any] = [nodes]
         if count <= _NAMED and not bare:
-            text: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 8}
-            text |= {"path_effects": [patheffects.withStroke(linewidth=2, foreground="w")]}
-            for name, place, size in zip(self.network.names, self.points, diameters, strict=True):
-                moving.append(
-                    axes.annotate(plain(name), place, (0, size / 2 + 2), zorder=5, **text)
-                )
-        _frame(axes, self.points, 0.04 if self.ranked else 0.12)
+            moving += [self._name(axes, i, diameters[i] / 2 + 2) for i in range(count)]
+        _frame(axes, self.points, 0.04 if self.ranked else 0.15)
         if bare or len(self.network.axes) != 2:
             axes.set_axis_off()
         else:
