@@ -13,6 +13,7 @@ EQUATIONS = ("swift-hohenberg-stripes", "cahn-hilliard-coarsening", "kuramoto-si
 EQUATIONS += ("ginzburg-landau-spirals", "keller-segel-spots", "barkley-spiral")
 EQUATIONS += ("klausmeier-stripes", "schnakenberg-growing")
 EQUATIONS += ("allee-delay-waves", "allee-nonlocal-spots")
+SHAPES = ("allee-island", "schnakenberg-sphere", "mimura-murray-network")
 
 rd.load_run("allee-spots").simulate().rd.plot().savefig(FIGURES / "allee-spots.png", dpi=110)
 relation = rd.dispersion("allee", box=rd.Box((15, 10)))
@@ -37,3 +38,8 @@ gallery.savefig(FIGURES / "gallery.png", dpi=80)
 
 for preset in EQUATIONS:
     rd.load_run(preset).simulate().rd.plot().savefig(FIGURES / f"{preset}.png", dpi=70)
+
+for preset in SHAPES:
+    rd.load_run(preset).simulate().rd.plot().savefig(FIGURES / f"{preset}.png", dpi=90)
+relation = rd.dispersion(rd.Model.named("allee", s=3), box=rd.Mesh.island(5, 0.2))
+relation.plot_modes(count=3).savefig(FIGURES / "modes.png", dpi=90)

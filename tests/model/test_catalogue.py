@@ -52,7 +52,10 @@ def test_every_preset_is_unstable_or_gives_its_own_start(name):
     file = rd.load_run(name)
     varied = "initial" in file.options or not file.model.uniform
     box = rd.Box(file.box.size) if file.box and file.box.growth else file.box  # as it starts
-    assert varied or rd.dispersion(file.model, box=box).modes
+    if not varied:
+        relation = rd.dispersion(file.model, box=box)
+        large = relation.in_brief() is not relation  # with hundreds of modes, which are slow
+        assert relation.bands if large else relation.modes
 
 
 @pytest.mark.parametrize("name", rd.models())
