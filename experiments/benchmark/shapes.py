@@ -28,8 +28,6 @@ START = "1 + 0.01*(cos(0.55*x) + cos(0.3*x + 0.45*y + 1) + cos(0.5*y - 0.2*x + 2
 SHAPES = {"disc": "rd.Disc({0}*50, 50/129)", "sphere": "rd.Sphere({0}*25, 0.424)"}
 #: By order: the weight of the new state, and those of the old states and of their reactions.
 _SBDF = {
-    1: (1, (1,), (1,)),
-    2: (3 / 2, (2, -1 / 2), (2, -1)),
     3: (11 / 6, (3, -3 / 2, 1 / 3), (3, -3, 1)),
     4: (25 / 12, (4, -3, 4 / 3, -1 / 4), (4, -6, 4, -1)),
 }
@@ -171,8 +169,9 @@ def spots(repeats: int) -> Table:
     for name, mesh in meshes.items():
         default, elements = by.default(Spots(mesh)), scikit_fem(mesh)
         field = [replace(default, exact=own(mesh).reference)]
-        field += [_peer(elements, 4, 900), _peer(elements, 3, 1100), _peer(elements, 2, 2500)]
-        field += [_peer(fipy(mesh), 4, 900)] if name == "disc" else []
+        field += [replace(by.ours(Spots(mesh), "rock4"), exact=own(mesh).reference)]
+        field += [_peer(elements, 3, 680)]  # the fourth order is unstable at such steps
+        field += [_peer(fipy(mesh), 3, 680)] if name == "disc" else []
         first, *others = race(Spots(mesh), field, repeats)
         for e in (first, *others):
             setting = e.contestant.name, e.contestant.describe(e.effort), f"{e.error:.0e}"

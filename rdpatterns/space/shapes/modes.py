@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...errors import Error
 from .shape import Shape
 
-_DENSE, _SMALL, _MOST_MODES = 5000, 600, 800
+_DENSE, _SMALL, _MOST_MODES, _WINDOW = 5000, 600, 2000, 48
+_MARGIN = 1.0000137  # so that no window ends on a round eigenvalue
 
 
 def _held(shape: Shape, species: Sequence[str]) -> tuple[bool, ...] | None:
@@ -38,27 +40,64 @@ def why_none(shape: Shape, species: Sequence[str]) -> str:
     return ""
 
 
+def _factors(matrix: Any, shift: float) -> Any:
+    """With no pivoting, so that they are those of L D Lᵀ."""
+    from scipy import sparse
+
+    shifted = (matrix - shift * sparse.eye_array(matrix.shape[0])).tocsc()
+    return sparse.linalg.splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+
+
+def _below(matrix: Any, value: float) -> int:
+    """How many eigenvalues are, by Sylvester's law of inertia."""
+    return int((_factors(matrix, value).U.diagonal() < 0).sum())
+
+
+def _sliced(matrix: Any, low: float, high: float, first: int, last: int) -> list[Any]:
+    """The eigenpairs between two values, a window at a time. Their count shows none is lost."""
+    from scipy.sparse import linalg
+
+    if (count := last - first) <= 0:
+        return []
+    middle = (low + high) / 2
+    if count > _WINDOW and high - low > 1e-6 * high:
+        split = _below(matrix, middle)
+        return _sliced(matrix, low, middle, first, split) + _sliced(
+            matrix, middle, high, split, last
+        )
+    inverse = linalg.LinearOperator(matrix.shape, _factors(matrix, middle).solve, dtype=float)
+    start = np.random.default_rng(0).normal(size=matrix.shape[0])
+    for more in (0, count + 8):  # Lanczos's method may pass over a repeated eigenvalue
+        values, vectors = linalg.eigsh(
+            matrix, count + more, sigma=middle, OPinv=inverse, v0=start, tol=1e-11
+        )
+        if (inside := (low <= values) & (values <= high)).sum() == count:
+            return [(values[inside], vectors[:, inside])]
+    raise Error(
+        f"Not all of the {count} modes near k² = {middle:.6g} were found, so none is listed."
+    )
+
+
 @functools.lru_cache(maxsize=4)
 def _solved(shape: Shape, held: tuple[bool, ...], top: float) -> tuple[np.ndarray, np.ndarray]:
-    from scipy import linalg, sparse
+    from scipy import linalg
 
     free = np.flatnonzero(~(shape.walls()[0][list(held)] > 0).any(0))
     root = np.sqrt(shape.volumes()[free])
     matrix = -shape.laplacian()[free][:, free] * root[:, None] / root
-    count = int(1.2 * shape.volume() * min(top, 1e99) / (4 * math.pi)) + 20 if shape.ndim else 40
-    while len(free) > _SMALL and not shape.directed and count < min(len(free) / 6, 2 * _MOST_MODES):
-        start = np.random.default_rng(0).normal(size=len(free))
-        shift = -1e-3 * (top or matrix.diagonal().mean())
-        values, vectors = sparse.linalg.eigsh(matrix.tocsc(), count, sigma=shift, v0=start)
-        if values.max() > top:
-            break
-        count *= 2
+    large = len(free) > (_SMALL if shape.ndim else _DENSE) and top < math.inf
+    if large and (
+        count := _below(matrix, reach := _MARGIN * top + 1e-9 * matrix.diagonal().max())
+    ) <= min(len(free) / 4, _MOST_MODES):
+        found = _sliced(matrix, -0.01 * reach, reach, 0, count)
+        values = np.concatenate([np.empty(0), *(part for part, _ in found)])
+        vectors = np.hstack([np.empty((len(free), 0)), *(part for _, part in found)])
+    elif len(free) > _DENSE:
+        raise Error(
+            f"The {shape} has too many modes in the band to list them. The limit is "
+            f"{_MOST_MODES:,}, or all on {_DENSE:,} nodes."
+        )
     else:
-        if len(free) > _DENSE:
-            raise Error(
-                f"The {shape} has too many modes in the band to list them. The limit is about "
-                f"{_MOST_MODES}, or all on {_DENSE:,} nodes."
-            )
         values, vectors = (linalg.eig if shape.directed else linalg.eigh)(matrix.toarray())
     order = np.argsort(values.real, kind="stable")[
         : (values.real <= top * (1 + 1e-12) + 1e-12 * abs(values).max(initial=0)).sum()

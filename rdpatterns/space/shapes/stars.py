@@ -48,7 +48,7 @@ def packed(conductance: Any, volumes: np.ndarray) -> Measures:
 
 def banded(conductance: Any, volumes: np.ndarray) -> tuple[tuple[int, ...], Measures]:
     """The offsets, and the conductances by those, if nearly all links join nodes a few set
-    distances apart in their order. Shifts then do the work of gathers, several times faster.
+    distances apart in their order. Shifts then do the work of gathers, and vectorise.
     """
     links, count = conductance.tocoo(), len(volumes)
     gaps = links.col.astype(int) - links.row

@@ -325,16 +325,23 @@ def test_what_has_no_meaning_is_refused_by_name(equations, make, options, messag
         last(equations, make(), 1, start, **options)
 
 
-@pytest.mark.parametrize("stepper", ["euler", "rkc"])
-@pytest.mark.parametrize("spacing", [pytest.param(0.2, marks=slow), 0.1])
-def test_no_kernel_overwrites_what_its_neighbours_still_need(stepper, spacing):
-    """The compiled loop against the same steps, one operation at a time. 0.1 is banded."""
-    model, sphere = (
-        rd.Model(equations="u_t = Δ(exp(u))/900 + Δu/900 - exp(u)"),
-        rd.Sphere(1, spacing),
-    )
-    start, options = np.random.default_rng(0).random(sphere.shape), {"dt": 0.02, "stepper": stepper}
-    run = rd.simulate(model, sphere, 0.06, initial={"u": start}, save_every=0.06, **options)
+@pytest.mark.parametrize("stepper", [pytest.param("euler", marks=slow), "rkc"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: rd.Sphere(1, 0.1),
+        *(
+            pytest.param(m, marks=slow)
+            for m in (lambda: rd.Sphere(1, 0.2), lambda: rd.Box((2, 2), 20))
+        ),
+    ],
+    ids=["shifts", "gathers", "box"],
+)
+def test_no_kernel_overwrites_what_its_neighbours_still_need(stepper, make):
+    """The compiled loop against the same steps, one operation at a time."""
+    model, shape = rd.Model(equations="u_t = Δ(exp(u))/900 + |∇u|²/900 - exp(u)"), make()
+    start, options = np.random.default_rng(0).random(shape.shape), {"dt": 0.02, "stepper": stepper}
+    run = rd.simulate(model, shape, 0.06, initial={"u": start}, save_every=0.06, **options)
     with jax.enable_x64(True), jax.disable_jit():
-        exact = rd.solver(model, sphere, 0.06, **options)({}, {"u": start})["u"]
+        exact = rd.solver(model, shape, 0.06, **options)({}, {"u": start})["u"]
     np.testing.assert_allclose(run.u[-1], exact, atol=1e-12)

@@ -36,6 +36,14 @@ def test_eigenvalues_converge_at_second_order(make, exact):
     assert errors[-1] < 3e-3
 
 
+def test_no_repeated_eigenvalue_is_lost():
+    sphere = rd.Sphere(1, 0.11)
+    root, found = np.sqrt(sphere.volumes()), lowest(sphere, 190)
+    exact = np.linalg.eigvalsh(-sphere.laplacian().toarray() * root[:, None] / root)
+    assert len(found) > 200
+    np.testing.assert_allclose(found, exact[exact <= 190], atol=1e-8)
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.sampled_from([1, 8, 60]), st.booleans())
 def test_any_mesh_has_no_negative_conductance_and_keeps_its_area(seed, stretch, curved):
