@@ -108,6 +108,7 @@ def test_costly_modes_are_left_out_in_brief():
     assert small.in_brief() is small
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "size"), [("schnakenberg-sphere", "radius=6"), ("mimura-murray-network", "nodes=40")]
 )

@@ -185,6 +185,7 @@ def test_out_of_budget_is_not_decided_and_repeats():
     assert all(words in str(first) for words in ("Not decided", "% of the ranges", "evidence"))
 
 
+@pytest.mark.slow
 def test_unneeded_hypotheses(schnakenberg):
     assume = ["d > 2", *SPACE, "a < 5"]
     result = check(schnakenberg, assume, "turing", RANGES, unneeded=True)

@@ -31,6 +31,7 @@ def test_a_constraint_holds_at_every_stage(equations, u, c, solve, error):
     assert error(run.c, lambda x: c * cos(x)) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_constraint_has_walls_of_its_own_and_holds_in_the_first_frame(error):
     model = rd.Model(equations="u_t = Δu; 0 = Δc - u*c")
     box = rd.Box(1, 100, {"c": {"x+": {"dirichlet": 1}}})

@@ -116,6 +116,7 @@ def test_a_short_delay_does_not_limit_the_step_and_may_be_zero(solve):
         assert run.steps < 300
 
 
+@pytest.mark.slow
 def test_a_run_whose_history_outgrows_its_room_resumes_bit_for_bit(tmp_path, monkeypatch):
     monkeypatch.setattr(delays, "_FIRST_VALUES", 1)
     model, box = rd.Model(equations="u_t = 0.1*Δu + 2*u*(1 - delay(u, 1))"), rd.Box(3, 8)

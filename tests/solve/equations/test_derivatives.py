@@ -122,6 +122,7 @@ def smooth_noise(shape, seed=0, kept=10):
     return (field := fft.idctn(modes)) / field.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equations", "rate", "end"),
     [

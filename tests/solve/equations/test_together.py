@@ -19,13 +19,14 @@ ALL = """
 VALUES = {"w": 0.7, "tau": 0.33, "a": 0.4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equations", "walls"),
     [
         (ALL, "neumann"),
-        pytest.param("u_t = -w*Δ²u + a*u^2 - tau*u", "clamped", marks=slow),
-        pytest.param("u_t = Δu - a*c; 0 = w*Δc - c^3 - tau*c + u", {"c": "dirichlet"}, marks=slow),
-        pytest.param("u_tt = w*Δu - a*u_t - tau*sin(u)", "neumann", marks=slow),
+        ("u_t = -w*Δ²u + a*u^2 - tau*u", "clamped"),
+        ("u_t = Δu - a*c; 0 = w*Δc - c^3 - tau*c + u", {"c": "dirichlet"}),
+        ("u_tt = w*Δu - a*u_t - tau*sin(u)", "neumann"),
     ],
 )
 def test_gradients_agree_with_differences(equations, walls):

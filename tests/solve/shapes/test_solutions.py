@@ -257,11 +257,12 @@ def test_noise_has_the_variance_that_each_volume_gives():
     assert (held[rim] == 3).all() and held[~rim].std() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
         lambda: rd.Disc(2, 0.5, {"u": {"dirichlet": "a"}}),
-        pytest.param(lambda: rd.Network.scale_free(40, 2), marks=slow),
+        lambda: rd.Network.scale_free(40, 2),
     ],
 )
 def test_gradients_agree_with_differences(make):
@@ -325,15 +326,14 @@ def test_what_has_no_meaning_is_refused_by_name(equations, make, options, messag
         last(equations, make(), 1, start, **options)
 
 
-@pytest.mark.parametrize("stepper", [pytest.param("euler", marks=slow), "rkc"])
+@pytest.mark.slow
+@pytest.mark.parametrize("stepper", ["euler", "rkc"])
 @pytest.mark.parametrize(
     "make",
     [
         lambda: rd.Sphere(1, 0.1),
-        *(
-            pytest.param(m, marks=slow)
-            for m in (lambda: rd.Sphere(1, 0.2), lambda: rd.Box((2, 2), 20))
-        ),
+        lambda: rd.Sphere(1, 0.2),
+        lambda: rd.Box((2, 2), 20),
     ],
     ids=["shifts", "gathers", "box"],
 )

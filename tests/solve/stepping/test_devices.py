@@ -23,10 +23,9 @@ def test_every_loop_lowers_for_cuda_with_no_host_callback(stepper, dt, cells, pr
     check_lowering(pose("allee", box, end=1, stepper=stepper, dt=dt, precision=precision))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
-@pytest.mark.parametrize(
-    "walls", ["periodic", pytest.param({"u": "clamped"}, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("walls", ["periodic", {"u": "clamped"}])
 def test_so_do_loops_with_constraints_kernels_and_delays(walls):
     model = rd.Model(
         equations="""
@@ -37,6 +36,7 @@ def test_so_do_loops_with_constraints_kernels_and_delays(walls):
     check_lowering(pose(model, rd.Box((4, 4), 8, walls), {"u": "1 + x/9", "c": 0}, end=1))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
 @pytest.mark.parametrize("kind", ["disc", "network"])
 @pytest.mark.parametrize(("stepper", "dt"), [row for row in LOOPS if not STEPPERS[row[0]].modal])
