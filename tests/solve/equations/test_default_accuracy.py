@@ -86,5 +86,4 @@ def test_the_error_is_below_a_thousandth(name, solve):
     )
     varying = [name for name in run.data_vars if exact[name].std() > 1e-6]
     errors = [np.sqrt(((run[s] - exact[s]) ** 2).mean()) / exact[s].std() for s in varying]
-    print(name, run.method, run.stepper, run.steps, run.rejected_steps, f"{max(errors):.2g}")
     assert max(errors) < 1e-3
