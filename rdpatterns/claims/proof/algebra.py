@@ -23,7 +23,6 @@ from .logic import (
     ANY,
     SIGNS,
     Formula,
-    Sign,
     Signs,
     all_of,
     any_of,
@@ -31,6 +30,7 @@ from .logic import (
     flipped,
     mapped,
     parts,
+    product_sign,
     sign,
 )
 from .trees import algebraic_exponent, constant
@@ -228,10 +228,7 @@ class Algebra:
         signs = flipped(signs, 1 if value.scale > 0 else -1)
         odd = tuple(f for f, n in value.powers if n % 2) if flipped(signs) != signs else ()
         zeros = [f for f, n in value.powers if n > 0 and f not in odd]
-        rest = Sign(odd, signs) if odd else 1 in signs
-        if 0 in signs:
-            return any_of(*(sign((f,), "==") for f in zeros), rest)
-        return all_of(*(sign((f,), "!=") for f in zeros), rest)
+        return product_sign(odd, zeros, signs)
 
     def compare(self, polynomial: Polynomial, relation: str) -> Formula:
         return self.has_sign(self.factored(polynomial), SIGNS[relation])

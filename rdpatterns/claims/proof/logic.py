@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,3 +113,11 @@ class Bounds:
     def where(self, known: Formula) -> Bounds:
         """The same where `known` holds. Elsewhere nothing is known."""
         return Bounds(all_of(known, self.sure), any_of(negated(known), self.maybe))
+
+
+def product_sign(factors: tuple[int, ...], zeros: Iterable[int], signs: Signs) -> Formula:
+    """That a product has one of the signs. Its other factors, the `zeros`, are never negative."""
+    rest = Sign(factors, signs) if factors else 1 in signs
+    if 0 in signs:
+        return any_of(*(sign((f,), "==") for f in zeros), rest)
+    return all_of(*(sign((f,), "!=") for f in zeros), rest)

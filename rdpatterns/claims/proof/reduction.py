@@ -21,12 +21,11 @@ from .logic import (
     Sign,
     Signs,
     all_of,
-    any_of,
     atoms,
     flipped,
     mapped,
     parts,
-    sign,
+    product_sign,
 )
 
 _ZERO = SIGNS["=="]
@@ -93,10 +92,7 @@ class Facts:
                 return 0 in signs
             else:
                 signs, zeros = flipped(signs, min(sides)), zeros + [factor] * (0 in known)
-        rest = Sign(tuple(kept), signs) if kept else 1 in signs
-        if 0 in signs:
-            return any_of(*(sign((f,), "==") for f in zeros), rest)
-        return all_of(*(sign((f,), "!=") for f in zeros), rest)
+        return product_sign(tuple(kept), zeros, signs)
 
     def decided(self, atom: Sign) -> Formula:
         known = self.of(atom.term[0]) if len(atom.term) == 1 else self.stated.get(atom.term, ANY)
