@@ -8,7 +8,7 @@ import numpy as np
 
 from ...display import show
 from ...errors import Error
-from .delaunay import keys, sides
+from .delaunay import half_edges, keys
 
 _SAME_PLACE = 1e-10  # of the mesh's extent
 _NO_AREA = 1e-12  # of the square of a triangle's longest side
@@ -63,7 +63,7 @@ def normals(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def check_triangles(points: np.ndarray, triangles: np.ndarray) -> None:
-    pairs = sides(triangles)
+    pairs = half_edges(triangles)
     longest = ((points[pairs[:, 0]] - points[pairs[:, 1]]) ** 2).sum(1).reshape(-1, 3).max(1)
     areas = np.linalg.norm(normals(points, triangles), axis=1)
     for row in np.flatnonzero(~(areas > _NO_AREA * longest))[:1]:

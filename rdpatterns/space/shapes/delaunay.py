@@ -17,7 +17,7 @@ from ...errors import Error
 _ROUNDS, _FLAT = 5000, 1e-9
 
 
-def sides(triangles: np.ndarray) -> np.ndarray:
+def half_edges(triangles: np.ndarray) -> np.ndarray:
     """Side 3f + k of a mesh runs from corner k of triangle f to the next corner."""
     return np.stack([triangles.ravel(), np.roll(triangles, -1, 1).ravel()], 1)
 
@@ -30,7 +30,7 @@ def keys(pairs: np.ndarray) -> np.ndarray:
 
 def partners(triangles: np.ndarray) -> np.ndarray:
     """For each side, that of the other triangle on its edge. On the boundary it is itself."""
-    order = np.argsort(found := keys(sides(triangles)), kind="stable")
+    order = np.argsort(found := keys(half_edges(triangles)), kind="stable")
     same = np.flatnonzero(np.diff(found[order]) == 0)
     result = np.arange(len(found))
     result[order[same]], result[order[same + 1]] = order[same + 1], order[same]
@@ -91,7 +91,7 @@ def voronoi(points: np.ndarray, triangles: np.ndarray, other: np.ndarray) -> tup
     """The conductances, as a sparse matrix, and the volumes. `other` has the `partners`."""
     from scipy import sparse
 
-    starts, ends = sides(triangles).T
+    starts, ends = half_edges(triangles).T
     lengths, twins, copies = np.linalg.norm(points[ends] - points[starts], axis=1), other, 1
     if ((cot := _cotangents(lengths)) + cot[other]).min() < -_FLAT:
         (starts, lengths, twins), copies = _doubled(triangles, lengths, other), 2

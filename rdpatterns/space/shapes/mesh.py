@@ -19,7 +19,7 @@ from ...notes import Note
 from ...tomlfile import table
 from ..boundary import AXES, KINDS
 from . import checks, generators
-from .delaunay import keys, partners, sides, voronoi
+from .delaunay import half_edges, keys, partners, voronoi
 from .shape import Shape
 
 _UNUSED = "{count:,} vertices belong to no triangle, and were left out."
@@ -68,7 +68,7 @@ class Mesh(Shape):
         self.conductance, self._volumes = voronoi(self.points, self.triangles, other)
         self._rim = np.flatnonzero(other == np.arange(len(other)))
         #: The segments of the boundary, and the index of each one's name in `wall_names`.
-        self.segments = sides(self.triangles)[self._rim]
+        self.segments = half_edges(self.triangles)[self._rim]
         self._name_edges(table(edges or {}, "edges"), node[first])
         self._read_boundary(boundary)
         own = {"points": points, "triangles": triangles, "boundary": boundary, "edges": edges}
@@ -109,7 +109,7 @@ class Mesh(Shape):
     @functools.cached_property
     def spacing(self) -> float:
         """The root mean square of the sides' lengths."""
-        a, b = self.points[sides(self.triangles).T]
+        a, b = self.points[half_edges(self.triangles).T]
         return math.sqrt(((b - a) ** 2).sum(1).mean())
 
     def walls(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +131,7 @@ class Mesh(Shape):
 
     def refined(self) -> tuple[Mesh, np.ndarray]:
         """With each triangle cut in four. The new nodes come last, each between a pair of old."""
-        every, count = sides(self.triangles), len(self.points)
+        every, count = half_edges(self.triangles), len(self.points)
         found, first, index = np.unique(keys(every), return_index=True, return_inverse=True)
         (a, b, c), (ab, bc, ca) = self.triangles.T, count + index.reshape(-1, 3).T
         triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
@@ -148,7 +148,7 @@ class Mesh(Shape):
     def _from_data(data: Any, boundary: Any, edges: Any, recipe: dict[str, Any]) -> Mesh:
         """A file may name lines inside its mesh too, which are no walls."""
         points, triangles, named = data
-        every, counts = np.unique(keys(sides(np.asarray(triangles))), return_counts=True)
+        every, counts = np.unique(keys(half_edges(np.asarray(triangles))), return_counts=True)
         outer = {k: v[np.isin(keys(v), every[counts == 1])] for k, v in named.items()}
         outer = {name: pairs for name, pairs in outer.items() if len(pairs)}
         mesh = Mesh(points, triangles, boundary, outer | table(edges or {}, "edges"))

@@ -7,12 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
+from ..delaunay import half_edges
 from .plane import cross
-
-
-def half_edges(triangles: np.ndarray) -> np.ndarray:
-    """The directed sides (3m, 2). Rows 3i to 3i + 2 are those of triangle i."""
-    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
 
 
 def find(pairs: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from .delaunay import components, find, half_edges, rim, triangulate
+from ..delaunay import half_edges
+from .delaunay import components, find, rim, triangulate
 from .plane import length, ragged
 
 ROW_HEIGHT = np.sqrt(3) / 2

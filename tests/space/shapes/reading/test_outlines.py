@@ -7,7 +7,8 @@ import pytest
 
 import rdpatterns as rd
 from rdpatterns.errors import Notice
-from rdpatterns.space.shapes.reading.delaunay import find, half_edges, rim, triangulate
+from rdpatterns.space.shapes.delaunay import half_edges
+from rdpatterns.space.shapes.reading.delaunay import find, rim, triangulate
 from rdpatterns.space.shapes.reading.outlines import mesh_outline
 from rdpatterns.space.shapes.reading.plane import length, ring_area, ring_segments, triangle_areas
 
