@@ -46,6 +46,7 @@ _EXPORTS = {
     "claims.results": ("ClaimResult",),
     "patterns.growth_rates": ("measure_growth",),
     "patterns.measure": ("measure_pattern", "Pattern"),
+    "patterns.steady.pattern": ("steady_pattern", "SteadyPattern"),
     "studies.sweep": ("sweep",),
     "api": ("plot_atlas", "report"),
     "plot.regimes": ("plot_regimes",),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -119,20 +119,23 @@ def kernel_numbers(scheme: Scheme, values: Mapping[str, Any], spacing: np.ndarra
     }
 
 
-def _values(model: Model, domain: Domain, scheme: Scheme, mask: np.ndarray | None) -> Numbers:
-    """The numbers that follow from the parameters."""
-    values, real = lifted(model)[1], np.dtype(scheme.precision).type
-    if not (general := scheme.transport.general):
-        return {"parameters": {name: real(value) for name, value in values.items()}}
-    values[VOLUME.value] = domain.volume(mask)
-    kernels: tuple[np.ndarray, ...] = ()
-    if general.kernels:
-        found = kernel_numbers(scheme, values, domain.measures(mask, float)["spacing"])
-        values, kernels = values | found["parameters"], found["kernels"]
-    return {
-        "parameters": {name: real(value) for name, value in values.items()},
-        "kernels": tuple(kernel.astype(real) for kernel in kernels),
-    }
+def values_of(
+    model: Model, domain: Domain, scheme: Scheme, mask: np.ndarray | None
+) -> Callable[[Mapping[str, float]], Numbers]:
+    """Any changed parameters to the numbers that follow from the parameters."""
+    own, real = lifted(model)[1], np.dtype(scheme.precision).type
+    if general := scheme.transport.general:
+        own[VOLUME.value] = domain.volume(mask)
+
+    def numbers(changes: Mapping[str, float]) -> Numbers:
+        values, kernels = {**own, **changes}, ()
+        if general and general.kernels:
+            found = kernel_numbers(scheme, values, domain.measures(mask, float)["spacing"])
+            values, kernels = values | found["parameters"], found["kernels"]
+        result: Numbers = {"parameters": {name: real(value) for name, value in values.items()}}
+        return result | ({"kernels": tuple(k.astype(real) for k in kernels)} if general else {})
+
+    return numbers
 
 
 def with_values(system: CellSystem, old: Model, new: Model, domain: Domain) -> CellSystem:
@@ -140,7 +143,7 @@ def with_values(system: CellSystem, old: Model, new: Model, domain: Domain) -> C
     same = lifted(old)[0] == lifted(new)[0] and old.arrays.keys() == new.arrays.keys()
     if not (same and (new.transport.general or old.kinetics == new.kinetics)):
         raise Error("Only numbers can change in a live run. For a formula, start a new one.")
-    found = _values(new, domain, system.scheme, system.numbers["mask"])
+    found = values_of(new, domain, system.scheme, system.numbers["mask"])({})
     found["parameters"] = {name: found["parameters"][name] for name in system.numbers["parameters"]}
     return CellSystem(system.scheme, {**system.numbers, **found})
 
@@ -173,7 +176,7 @@ def discretize(
         growing=read_growth(model, domain) is not None,
         history=past,
     )
-    found = _values(model, domain, scheme, habitat.mask)
+    found = values_of(model, domain, scheme, habitat.mask)({})
     used = frozenset().union(*(tree.names for tree in scheme.trees())) - set(model.species)
     scheme = replace(scheme, varying=used.difference(found["parameters"]))
     if method == SPECTRAL and scheme.obstacle:

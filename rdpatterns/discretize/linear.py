@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..errors import Error
@@ -18,6 +17,7 @@ from ..space.transform import Array
 from ..space.waves import Waves, nearest_basis
 from .cells import CellSystem
 from .general.matrices import ModeMatrices, mean_entries
+from .probes import Probes
 from .system import Fields, materialized, total
 from .terms import right_sides
 
@@ -62,7 +62,7 @@ class Jacobian:
         inverse = materialized(block_inverses(blocks))
         return lambda right: _times(inverse, materialized(list(right)))
 
-    def _by_modes(self, c: Array) -> Callable[[Fields], Fields]:
+    def by_modes(self, c: Array) -> Callable[[Fields], Fields]:
         """The inverse for mean coefficients on a plain box, which takes out that of derivatives."""
         system, scheme = self.system, self.system.scheme
         moving = [name for name in scheme.kinetics.species if name not in scheme.algebraic]
@@ -103,7 +103,7 @@ class Jacobian:
         """
         system, action = self.system, self.action()
         by_modes = system.scheme.stiff and not system.scheme.layout.nodal
-        precondition = (self._by_modes if by_modes else self._by_cells)(c)
+        precondition = (self.by_modes if by_modes else self._by_cells)(c)
         # Each species counts by its own size, whatever its units.
         largest = [jax.lax.stop_gradient(abs(field).max()) for field in self.fields]
 
@@ -128,33 +128,10 @@ class Jacobian:
 
         Cells too far apart to share a neighbour are probed together.
         """
-        from scipy import sparse
-
         general = self.system.scheme.transport.general
         if general and (general.algebraic or any(t.ops & NONLOCAL for t in general.terms)):
             raise Error("With a constraint, a mean or a kernel, the Jacobian is dense.")
         if self.system.modal:
             raise Error('The spectral Jacobian is dense. Use method = "finite-difference".')
-        layout, count, size = self.system.scheme.layout, len(self.fields), self.fields[0].size
-        pairs = layout.pairs(self.system.numbers)
-        pattern = sparse.csr_array((np.ones(len(pairs[0])), pairs)) + sparse.eye_array(size)
-        widths = [term.width for term in self.system.terms] + list(
-            general.orders if general else ()
-        )
-        pattern = sparse.linalg.matrix_power(pattern, max(widths))
-        clashes, colours = (pattern @ pattern).tolil().rows, np.full(size, -1)
-        for cell, others in enumerate(clashes):
-            colours[cell] = min(set(range(len(others))) - set(colours[others].tolist()))
-        (rows, columns), action = pattern.nonzero(), jax.jit(jax.vmap(self.action()))
-        probes = np.arange(colours.max() + 1)[:, None] == colours
-        probes = jnp.asarray(probes.reshape(-1, *layout.shape), self.system.dtype)
-        blocks = [
-            [
-                sparse.csr_array(
-                    (np.reshape(a, (-1, size))[colours[columns], rows], (rows, columns))
-                )
-                for a in map(np.asarray, action([probes * (i == j) for i in range(count)]))
-            ]
-            for j in range(count)
-        ]
-        return sparse.block_array(list(zip(*blocks, strict=True)), format="csr")
+        probes, action = Probes.of(self.system), jax.jit(self.action())
+        return probes.matrix(lambda fields: np.array(action(list(fields))), len(self.fields))

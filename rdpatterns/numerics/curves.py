@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -89,26 +89,50 @@ class Arc:
     """The curve between two of its points, as a polynomial in s from -1 to 1.
 
     Special points are located on the polynomial: Newton's method would be singular at a branch
-    point, and the nodes keep their distance from it.
+    point, and the nodes keep their distance from it. With the `tangents` at both ends it matches
+    those at all nodes too, so that two nodes give a cubic and three a quintic.
     """
 
-    def __init__(self, curve: Curve, a: np.ndarray, b: np.ndarray) -> None:
-        self.curve, self.a, self.b = curve, a, b
+    def __init__(
+        self,
+        curve: Curve,
+        a: np.ndarray,
+        b: np.ndarray,
+        nodes: int = _NODES,
+        tangents: Sequence[np.ndarray] = (),
+    ) -> None:
+        self.curve, self.a, self.b, self.nodes, self.tangents = curve, a, b, nodes, tangents
 
     @functools.cached_property
     def _series(self) -> np.ndarray:
         a, b, nodes, points = self.a, self.b, [-1.0, 1.0], [self.a, self.b]
-        for s in np.cos(np.pi * np.arange(1, _NODES - 1) / (_NODES - 1)):
-            guess = chebyshev.chebval(s, chebyshev.chebfit(nodes, points, min(len(nodes) - 1, 2)))
-            across = (b - a) / self.curve.units(a) ** 2
+        across = (b - a) / self.curve.units(a) ** 2
+        slopes = [t * ((b - a) @ across) / (2 * t @ across) for t in self.tangents]
+
+        def fit(degree: int) -> np.ndarray:
+            if not slopes:
+                return chebyshev.chebfit(nodes, points, min(len(nodes) - 1, degree))
+            basis = np.eye(2 * len(nodes))
+            rows = [chebyshev.chebval(nodes, c).T for c in (basis, chebyshev.chebder(basis))]
+            return np.linalg.inv(np.vstack(rows)) @ np.array([*points, *slopes])
+
+        for s in np.cos(np.pi * np.arange(1, self.nodes - 1) / (self.nodes - 1)):
+            guess = chebyshev.chebval(s, fit(2))
             guess = guess + (b - a) * (
                 ((a + b + s * (b - a)) / 2 - guess) @ across / ((b - a) @ across)
             )
             normal = across * self.curve.units(guess) ** 2
             if found := self.curve.correct(guess, normal):
+                if slopes:
+                    slope = found.tangent * ((b - a) @ across) / (2 * found.tangent @ across)
+                    stray = slope - chebyshev.chebval(s, chebyshev.chebder(fit(2)))
+                    units = self.curve.units(a)
+                    if np.linalg.norm(stray / units) > 0.02 * np.linalg.norm(slope / units):
+                        continue  # at a branch point, it may be that of the other branch
+                    slopes.append(slope)
                 nodes.append(s)
                 points.append(found.x)
-        return chebyshev.chebfit(nodes, points, len(nodes) - 1)
+        return fit(self.nodes)
 
     def at(self, s: float) -> tuple[np.ndarray, np.ndarray]:
         x, tangent = np.array(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,3 +71,29 @@ def _solve_sparse(
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
     return factors.solve(np.vstack([right[:count], weights * right[count:]]))
+
+
+def gmres(
+    action: Callable[[np.ndarray], np.ndarray], right: np.ndarray, goal: float, most: int
+) -> tuple[np.ndarray, float]:
+    """The x that makes |right - action(x)| least, until that is below `goal`, and that residual."""
+    if not (left := float(np.linalg.norm(right))) > goal:
+        return 0 * right, left
+    basis, triangle = np.empty((most + 1, len(right))), np.zeros((most, most))
+    basis[0], turns, size = right / left, np.eye(most + 1), left
+    for j in range(most):
+        image, column = action(basis[j]), np.zeros(j + 2)
+        for _ in range(2):  # twice, as the first pass leaves round-off
+            column[:-1] += (overlap := basis[: j + 1] @ image)
+            image = image - overlap @ basis[: j + 1]
+        column[-1] = beyond = np.linalg.norm(image)
+        column = turns[: j + 2, : j + 2] @ column
+        if not 0 < (radius := np.hypot(*column[-2:])) < np.inf:
+            return np.full(len(right), np.nan), np.nan
+        cos, sin = column[-2:] / radius
+        turns[j : j + 2] = np.array([[cos, sin], [-sin, cos]]) @ turns[j : j + 2]
+        triangle[: j + 1, j] = [*column[:-2], radius]
+        if (left := size * abs(turns[j + 1, 0])) <= goal:
+            break
+        basis[j + 1] = image / beyond
+    return np.linalg.solve(triangle[: j + 1, : j + 1], size * turns[: j + 1, 0]) @ basis[: j + 1], left

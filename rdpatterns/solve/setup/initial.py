@@ -32,8 +32,14 @@ def is_dataset(value: object) -> bool:
     return hasattr(value, "data_vars")
 
 
+def _held(initial: Any) -> Any:
+    """A steady pattern, or a point of a branch, stands for its fields."""
+    return initial if is_dataset(initial) else getattr(initial, "fields", initial)
+
+
 def sources(model: Model, initial: Any) -> dict[str, Any]:
     """What was given for each species. An earlier run stands for its last frame."""
+    initial = _held(initial)
     if isinstance(initial, str | os.PathLike):
         with located("initial"), open_result(initial) as stored:
             return sources(model, stored.isel(time=-1, missing_dims="ignore").load())
@@ -56,6 +62,7 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
 
 def earlier_shape(initial: Any) -> Region | None:
     """The mesh or the network of an earlier run, with its conditions, if it had one."""
+    initial = _held(initial)
     if isinstance(initial, str | os.PathLike):
         with open_result(initial) as stored:
             return earlier_shape(stored)

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from ...discretize.assembly import check_names, discretize, on_domain
+from ...discretize.cells import CellSystem
 from ...discretize.general.fluxes import check_walls
 from ...discretize.habitat import Habitat, check_growth, read_habitat, read_walls
 from ...discretize.scheme import Scheme
@@ -63,13 +64,17 @@ class Problem:
 
     def run_file(self) -> str:
         """The run as TOML. "array" stands for an array that the result holds."""
-        model, box = self.model.to_dict(), self.box.to_dict()
-        model["parameters"] |= dict.fromkeys(self.model.arrays, "array")
-        box |= {"mask": "array"} if is_array(self.box.mask) else {}
         values = {**self.settings.to_dict(), "at": self.at}
         run = {name: values[name] for name, option in OPTIONS.items() if option.stored}
-        tables = {**model, "box": box, "initial": self.initial, "run": run}
-        return dump_toml({"title": self.title or None, **tables})
+        return run_file_of(self.model, self.box, {"initial": self.initial, "run": run}, self.title)
+
+
+def run_file_of(model: Model, box: Region, tables: Mapping[str, Any], title: str = "") -> str:
+    """A model, its domain and more tables as TOML, with "array" for each array."""
+    own, domain = model.to_dict(), box.to_dict()
+    own["parameters"] |= dict.fromkeys(model.arrays, "array")
+    domain |= {"mask": "array"} if is_array(box.mask) else {}
+    return dump_toml({"title": title or None, **own, "box": domain, **tables})
 
 
 def _check_devices(settings: Settings, device: str, box: Region) -> None:
@@ -173,6 +178,42 @@ def _as_stored(source: Any) -> str | float:
     return "array" if is_array(source) else source if isinstance(source, str) else float(source)
 
 
+def chosen_box(box: Region | None, initial: Any, given: Mapping[str, Any], middle: Middle,
+    method: str) -> Region:
+    """The domain with its cells, checked against the model."""
+    box = earlier_shape(initial) if box is None else box
+    if not isinstance(box, Box | None):  # before any analysis, which would name a lesser cause
+        on_domain(middle.model, as_region(box))
+    box = _complete_box(box, given, middle, method)
+    check_names(on_domain(middle.model, box), box)
+    return box
+
+
+def on_cells(
+    box: Region, given: Mapping[str, Any], middle: Middle, settings: Settings
+) -> tuple[CellSystem, Habitat, list[np.ndarray]]:
+    """The model on the cells, and its initial state."""
+    model, habitat = middle.model, read_habitat(middle.model, box)
+    middle.box, middle.habitat = box, habitat
+    walls = read_walls(model, box, lambda: middle.equilibrium.state)
+    fields = _first_fields(box, habitat, given, middle, settings)
+    history = read_history(
+        model, box, habitat, given, lambda: middle.equilibrium.state, settings, fields
+    )
+    system = discretize(
+        model,
+        box,
+        habitat=habitat,
+        walls=walls,
+        precision=settings.precision,
+        seed=settings.seed,
+        history=history,
+    )
+    for note in check_walls(system.scheme) + _drift_at_walls(model, system.scheme):
+        tell(note)
+    return system, habitat, fields
+
+
 def pose(
     model: Model | str,
     box: Region | None,
@@ -193,36 +234,16 @@ def pose(
     (find_device if runs_here else read_device)(device)
     with collecting() as notes:
         given, middle = sources(model, initial), Middle(model, at)
-        box = earlier_shape(initial) if box is None else box
-        if not isinstance(box, Box | None):  # before any analysis, which would name a lesser cause
-            on_domain(model, as_region(box))
-        box = _complete_box(box, given, middle, settings.method)
-        check_names(on_domain(model, box), box)
+        box = chosen_box(box, initial, given, middle, settings.method)
         check_growth(model, box, settings.end)
         _check_devices(settings, device, box)
         settings = _fit_in_memory(model, box, settings, device, in_memory, runs_here)
-        habitat = read_habitat(model, box)
-        middle.box, middle.habitat = box, habitat
-        walls = read_walls(model, box, lambda: middle.equilibrium.state)
-        fields = _first_fields(box, habitat, given, middle, settings)
-        history = read_history(
-            model, box, habitat, given, lambda: middle.equilibrium.state, settings, fields
-        )
-        system = discretize(
-            model,
-            box,
-            habitat=habitat,
-            walls=walls,
-            precision=settings.precision,
-            seed=settings.seed,
-            history=history,
-        )
-        chosen = check_walls(system.scheme) + _drift_at_walls(model, system.scheme)
+        system, habitat, fields = on_cells(box, given, middle, settings)
         fields = fields if traced else consistent(system.scheme, system.numbers, fields)
         plan = planned(model, system, habitat, fields, settings)
         if plan.scheme.method != system.scheme.method and not traced:
             fields = consistent(plan.scheme, system.numbers, fields)
-        for note in (*chosen, *plan.notes):
+        for note in plan.notes:
             tell(note)
         state = middle.equilibrium.state if middle.used else None
     return Problem(

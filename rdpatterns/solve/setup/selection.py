@@ -178,8 +178,6 @@ def _drift_is_stiff(program: Program, probe: Probe) -> bool:
 
 def _automatic(program: Program, settings: Settings, probe: Probe) -> tuple[Program, list[Note]]:
     """The program, and the reasons if it is not the usual one."""
-    if settings.method == "auto" and _drift_is_stiff(program, probe):
-        program = replace(program, scheme=replace(program.scheme, method=SPECTRAL))
     reason = _against_transforms(program, settings, probe)
     needs = needs_of(probe, program, bool(reason))
     if needs.on_cells and _foreseen_plateau(suited(program, needs), settings, probe):
@@ -262,9 +260,10 @@ def _where_empty(scheme: Scheme, tree: ex.Expr, name: str) -> ex.Expr:
     return scheme.flattened(ex.fold([tree], rule)[0])
 
 
-def planned(
+def usual_program(
     model: Model, system: CellSystem, habitat: Habitat, fields: Fields, settings: Settings
-) -> Plan:
+) -> tuple[Program, Probe, list[Note]]:
+    """That for equations which are well posed, before the course of the run is foreseen."""
     kept, probe = (
         _kept_positive(model, system, habitat, fields),
         Probe(system, fields, 0.0, settings),
@@ -274,7 +273,17 @@ def planned(
     wording = "The reaction of {u} is negative at {u} = 0, so nothing can keep it non-negative."
     notes = [Note(wording, {"u": name}) for name in kept if not kept[name]]
     positive = tuple(name for name in kept if kept[name])
-    program, on_cells = _requested(replace(system.scheme, positive=positive), settings), False
+    program = _requested(replace(system.scheme, positive=positive), settings)
+    if settings.stepper == settings.method == "auto" and _drift_is_stiff(program, probe):
+        program = replace(program, scheme=replace(program.scheme, method=SPECTRAL))
+    return program, probe, notes
+
+
+def planned(
+    model: Model, system: CellSystem, habitat: Habitat, fields: Fields, settings: Settings
+) -> Plan:
+    program, probe, notes = usual_program(model, system, habitat, fields, settings)
+    on_cells = False
     if settings.stepper == "auto":
         program, reasons = _automatic(program, settings, probe)
         program = program.truncated(first_truncation(program, probe, settings.rtol or DEFAULT_RTOL))

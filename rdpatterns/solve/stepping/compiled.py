@@ -93,7 +93,7 @@ def _folder() -> Path | None:
 
 
 @contextlib.contextmanager
-def _own_config() -> Iterator[None]:
+def own_config() -> Iterator[None]:
     """Set, for this thread, the options of JAX that would change a run's numbers or refuse it."""
     with (
         jax.enable_x64(True),
@@ -213,7 +213,7 @@ def _build(
 
 def compiled_loop(program: Program, device: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """The executable of `advance`, for arguments like these."""
-    with _lock, _own_config():
+    with _lock, own_config():
         config = _config()
         key = program, (device, config)
         loop = _loops.pop(key, None) or _build(program, device, config, arguments)
@@ -222,7 +222,7 @@ def compiled_loop(program: Program, device: Any, arguments: tuple[Any, ...]) -> 
             _loops.popitem(last=False)
 
     def call(*values: Any) -> Any:
-        with _own_config():
+        with own_config():
             return loop(*values)
 
     return call

@@ -1,0 +1,1 @@
+"""Branches of steady patterns along a parameter."""

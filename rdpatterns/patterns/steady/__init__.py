@@ -1,0 +1,1 @@
+"""Steady states of a model on its cells, and their stability."""
