@@ -74,6 +74,11 @@ class Trace:
     depth: int = 0
     ends: list[End] = field(default_factory=lambda: [End(Ending.OPEN)] * 2)
 
+    def stable(self) -> np.ndarray:
+        """Whether the stretch from each node to the next is."""
+        counts = np.array([np.nan if node.kind else node.unstable for node in self.nodes])
+        return np.fmax(counts[:-1], counts[1:]) == 0
+
     def reverse(self) -> None:
         nodes = [replace(node, tangent=-node.tangent) for node in reversed(self.nodes)]
         self.nodes, self.ends = nodes, self.ends[::-1]

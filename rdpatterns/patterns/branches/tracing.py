@@ -47,6 +47,10 @@ class Tracer:
     def distance(self, a: Node, b: Node) -> float:
         return float(np.linalg.norm((a.x - b.x) / self.problem.units(a.x)))
 
+    def node_at(self, x: np.ndarray, tangent: np.ndarray) -> Node:
+        """With its eigenvalues, and without their modes."""
+        return replace(examined(self.problem, x, tangent), spectrum=None)
+
     def _march(self, node: Node, first: float) -> Iterator[Step | End]:
         """It steps across a corner, such as kinetics with `abs` or `max` put into a branch."""
         control = StepControl(
@@ -184,6 +188,10 @@ class Tracer:
             trace.reverse()
         if trace.depth and len(trace.nodes) < 3:
             self.traces.remove(trace)
+        for i in range(len(trace.nodes) - 1, 0, -1):  # only a regular node tells the stability
+            if trace.nodes[i - 1].kind and trace.nodes[i].kind:
+                arc = arc_between(self.curve, *trace.nodes[i - 1 : i + 1], nodes=2)
+                trace.nodes.insert(i, self.node_at(*arc.at(0)))
         self.tick()
 
     def waiting(self, depth: int) -> list[tuple[int, Node]]:
