@@ -24,7 +24,7 @@ _EXPORTS = {
     "analysis.equilibria": ("equilibria", "Equilibria", "Equilibrium"),
     "analysis.linear.dispersion": ("dispersion", "smallest_box", "Dispersion"),
     "analysis.nonlinear.amplitudes": ("amplitude_equations", "AmplitudeEquations"),
-    "analysis.nonlinear.prediction": ("predict_pattern", "Prediction"),
+    "patterns.prediction": ("predict_pattern", "Prediction"),
     "analysis.allee": ("allee_regime",),
     "analysis.linear.conditions": ("turing_conditions",),
     "analysis.onsets": ("onsets", "Onset"),

@@ -9,8 +9,8 @@ from .analysis.linear.dispersion import smallest_box as smallest_box
 from .analysis.linear.regime_map import regime_map as regime_map
 from .analysis.nonlinear.amplitudes import AmplitudeEquations as AmplitudeEquations
 from .analysis.nonlinear.amplitudes import amplitude_equations as amplitude_equations
-from .analysis.nonlinear.prediction import Prediction as Prediction
-from .analysis.nonlinear.prediction import predict_pattern as predict_pattern
+from .patterns.prediction import Prediction as Prediction
+from .patterns.prediction import predict_pattern as predict_pattern
 from .analysis.onsets import Onset as Onset
 from .analysis.onsets import onsets as onsets
 from .api import plot_atlas as plot_atlas

@@ -15,7 +15,7 @@ def _wrapped(field: np.ndarray, axis: int, kind: str, width: int) -> np.ndarray:
     return np.pad(field, widths, "reflect", reflect_type="odd")
 
 
-def _resampled(field: np.ndarray, axis: int, kind: str, count: int) -> np.ndarray:
+def resampled(field: np.ndarray, axis: int, kind: str, count: int) -> np.ndarray:
     """The trigonometric interpolant along an axis, at the centres of `count` cells."""
     field, n = np.moveaxis(field, axis, -1), field.shape[axis]
     if kind != "periodic":
@@ -35,7 +35,7 @@ def refined(field: np.ndarray, kinds: tuple[str, ...], spectral: bool) -> np.nda
     """
     for axis, (kind, n) in enumerate(zip(kinds, field.shape, strict=True)):
         if spectral and kind != "dirichlet":
-            field = _resampled(field, axis, kind, 2 * n)
+            field = resampled(field, axis, kind, 2 * n)
             continue
         rises = np.diff(_wrapped(field, axis, kind, 1), axis=axis)
         low, high = (rises.take(range(i, n + i), axis) for i in (0, 1))
@@ -50,7 +50,7 @@ def coarsened(field: np.ndarray, kinds: tuple[str, ...], spectral: bool) -> np.n
     """The values at the centres of cells of twice the size. NaN marks cells outside a mask."""
     for axis, (kind, n) in enumerate(zip(kinds, field.shape, strict=True)):
         if spectral and kind != "dirichlet":
-            field = _resampled(field, axis, kind, n // 2)
+            field = resampled(field, axis, kind, n // 2)
             continue
         wide = _wrapped(field, axis, kind, 1)
         a, b, c, d = (wide.take(range(i, n + i, 2), axis) for i in range(4))

@@ -13,7 +13,7 @@ import numpy as np
 from ..analysis.equilibria import Nearest
 from ..analysis.linear.dispersion import dispersion
 from ..analysis.linear.regime_map import affordable_points, regime_map
-from ..analysis.nonlinear.prediction import prediction_from
+from ..patterns.prediction import prediction_from
 from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
 from ..model.model import Model
@@ -84,21 +84,15 @@ def observed_label(member: xr.Dataset, species: str) -> str:
 
 
 def predicted_label(member: xr.Dataset, species: str | None = None) -> str:
-    """The stable patterns, in brackets if the member is far from the onset, or else "?"."""
+    """The stable patterns, or else "?". A run from a stable uniform state stays there."""
     with warnings.catch_warnings(action="ignore", category=Notice):
         try:
             relation = dispersion(_model_of(member), _at(member))
+            if relation.verdict == "stable":
+                return "uniform"
+            return "/".join(prediction_from(relation).patterns(species)) or "?"
         except Error:
             return "?"
-        try:
-            prediction = prediction_from(relation)
-        except Error:
-            return "uniform" if relation.verdict == "stable" else "?"
-    if relation.verdict == "stable" and not (prediction.near and prediction.equations.applies):
-        return "uniform"
-    if not (prediction.equations.applies and (text := "/".join(prediction.patterns(species)))):
-        return "?"
-    return text if prediction.near else f"({text})"
 
 
 def atlas_of(

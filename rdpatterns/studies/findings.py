@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..analysis.equilibria import equilibria
 from ..analysis.linear.conditions import turing_conditions
-from ..analysis.nonlinear.prediction import predict_pattern
+from ..patterns.prediction import predict_pattern
 from ..analysis.waves.modes import on_box
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import Error, no_more_keywords, whole_number
+from ...errors import Error, ResolutionWarning, no_more_keywords, whole_number
 from ...formulas.parser import constant, interval
 from ...model.model import Model
 from ...notes import Note, collecting, tell
@@ -59,6 +59,17 @@ def _search(tracer: Tracer, depth: int, most: int) -> None:
         tracer.switch(*waiting[0], most)
 
 
+def _under_resolved(tracer: Tracer) -> Iterator[Note]:
+    places = []
+    for number, trace in enumerate(tracer.traces):
+        some = trace.nodes[:: -1 - len(trace.nodes) // 40]
+        if rough := [n.value for n in some if tracer.setting.resolution_note(tracer.problem.fields(n.x))]:
+            places.append(f"branch {number} from {min(rough):.4g} to {max(rough):.4g}")
+    if places:
+        wording = "Parts of the diagram are under-resolved: {places}. Use more cells for those."
+        yield Note(wording, {"places": ", ".join(places)}, ResolutionWarning)
+
+
 def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
     """What the diagram may lack."""
     problem, nodes = tracer.problem, [node for trace in tracer.traces for node in trace.nodes]
@@ -70,7 +81,7 @@ def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
     if depth and len(tracer.traces) >= most and (left := len(tracer.waiting(depth))):
         wording = "Branch points not yet switched at: {left}. For more than {most} branches, raise 'branches'."
         yield Note(wording, {"left": left, "most": most})
-    if depth and is_uniform(problem, nodes[0].x) and not any(node.kind == BRANCH for node in nodes):
+    if depth and is_uniform(problem, nodes[0].x) and not any(node.kind for node in nodes):
         yield Note(
             "No pattern branches off the uniform state here. Try a wider range or a larger box, or "
             "start from a pattern with 'initial'."
@@ -80,10 +91,7 @@ def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
         yield Note(wording, {"most": MOST_UNSTABLE})
     if problem.memory.get("unsure"):
         yield Note(f"At some points: {UNSURE}")
-    stable = [node for node in nodes if not node.unstable] or nodes
-    doubts = (tracer.setting.resolution_note(problem.fields(n.x)) for n in stable[:: 1 + len(stable) // 60])
-    if note := next(filter(None, doubts), None):
-        yield note
+    yield from _under_resolved(tracer)
 
 
 class _Keeper:

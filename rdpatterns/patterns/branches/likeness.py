@@ -1,6 +1,7 @@
 """Tell whether a state is one that has been found before, wherever it lies in the domain.
 
-States are compared by the moments of their values, which a shift, a turn or a mirror keeps.
+States are compared by the moments of their values, which a shift, a turn or a mirror keeps. In a
+box, the size of their longest waves tells apart the same spikes at other distances.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ import weakref
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 from scipy.optimize import minimize_scalar
 
 from ...numerics.curves import Curve
@@ -22,6 +24,18 @@ class Likeness:
         self.exact = all(motion.exact for motion in problem.motions)
         self._known = weakref.WeakKeyDictionary[Node, np.ndarray]()
 
+    def _long_waves(self, rest: np.ndarray) -> np.ndarray:
+        problem, layout = self.problem, self.problem.scheme.layout
+        if layout.nodal or not self.exact:
+            return np.empty(0)
+        modes, k2 = rest.reshape(-1, *layout.shape) * np.sqrt(problem.shares), np.zeros(())
+        periodic = {name for motion in problem.motions for name in motion.axes}
+        for axis, (n, h) in enumerate(zip(layout.shape[::-1], problem.system.numbers["spacing"], strict=True)):
+            wraps = "xyz"[axis] in periodic
+            modes = (fft.fft if wraps else fft.dct)(modes, axis=-1 - axis, norm="ortho")
+            k2 = np.add.outer((fft.fftfreq(n, h) if wraps else np.arange(n) / (2 * n * h)) ** 2, k2)
+        return np.linalg.norm((modes / (1 + k2 * problem.extent**2 / 4)).reshape(len(rest), -1), axis=1)
+
     def moments(self, x: np.ndarray) -> np.ndarray:
         """Each is of first degree in the state, and so as sensitive as that is."""
         problem = self.problem
@@ -30,7 +44,7 @@ class Likeness:
         squares = (rest := values - mean[:, None]) * rest
         spread = np.sqrt(squares @ shares) + 1e-12
         higher = squares * rest @ shares / spread**2, squares * squares @ shares / spread**3
-        return np.concatenate([mean, spread, *higher, [x[-1] / problem.unit]])
+        return np.concatenate([mean, spread, *higher, self._long_waves(rest), [x[-1] / problem.unit]])
 
     def of(self, node: Node) -> np.ndarray:
         if node not in self._known:

@@ -18,7 +18,7 @@ class Ending(Reason):
     RANGE = "reaches the end of the range", True
     BORN = "leaves branch {}", True
     JOINS = "joins branch {}", True
-    RETURNS = "meets a branch point, beyond which it is its own mirror image", True
+    RETURNS = "ends on a more symmetric branch", True
     NEGATIVE = "{} turns negative", True
     UNBOUNDED = "the state grows without bound", True
     COARSE = "the pattern gets too sharp for the cells: use more"

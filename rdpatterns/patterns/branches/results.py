@@ -80,6 +80,12 @@ class PatternPoint(Printable):
             state = self._tracer.problem.fields(self._node.x)
         return self._tracer.setting.dataset(state, self.model)
 
+    @functools.cached_property
+    def resolved(self) -> bool:
+        """Whether the cells are fine enough. If not, a special point may be of their making."""
+        with steady_work():
+            return not self._tracer.setting.resolution_note(self._tracer.problem.fields(self._node.x))
+
     def pattern(self, eigenvalues: int = 6) -> SteadyPattern:
         """The same state, with its modes."""
         own = self._tracer.setting
@@ -93,13 +99,14 @@ class PatternPoint(Printable):
     def row(self) -> list[Any]:
         remarks = [f"multiplicity {self.multiplicity}"] * (self.multiplicity > 1)
         remarks += [f"frequency {self.frequency:.6g}"] if self.frequency else []
+        remarks += ["under-resolved"] * (not self.resolved)
         return [self.kind, show(self.value, 8), self.branch, self.unstable, ", ".join(remarks)]
 
     def blocks(self) -> list[Block]:
         return [Table(["kind", self._tracer.parameter, "branch", "growing", ""], [self.row()])]
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("kind", "value", "branch", "multiplicity", "frequency", "unstable")
+        keys = ("kind", "value", "branch", "multiplicity", "frequency", "unstable", "resolved")
         return {key: getattr(self, key) for key in keys}
 
 

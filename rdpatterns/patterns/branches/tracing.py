@@ -134,7 +134,7 @@ class Tracer:
         return None
 
     def _retraces(self, trace: Trace, point: Node) -> End | None:
-        """Whether all beyond a branch point is known. Then that part is cut off."""
+        """Whether all beyond a special point is known. Then that part is cut off."""
         index, node = trace.nodes.index(point), trace.nodes[-1]
         moved = self.likeness.gap(point, node)
         for number, other in enumerate(self.traces):
@@ -147,7 +147,8 @@ class Tracer:
         return None
 
     def _holds(self, trace: Trace, point: Node) -> bool:
-        return any(n.kind == BRANCH and n is not point and self.likeness.same(n, point) for n in trace.nodes)
+        others = (node for node in trace.nodes if node.kind == point.kind and node is not point)
+        return any(self.likeness.same(node, point) for node in others)
 
     def extend(self, trace: Trace) -> None:
         """Go on from its last node until it ends."""
@@ -165,7 +166,7 @@ class Tracer:
             nodes[len(nodes) - 2 + side : len(nodes) - 2 + side] = hidden
             for node in nodes[: nodes.index(before)]:
                 node.spectrum = None
-            met = (node for node in found if node.kind == BRANCH)
+            met = (node for node in found if node.kind)
             doubtful += [n for n in met if n.turns or any(self._holds(t, n) for t in self.traces)]
             while end is None and doubtful and (arrived or self.distance(doubtful[0], nodes[-1]) > _CLEAR):
                 if (point := doubtful.pop(0)) is not nodes[-1]:

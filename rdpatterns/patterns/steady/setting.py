@@ -139,7 +139,7 @@ class Setting:
         frames = {
             name: [0 * field, field]
             for name, field, spreads in zip(self.model.species, fields, self.spreading, strict=True)
-            if spreads
+            if spreads and np.ptp(field) > 1e-5 * abs(field).max()
         }
         return resolution_warning(frames, self.box, self.method) if frames else None
 

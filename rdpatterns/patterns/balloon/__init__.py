@@ -1,0 +1,1 @@
+"""The stable wavenumbers of periodic patterns."""

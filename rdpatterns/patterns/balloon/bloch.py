@@ -1,0 +1,76 @@
+"""The stability of a periodic pattern on the whole line, from its Bloch spectra.
+
+A perturbation exp(λt) w(x) has w(x + period) = exp(iγ) w(x). The matrix for each γ is a Fourier sum
+of the Jacobian's response on many periods, so every term is the one that `simulate` steps.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .family import PERIODS, Period
+
+_STEPS = (1, 2, 4, 7, 11, 16, 21, 26, 32)  # γ, in units of 2π/PERIODS
+_ACROSS = (1 / 64, 1 / 32, 0.125, 0.25, 0.5, 0.75, 1, 1.4, 2, 3, 4.5)  # in units of k
+
+
+class Threat(NamedTuple):
+    """A growth rate, over a weight that vanishes where a symmetry makes the rate do so."""
+
+    margin: float
+    name: str
+
+
+def _leading(matrix: np.ndarray, neutral: int = 0) -> complex:
+    values = np.linalg.eigvals(matrix if abs(matrix.imag).max() > 1e-13 * abs(matrix).max() else matrix.real)
+    values = values[np.argsort(abs(values))[neutral:]]
+    return complex(values[values.real.argmax()])
+
+
+def _longest(first: Threat, second: Threat) -> Threat:
+    """The limit of long waves, from two of which the second is half as long."""
+    return first._replace(margin=(4 * first.margin - second.margin) / 3)
+
+
+def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
+    """`quick` stops at the first sign of growth."""
+    problem = period.problem
+    responses = period.responses(period.long, x, np.ones(1))[:, :, 0]
+    neutral = len(problem.moving(x)[1]) + len(problem.masses)
+
+    def leading(step: int) -> complex:
+        phases = np.exp(-2j * np.pi * step * np.arange(PERIODS) / PERIODS)
+        return _leading((phases @ responses).reshape(len(responses), -1), neutral * (not step))
+
+    uniform = leading(0)
+    threats = [Threat(uniform.real, "hopf" if abs(uniform.imag) > 1e-6 * abs(uniform) + 1e-9 else "fold")]
+    if uniform.real > 0:
+        return threats
+    for step in _STEPS:
+        value, half = leading(step), 2 * step == PERIODS
+        swings = abs(value.imag) > 1e-3 * abs(uniform) + abs(value.real)
+        name = "eckhaus" if step < 3 else "hopf" if swings else "period doubling" if half else "finite wavelength"
+        threats.append(Threat(value.real / (2 * np.sin(np.pi * step / PERIODS)) ** 2, name))
+        if step == 2:
+            threats[1] = _longest(*threats[1:])
+        if quick and step >= 2 and max(threats).margin > 0:
+            break
+    return threats
+
+
+def across(period: Period, x: np.ndarray) -> list[Threat]:
+    """Of stripes, to waves along their length."""
+    threats, wave = [], np.array([1, 1j, -1, -1j])
+    for share in _ACROSS:
+        responses = period.responses(period.wide, x, wave.real, share * np.exp(x[-1]))[:, :, :, 0]
+        value = _leading((wave.conj() @ responses).reshape(len(responses), -1) / 2)
+        threats.append(Threat(value.real / min(share, 1) ** 2, "zigzag" if share < 0.1 else "transverse"))
+    return [_longest(*threats[:2]), *threats[1:]]
+
+
+def worst(period: Period, x: np.ndarray, quick: bool = False) -> Threat:
+    """The pattern is stable if its margin is negative."""
+    found = max(along(period, x, quick))
+    return max(found, *across(period, x)) if period.plane and not (quick and found.margin > 0) else found
