@@ -55,6 +55,7 @@ _EXPORTS = {
     "plot.patterns": ("plot_patterns", "plot_steady"),
     "plot.waves": ("plot_balloon", "plot_front"),
     "studies.sweep": ("sweep",),
+    "explorer.launch": ("explore",),
     "api": ("plot_atlas", "report"),
     "plot.regimes": ("plot_regimes",),
     "plot.phase": ("plot_portrait", "plot_series"),

@@ -12,20 +12,30 @@ if TYPE_CHECKING:
 
     from .storage.paths import PathLike
 
+_DRAWN_BY = {
+    "regime map": "plot_regimes",
+    "orbit": "plot_series",
+    "sweep": "plot_atlas",
+    "steady pattern": "plot_steady",
+    "pattern diagram": "plot_patterns",
+    "busse balloon": "plot_balloon",
+    "front": "plot_front",
+    "front branch": "plot_front",
+}
+
 
 class Accessor:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
-        """Draw a run, an orbit, a map or a sweep. For a run's options, see `rd.plot_run`."""
-        names = {"regime map": "plot_regimes", "orbit": "plot_series", "sweep": "plot_atlas"}
-        name = names.get(self._dataset.attrs.get("kind", ""), "plot_run")
+        """Draw a run, or any other result. For a run's options, see `rd.plot_run`."""
+        name = _DRAWN_BY.get(self._dataset.attrs.get("kind", ""), "plot_run")
         draw = getattr(importlib.import_module("rdpatterns"), name)
         return draw(self._dataset, path, **options)
 
     def animate(self, path: PathLike, **options: Any) -> Path:
-        """Write a movie. The options are species, fps, slices, cmap and view; see `rd.animate`."""
+        """Write a movie. The options are species, fps, slices, cmap, view and raw; see `rd.animate`."""
         from .plot.movie import animate
 
         return animate(self._dataset, path, **options)

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -58,8 +59,13 @@ class ResolutionWarning(Notice):
     """The grid is too coarse for the solution."""
 
 
+HUSHED = ContextVar("hushed", default=False)
+
+
 def notify(message: str, category: type[Notice] = Notice) -> None:
     """Issue a warning that points at the first caller outside this package."""
+    if HUSHED.get():
+        return
     inside, frame, level = (str(Path(__file__).parent), contextlib.__file__), sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1

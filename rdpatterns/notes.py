@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from .errors import Notice, notify
+from .errors import HUSHED, Notice, notify
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,16 @@ def collecting() -> Iterator[list[Note]]:
         yield notes
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """No `Notice` is raised by this thread in the block. A filter of warnings would act on all."""
+    token = HUSHED.set(True)
+    try:
+        yield
+    finally:
+        HUSHED.reset(token)
 
 
 def tell(note: Note, notes: list[Note] | None = None) -> None:

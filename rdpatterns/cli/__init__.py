@@ -16,7 +16,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..errors import Error, Notice
 from ..version import __version__
-from . import analyze, browse, check, kinetics, pictures, run, signals, studies
+from . import analyze, browse, check, explore, kinetics, patterns, pictures, run, signals, studies
 
 app = App(
     name="rdpatterns",
@@ -28,10 +28,15 @@ app = App(
 )
 _COMMANDS: tuple[Any, ...] = (
     run.run,
+    explore.explore,
     analyze.analyze,
     check.check,
     kinetics.portrait,
     kinetics.bifurcate,
+    patterns.steady,
+    patterns.branches,
+    patterns.balloon,
+    patterns.front,
     studies.sweep,
     studies.measure,
     studies.report,

@@ -83,6 +83,16 @@ def check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:
         check_output(out, (".nc",), force)
 
 
+def dataset_and_figure(out: Path | None, plot: Path | None, force: bool) -> tuple[Path | None, Path | None]:
+    """Their checked paths. --out may name either."""
+    from ..storage.paths import IMAGE_SUFFIXES
+
+    if out and not plot and out.suffix.lower() in IMAGE_SUFFIXES:
+        out, plot = None, out
+    check_outputs(plot, out, force)
+    return out, plot
+
+
 def save(dataset: Any, out: Path | None, beside_json: bool) -> None:
     from ..storage.results import save_netcdf
 

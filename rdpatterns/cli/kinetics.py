@@ -16,7 +16,7 @@ from .common import (
     Output,
     Plot,
     Source,
-    check_outputs,
+    dataset_and_figure,
     load,
     print_json,
     read_ranges,
@@ -36,16 +36,6 @@ def _load(source: str, assignments: list[str] | None) -> RunFile:
 
     file = load(source, assignments)
     return replace(file, model=on_box(file.model, file.box))
-
-
-def _outputs(out: Path | None, plot: Path | None, force: bool) -> tuple[Path | None, Path | None]:
-    """The dataset and the figure. --out may name either."""
-    from ..storage.paths import IMAGE_SUFFIXES
-
-    if out and not plot and out.suffix.lower() in IMAGE_SUFFIXES:
-        out, plot = None, out
-    check_outputs(plot, out, force)
-    return out, plot
 
 
 def portrait(
@@ -71,7 +61,7 @@ def portrait(
     from ..model.assignments import read_state
 
     file = _load(source, assignments)
-    out, plot = _outputs(out, plot, force)
+    out, plot = dataset_and_figure(out, plot, force)
     starts = [read_state(text) for text in start or ()]
     result = rd.phase_portrait(
         file.model, read_ranges(window or []), starts, end=end, basins=basins, disc=disc
@@ -104,7 +94,7 @@ def bifurcate(
     import rdpatterns as rd
 
     file, spans = _load(source, assignments), read_ranges(list(ranges))
-    out, plot = _outputs(out, plot, force)
+    out, plot = dataset_and_figure(out, plot, force)
     if len(spans) not in (1, 2) or (len(spans) == 2 and (cycles or connections or species)):
         raise Error(
             "Give one range, as in A=3:4; or two, without --cycles, --connections and --species."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,16 +11,18 @@ from cyclopts import Parameter
 from .common import Output, View, read_view, wrote
 
 Result = Annotated[Path, Parameter(help="The dataset of a run.")]
-Species = Annotated[list[str] | None, Parameter(help="A species to show. Repeatable.")]
+Species = Annotated[list[str] | None, Parameter(help="A species or a formula of them. Repeatable.")]
 Slices = Annotated[str | None, Parameter(help="In 3D, where to cut, as in z=2.5.")]
+Raw = Annotated[bool, Parameter(help="Show the cells as they are, without interpolation.")]
 Colours = Annotated[str, Parameter(help="A matplotlib colour map.")]
 
 
-def _shown(species: list[str] | None, slices: str | None, cmap: str) -> dict[str, Any]:
+def _shown(species: list[str] | None, slices: str | None, cmap: str, raw: bool) -> dict[str, Any]:
     from ..model.assignments import read_state
 
-    names = [name.strip() for item in species or () for name in item.split(",")]
-    return {"species": names, "slices": read_state(slices) if slices else None, "cmap": cmap}
+    parts = (re.split(r",(?![^(]*\))", item) for item in species or ())  # not those of max(u, v)
+    names = [name.strip() for part in parts for name in part]
+    return {"species": names, "slices": read_state(slices) if slices else None, "cmap": cmap, "raw": raw}
 
 
 def plot(
@@ -32,6 +35,7 @@ def plot(
     slices: Slices = None,
     cmap: Colours = "viridis",
     view: View = None,
+    raw: Raw = False,
 ) -> None:
     """Draw a stored run: a snapshot, a space-time plot in 1D, or slices in 3D."""
     from ..storage.results import open_result
@@ -39,7 +43,7 @@ def plot(
     with open_result(result) as run:
         out = out or result.with_suffix(".png")
         options: dict[str, Any] = (
-            {} if "kind" in run.attrs else {"time": time, **_shown(species, slices, cmap)}
+            {} if "kind" in run.attrs else {"time": time, **_shown(species, slices, cmap, raw)}
         )
         if run.attrs.get("kind", "sweep") == "sweep":
             options["view"] = read_view(view)
@@ -57,13 +61,14 @@ def animate(
     slices: Slices = None,
     cmap: Colours = "viridis",
     view: View = None,
+    raw: Raw = False,
 ) -> None:
     """Make an MP4 or GIF movie of a stored run."""
     from ..storage.results import open_result
 
     with open_result(result) as run:
         out = out or result.with_suffix(".mp4")
-        wrote(run.rd.animate(out, fps=fps, view=read_view(view), **_shown(species, slices, cmap)))
+        wrote(run.rd.animate(out, fps=fps, view=read_view(view), **_shown(species, slices, cmap, raw)))
 
 
 def export(

@@ -21,7 +21,7 @@ CATALOGUE = Path(__file__).with_name("catalogue")
 #: The top-level keys that describe a model, and those that other kinds of file add.
 _PLAIN_KEYS = ("name", "nonnegative", "calculus", "dimensions", "volume")
 MODEL_KEYS = ("model", *_PLAIN_KEYS, "equations", "reactions", *MOVEMENT, "parameters", "about")
-RUN_KEYS = ("title", "box", "initial", "run")
+RUN_KEYS = ("title", "box", "initial", "run", "steady", "branches", "balloon", "front")
 
 
 def models() -> list[str]:

@@ -19,6 +19,7 @@ from ..studies.atlas_content import Atlas
 from .fields import heading
 from .regimes import draw_curves
 from .shapes import NO_VIEW, View, painter_of
+from .smoothing import smoother
 from .style import RED, colour_map, finish, new_figure, plain, symbol
 
 if TYPE_CHECKING:
@@ -63,7 +64,9 @@ def draw_atlas(
         "va": "top",
         "fontsize": min(8, 5.5 * side),
         "zorder": 5,
+        "bbox": {"facecolor": "w", "edgecolor": "none", "pad": 1},  # the curves pass behind it
     }
+    smooth = smoother(sweep.attrs, field, round(200 * side))
     half = _HALF - 0.05 * listed  # room for a second line
     for index, text in atlas.observed.items():
         place = dict(zip(dims, index, strict=True))
@@ -78,14 +81,14 @@ def draw_atlas(
             panel.paint(field.isel(place).values)
         else:
             extent = (i - half, i + half, top - 2 * half, top)
-            axes.imshow(field.isel(place), extent=extent, **style)
+            axes.imshow(smooth(field.isel(place)), extent=extent, **style)
         if atlas.predicted:
             text = f"{atlas.predicted[index]} | {text}"
         if listed:
             values = {k: v.item() for k, v in sweep.isel(place).coords.items() if not v.ndim}
             values.pop("mesh", None)
             text = f"{show(values, 4)}\n{text}"
-        axes.text(i, top - 2 * half - 0.02, plain(text), path_effects=[_outline(2)], **lettering)
+        axes.text(i, top - 2 * half - 0.035, plain(text), **lettering)
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5), xticks=[], yticks=[])
     for dim, axis in zip([] if listed else dims, (axes.xaxis, axes.yaxis), strict=False):
         axis.set_ticks(range(sweep.sizes[dim]), [f"{value:.4g}" for value in sweep[dim].values])
@@ -94,8 +97,8 @@ def draw_atlas(
         draw_curves(axes, atlas.regimes, RED)
         for line in axes.lines:
             line.set_path_effects([_outline(2 * line.get_linewidth())])
-    if atlas.from_theory:
-        axes.plot([], " ", label="( ) far from the onset     ? no prediction")
+    if atlas.from_theory and "?" in atlas.predicted.values():
+        axes.plot([], " ", label="? no prediction")
     if handles := {item.get_label(): item for item in axes.get_legend_handles_labels()[0]}:
         key = {"ncols": 4 if columns * side > 6 else 2, "frameon": False, "fontsize": "small"}
         figure.legend(handles=list(handles.values()), loc="outside lower center", **key)

@@ -14,7 +14,8 @@ from ..dynamics.bifurcations.diagram import Diagram
 from ..dynamics.bifurcations.loci import Loci
 from ..dynamics.points import LABELS
 from ..storage.paths import PathLike
-from .style import BLUE, GREEN, ORANGE, RED, finish, new_figure, plain, side_legend, symbol
+from .labels import Label, place_labels
+from .style import runs, BLUE, GREEN, ORANGE, RED, finish, new_figure, plain, side_legend, symbol
 
 _SPATIAL = {
     "turing": (ORANGE, "Turing unstable"),
@@ -23,66 +24,14 @@ _SPATIAL = {
 }
 
 
-def _runs(labels: Sequence[Any] | np.ndarray) -> Iterator[tuple[Any, slice]]:
-    """Each label of a row of stretches, with the points that its unbroken run covers."""
-    start = 0
-    for name, run in itertools.groupby(labels):
-        end = start + len(list(run))
-        yield name, slice(start, end + 1)
-        start = end
-
-
 def _label_points(axes: Any, marks: Sequence[tuple[float, float, str]]) -> None:
-    """Mark points, with each label in the nearest place that is still free."""
-    limits = np.array([axes.get_xlim(), axes.get_ylim()])
-    places = [
-        (np.array(mark[:2]) - limits[:, 0]) / np.ptp(limits, axis=1) * (380, 300) for mark in marks
-    ]
-    taken, ink = list(places), [np.empty((0, 2))]
-    for curve in axes.lines:
-        vertices = (curve.get_xydata() - limits[:, 0]) / np.ptp(limits, axis=1) * (380, 300)
-        ink += [vertices[:-1] + share * np.diff(vertices, axis=0) for share in (0, 0.33, 0.67)]
-    drawn = np.concatenate(ink)
-    offsets = [
-        np.array(o) * r
-        for r in (1, 2.1)
-        for o in ((13, 9), (-13, 9), (13, -9), (-13, -9), (0, 13), (0, -13))
-    ]
-    for (x, y, text), place in zip(marks, places, strict=True):
-        if not ((place >= -1) & (place <= (381, 301))).all():
-            continue
-
-        def crowding(offset: np.ndarray, place: np.ndarray = place) -> float:
-            spot = place + offset
-            outside = not ((spot > (10, 6)) & (spot < (370, 294))).all()
-            inked = bool((abs(drawn - spot) < (10, 6)).all(axis=1).any())
-            return (
-                outside
-                + 0.4 * inked
-                + sum(
-                    bool((abs(spot - other) < ((19, 10) if i >= len(places) else (12, 8))).all())
-                    for i, other in enumerate(taken)
-                )
-            )
-
-        offset = min(offsets, key=crowding)
-        taken.append(place + offset)
-        axes.plot(x, y, "o", color=RED, markersize=4, zorder=5, clip_on=False)
-        line = (
-            {"arrowstyle": "-", "linewidth": 0.4, "color": "0.4"}
-            if abs(offset).max() > 14
-            else None
-        )
-        axes.annotate(
-            text,
-            (x, y),
-            tuple(offset),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize="small",
-            arrowprops=line,
-        )
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    room = 1e-3 * (right - left), 1e-3 * (top - bottom)
+    for x, y, _ in marks:
+        if left - room[0] <= x <= right + room[0] and bottom - room[1] <= y <= top + room[1]:
+            axes.plot(x, y, "o", color=RED, markersize=4, zorder=5, clip_on=False)
+    side_legend(axes)
+    place_labels(axes, [Label(*mark) for mark in marks])
 
 
 def _cycle_lines(axes: Any, diagram: Diagram, measures: Sequence[Any]) -> None:
@@ -91,7 +40,7 @@ def _cycle_lines(axes: Any, diagram: Diagram, measures: Sequence[Any]) -> None:
         margins = np.array(
             [np.log(max(abs(cycle.multipliers[1]), 1e-300)) for cycle in branch.cycles]
         )
-        for stable, part in _runs(margins[:-1] + margins[1:] < 0):
+        for stable, part in runs(margins[:-1] + margins[1:] < 0):
             name, style = ("stable cycle", "-") if stable else ("unstable cycle", "--")
             for measure in measures:
                 heights = [measure(cycle) for cycle in branch.cycles[part]]
@@ -141,7 +90,7 @@ def plot_diagram(
         ]
     for branch in () if period else diagram.branches:
         values, heights = branch.values, branch.states[:, index]
-        for stable, part in _runs(np.isin(branch.stretches, ("stable", "turing", "wave"))):
+        for stable, part in runs(np.isin(branch.stretches, ("stable", "turing", "wave"))):
             style: dict[str, Any] = (
                 {"linestyle": "-", "linewidth": 1.7}
                 if stable
@@ -150,7 +99,7 @@ def plot_diagram(
             axes.plot(
                 values[part], heights[part], "k", label="stable" if stable else "unstable", **style
             )
-        for verdict, part in _runs(branch.stretches):
+        for verdict, part in runs(branch.stretches):
             if verdict in _SPATIAL:
                 colour, text = _SPATIAL[verdict]
                 axes.plot(
@@ -173,7 +122,6 @@ def plot_diagram(
         marks += [(o.value, o.state[name], o.kind[0].upper()) for o in diagram.onsets]
         _cut_off_poles(axes, diagram, index, [height for _, height, _ in marks])
     _label_points(axes, marks)
-    side_legend(axes)
     return finish(figure, path)
 
 
@@ -186,7 +134,7 @@ def plot_curves(loci: Loci, path: PathLike | None = None) -> Figure:
         if curve.kind == "fold":
             axes.plot(*curve.values.T, "k", linewidth=1.4, label="fold")
             continue
-        for soft, part in _runs(
+        for soft, part in runs(
             np.nan_to_num(curve.lyapunov[:-1]) + np.nan_to_num(curve.lyapunov[1:]) < 0
         ):
             name, style = ("supercritical Hopf", "-") if soft else ("subcritical Hopf", "--")
@@ -194,5 +142,4 @@ def plot_curves(loci: Loci, path: PathLike | None = None) -> Figure:
     _label_points(
         axes, [(p.parameters[across], p.parameters[up], LABELS[p.kind]) for p in loci.points]
     )
-    side_legend(axes)
     return finish(figure, path)

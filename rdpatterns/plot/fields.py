@@ -23,6 +23,7 @@ from ..storage.paths import PathLike
 from ..storage.ugrid import is_on_nodes
 from ..tomlfile import table
 from .shapes import NO_VIEW, NetworkPainter, Panel, View, painter_of
+from .smoothing import smoother
 from .style import COLOURS, colour_map, finish, new_figure, plain, symbol
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _CYCLIC = {name + way for name in ("twilight", "twilight_shifted", "hsv") for wa
 
 
 def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
-    """The named species of a run, or all of them, each with a time dimension.
+    """The named species of a run or formulas of them, or else all species, each with a time dimension.
 
     A complex field A gives A_modulus and A_phase, unless A_real or A_imag is named.
     """
@@ -51,11 +52,16 @@ def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
     everything = dict.fromkeys(whole.get(name, name) for name in known)
     asked = [species] if isinstance(species, str) else list(species or everything)
     if stems:
-        from .polar import polar_parts
+        from .derived import polar_parts
 
         run = run.assign(derived := polar_parts(run, stems))
         known = [*known, *stems, *derived]
-    asked = [pick_species(name, known) for name in asked]
+    formulas = [a for a in asked if isinstance(a, str) and not a.strip().isidentifier() and a not in known]
+    if formulas:
+        from .derived import formula_field
+
+        run = run.assign({text: formula_field(run, text, [k for k in known if k in run]) for text in formulas})
+    asked = [name if name in formulas else pick_species(name, known) for name in asked]
     names = [n for a in asked for n in ((f"{a}_modulus", f"{a}_phase") if a in stems else (a,))]
     for name in names:
         if extra := set(run[name].dims) - {"time", *_SPACE}:
@@ -83,8 +89,10 @@ def value_range(field: xr.DataArray) -> Limits:
     if _is_phase(field):
         return -math.pi, math.pi
     frames = (np.asarray(frame) for frame in field)
-    ends = np.array([(np.nanmin(frame), np.nanmax(frame)) for frame in frames], float)
-    low, high = ends.min(), ends.max()
+    ends = np.array([(np.fmin.reduce(a, None), np.fmax.reduce(a, None)) for a in frames], float)
+    low, high = np.fmin.reduce(ends, None), np.fmax.reduce(ends, None)
+    if np.isnan(low):
+        return -1, 1
     if high - low <= 100 * np.finfo(field.dtype).eps * abs(high):
         return low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
     return low, high
@@ -94,6 +102,13 @@ def _extent(centres: Any) -> Limits:
     low, centres = getattr(centres, "attrs", {}).get("box_origin", 0), np.asarray(centres)
     half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else centres[0] - low
     return centres[0] - half, centres[-1] + half
+
+
+def _centres(centres: Any, count: int) -> np.ndarray:
+    """Those of so many cells with the same extent."""
+    if count == len(centres):
+        return np.asarray(centres)
+    return np.linspace(*_extent(centres), 2 * count + 1)[1::2]
 
 
 def _factors(field: xr.DataArray) -> np.ndarray:
@@ -116,6 +131,8 @@ def _axis_label(field: xr.DataArray, dim: Any) -> str:
 
 
 def label(field: xr.DataArray) -> str:
+    if typeset := field.attrs.get("formula"):
+        return typeset
     meaning = field.attrs.get("long_name")
     return f"{plain(meaning)} {symbol(field.name)}" if meaning else symbol(field.name)
 
@@ -220,8 +237,9 @@ def scene(
     managed: bool = False,
     view: View = None,
     dpi: float = 140,
+    raw: bool = False,
 ) -> Scene:
-    """`dpi` is that at which a mesh is rasterised."""
+    """`dpi` is that at which a mesh is rasterised, and a box interpolated unless it is `raw`."""
     cuts, first, count = _cuts(fields[0], slices), fields[0], len(fields)
     if is_on_nodes(first):
         pairs = zip(fields, limits, strict=True)
@@ -269,15 +287,16 @@ def scene(
             )
             _mark_phase(bar.ax.yaxis, field)
     title = figure.suptitle(" ")
+    smoothers = [smoother(run.attrs, source, 0 if raw else round(3 * dpi)) for _, source in updates]
 
     def show(index: int) -> None:
         factor = factors[index]
-        for artist, source in updates:
-            places = [source[dim] for dim in source.dims[:0:-1]]
+        for (artist, source), smooth in zip(updates, smoothers, strict=True):
+            places, values = [source[dim] for dim in source.dims[:0:-1]], smooth(source.variable[index])
             if first.ndim == 2:
-                artist.set_data(factor * places[0].values, np.asarray(source[index]))
+                artist.set_data(factor * _centres(places[0], len(values)), values)
             else:
-                artist.set_data(np.asarray(source[index]))
+                artist.set_data(values)
                 artist.set_extent([factor * end for along in places for end in _extent(along)])
         for caption, name, place in captions:
             caption.set_text(f"{name} = {factor * place:.4g}")
@@ -287,9 +306,9 @@ def scene(
     return Scene(figure, show, [title, *(artist for artist, *_ in (*updates, *captions))])
 
 
-def _corners(field: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+def _corners(field: xr.DataArray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places and times around each value of a growing line."""
-    across, times = field[field.dims[1]].values, field.time.values
+    times = field.time.values
     low, high = _extent(field[field.dims[1]])
     edges = np.concatenate([[low], (across[1:] + across[:-1]) / 2, [high]])
     moments = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
@@ -297,7 +316,7 @@ def _corners(field: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     return places, np.broadcast_to(moments[:, None], places.shape)
 
 
-def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed: bool) -> Figure:
+def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed: bool, raw: bool) -> Figure:
     columns = min(len(fields), 3)
     rows = math.ceil(len(fields) / columns)
     figure = new_figure(4.6 * columns, 3.5 * rows + 0.3, managed)
@@ -305,8 +324,10 @@ def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed:
         axes, across = figure.add_subplot(rows, columns, i + 1), field[field.dims[1]]
         low, high = value_range(field)
         style: dict[str, Any] = {"cmap": _colours(field, cmap), "vmin": low, "vmax": high}
-        grid: Any = (across, field.time) if growth_of(field) is None else _corners(field)
-        mesh = axes.pcolormesh(*grid, field, shading="auto", rasterized=True, **style)
+        values = smoother(run.attrs, field, 0 if raw else 700)(field)
+        places = _centres(across, values.shape[1])
+        grid: Any = (places, field.time) if growth_of(field) is None else _corners(field, places)
+        mesh = axes.pcolormesh(*grid, values, shading="auto", rasterized=True, **style)
         axes.set(xlabel=_axis_label(field, across.name), ylabel="$t$")
         axes.set_ylim(*field.time.values[[0, -1]])
         _mark_phase(figure.colorbar(mesh, ax=axes, label=label(field)).ax.yaxis, field)
@@ -323,22 +344,25 @@ def plot_run(
     slices: Mapping[str, float] | None = None,
     cmap: str = "viridis",
     view: View = None,
+    raw: bool = False,
 ) -> Figure:
     """Draw a run, and save the figure if there is a `path`.
 
     Args:
-        species: One name or several. By default all. A complex field A shows as A_modulus and
-            A_phase; A_real and A_imag can be named too.
+        species: One name or several, or formulas such as "u/(u + v)". By default all. A complex
+            field A shows as A_modulus and A_phase; A_real and A_imag can be named too.
         time: Show the frame nearest to it. By default the last one, or all of them in 1D.
         slices: In 3D, where to cut, as in {"z": 2.5}. By default through the middle of each axis.
         cmap: A matplotlib colour map. A phase takes it only if it is cyclic.
         view: For a surface in 3D, the elevation and the azimuth in degrees. By default (25, -60).
+        raw: Whether to show a box's cells as they are. Otherwise a spectral run is drawn by its
+            own series, and another by linear interpolation.
     """
     fields = chosen_fields(run, species)
     times = fields[0].time.values
     line = fields[0].ndim == 2 and not is_on_nodes(fields[0])
     if line and time is None and len(times) > 1 and not slices and view is None:
-        return finish(_space_time(run, fields, cmap, path is None), path)
+        return finish(_space_time(run, fields, cmap, path is None, raw), path)
     index = -1
     if time is not None:
         time, span = constant(time, "time"), 1e-9 * abs(times[-1])
@@ -347,4 +371,4 @@ def plot_run(
         index = int(abs(times - time).argmin())
     frames = [field.isel(time=[index]).load() for field in fields]
     limits = [value_range(frame) for frame in frames]
-    return finish(scene(run, frames, limits, cmap, slices, path is None, view, 300).figure, path)
+    return finish(scene(run, frames, limits, cmap, slices, path is None, view, 300, raw).figure, path)

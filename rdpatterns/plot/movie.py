@@ -95,22 +95,24 @@ def animate(
     slices: Mapping[str, float] | None = None,
     cmap: str = "viridis",
     view: View = None,
+    raw: bool = False,
 ) -> Path:
     """Write an MP4 or GIF movie of a run, and return its path.
 
     Args:
-        species: One name or several. By default all. A complex field shows as modulus and phase.
+        species: Names or formulas, as for `plot_run`. By default all species.
         fps: Frames per second. By default the movie lasts about eight seconds.
         slices: In 3D, where to cut, as in {"z": 2.5}.
         cmap: A matplotlib colour map. A phase takes it only if it is cyclic.
         view: For a surface in 3D, the elevation and the azimuth in degrees.
+        raw: Whether to show a box's cells as they are, without interpolation.
     """
     target, fields = check_output(path, MOVIE_SUFFIXES), chosen_fields(run, species)
     count = fields[0].sizes["time"]
     rate = min(max(round(count / 8), 5), 30) if fps is None else positive(fps, "fps")
     if not 0.1 <= rate <= 240:
         raise Error(f"fps must lie between 0.1 and 240, not {rate:g}.")
-    shown = scene(run, fields, [value_range(field) for field in fields], cmap, slices, view=view)
+    shown = scene(run, fields, [value_range(field) for field in fields], cmap, slices, view=view, raw=raw)
     with replacing(target) as temporary:
         if target.suffix.lower() == ".gif":
             _write_gif(pictures(shown, count), temporary, rate, shown.lit)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+import itertools
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
@@ -81,6 +83,23 @@ def colour_map(name: str) -> Colormap:
     if name not in matplotlib.colormaps:
         raise Error(f"Unknown colour map '{name}'. {suggest(name, matplotlib.colormaps)}")
     return matplotlib.colormaps[name].with_extremes(bad="0.88")
+
+
+def runs(labels: Sequence[Any] | np.ndarray) -> Iterator[tuple[Any, slice]]:
+    """Each label of a row of stretches, with the points that its unbroken run covers."""
+    start = 0
+    for name, run in itertools.groupby(labels):
+        end = start + len(list(run))
+        yield name, slice(start, end + 1)
+        start = end
+
+
+def as_dataset(result: Any, *kinds: str) -> Any:
+    """That of a result of one of these kinds, unless it is one already."""
+    data = result if hasattr(result, "attrs") or not hasattr(result, "to_dataset") else result.to_dataset()
+    if getattr(data, "attrs", {}).get("kind") not in kinds:
+        raise Error(f"This figure needs a {' or a '.join(kinds)}, and was given {type(result).__name__}.")
+    return data
 
 
 def side_legend(axes: Any, first: Sequence[Any] = ()) -> None:

@@ -24,12 +24,18 @@ from ..storage import ugrid
 from ..storage.paths import PathLike
 from ..storage.results import SUFFIXES, open_result
 from ..tomlfile import read_toml, table
+from .tables import arguments_of, read_studies
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..patterns.branches.results import PatternDiagram
+    from ..patterns.fronts.front import Front
+    from ..patterns.steady.pattern import SteadyPattern
+
 PRESETS = Path(__file__).parent / "presets"
 BOX_KEYS = ("size", "cells", "boundary", "mask", "origin", "growth", "radial")
+_SHARED = ("initial", "method", "at")  # the options of a run that a steady state has too
 
 
 def presets() -> list[str]:
@@ -55,6 +61,7 @@ class RunFile:
     name: str = "run"  # the stem of the files that a run writes by default
     source: str = ""  # the file, for error messages
     vary: dict[str, Any] | None = None  # of a stored sweep
+    studies: dict[str, dict[str, Any]] = field(default_factory=dict)  # tables such as [branches]
 
     def simulate(self, **changes: Any) -> xr.Dataset:
         """Run it, with any keywords of `simulate` changed."""
@@ -69,6 +76,34 @@ class RunFile:
 
         options = overridden({"box": self.box, "title": self.title, **self.options}, changes)
         return sweep(self.model, vary=vary, **options)
+
+    def _arguments(self, study: str, changes: dict[str, Any], *shared: str) -> dict[str, Any]:
+        own = {key: self.options[key] for key in shared if key in self.options}
+        return own | arguments_of(study, self.studies, changes)
+
+    def steady_pattern(self, **changes: Any) -> SteadyPattern:
+        """`rd.steady_pattern` with its initial state and [steady], and any keywords changed."""
+        from ..patterns.steady.pattern import steady_pattern
+
+        return steady_pattern(self.model, **{"box": self.box, **self._arguments("steady", changes, *_SHARED)})
+
+    def continue_patterns(self, **changes: Any) -> PatternDiagram:
+        """`rd.continue_patterns` with its initial state and [branches], and any keywords changed."""
+        from ..patterns.branches.diagram import continue_patterns
+
+        return continue_patterns(self.model, **{"box": self.box, **self._arguments("branches", changes, *_SHARED)})
+
+    def busse_balloon(self, **changes: Any) -> xr.Dataset:
+        """`rd.busse_balloon` with [balloon], and any keywords changed."""
+        from ..patterns.balloon.balloon import busse_balloon
+
+        return busse_balloon(self.model, **self._arguments("balloon", changes, "at"))
+
+    def front(self, **changes: Any) -> Front:
+        """`rd.front` with [front], and any keywords changed."""
+        from ..patterns.fronts.front import front
+
+        return front(self.model, **self._arguments("front", changes))
 
     def with_settings(self, assignments: Iterable[str]) -> RunFile:
         """A copy with changes such as "s=3", "end=500", "box.cells=256" or "initial.u=1"."""
@@ -144,7 +179,7 @@ def from_document(document: object, folder: Path) -> RunFile:
         if isinstance(options.get(key), str):
             options[key] = folder / os.path.expanduser(options[key])
     box = _box(tables["box"], folder) if "box" in tables else None
-    return RunFile(model, box, options, str(tables.get("title", "")))
+    return RunFile(model, box, options, str(tables.get("title", "")), studies=read_studies(tables))
 
 
 def _varied(dataset: xr.Dataset, box: Region | None) -> dict[str, Any] | None:
