@@ -92,7 +92,11 @@ def needs_of(probe: Probe, program: Program, on_cells: bool = False, local: bool
         # Stabilised stages cope with stiff kinetics too, up to a point.
         on_cells |= stiffness > _STIFF / 3 or stencil_pays(program, probe.reach)
         return Needs(on_cells, stiffness > 20 * _STIFF, reach=probe.reach)
-    return Needs(implicit=stiffness > _STIFF)
+    # In spots, one cell's slow rate is close to another's fast one, so implicit steps stay short.
+    # Beyond one dimension they cost some 50 explicit ones.
+    fastest = np.sort(abs(probe.eigenvalues), axis=1).max(axis=0)
+    mixed = len(scheme.layout.shape) > 1 and len(fastest) > 1 and fastest[-1] < 100 * fastest[0]
+    return Needs(implicit=stiffness > _STIFF * (100 if mixed else 1))
 
 
 def stencil_pays(program: Program, reach: float) -> bool:
