@@ -35,7 +35,7 @@ class Accessor:
         return draw(self._dataset, path, **options)
 
     def animate(self, path: PathLike, **options: Any) -> Path:
-        """Write a movie. The options are species, fps, slices, cmap, view and raw; see `rd.animate`."""
+        """Write a movie. For the options, see `rd.animate`."""
         from .plot.movie import animate
 
         return animate(self._dataset, path, **options)

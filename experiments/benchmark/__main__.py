@@ -14,9 +14,9 @@ import jax
 
 import rdpatterns as rd
 
-from . import host, portfolio, scaling, shapes
+from . import explorer, host, patterns, portfolio, scaling, shapes
 
-MEASURES = scaling.MEASURES | shapes.MEASURES
+MEASURES = scaling.MEASURES | shapes.MEASURES | patterns.MEASURES | explorer.MEASURES
 PARTS = [*portfolio.ROWS, *MEASURES]
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -83,7 +83,9 @@ def check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:
         check_output(out, (".nc",), force)
 
 
-def dataset_and_figure(out: Path | None, plot: Path | None, force: bool) -> tuple[Path | None, Path | None]:
+def dataset_and_figure(
+    out: Path | None, plot: Path | None, force: bool
+) -> tuple[Path | None, Path | None]:
     """Their checked paths. --out may name either."""
     from ..storage.paths import IMAGE_SUFFIXES
 

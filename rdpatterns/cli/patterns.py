@@ -10,7 +10,21 @@ from cyclopts import Parameter
 
 from ..display import Table, show
 from ..errors import Error
-from .common import Assignments, Force, Json, Output, Plot, Source, dataset_and_figure, load, numbered, print_json, read_ranges, save, wrote
+from .common import (
+    Assignments,
+    Force,
+    Json,
+    Output,
+    Plot,
+    Source,
+    dataset_and_figure,
+    load,
+    numbered,
+    print_json,
+    read_ranges,
+    save,
+    wrote,
+)
 
 if TYPE_CHECKING:
     from ..studies.runfile import RunFile
@@ -20,7 +34,9 @@ Range = Annotated[str | None, Parameter(help="A parameter and its range, as in s
 
 
 def _range(text: str | None) -> dict[str, str]:
-    return dict(zip(("parameter", "span"), read_ranges([text]).popitem(), strict=True)) if text else {}
+    return (
+        dict(zip(("parameter", "span"), read_ranges([text]).popitem(), strict=True)) if text else {}
+    )
 
 
 def _guess(file: RunFile, initial: Path | None) -> dict[str, Any]:
@@ -56,7 +72,11 @@ def steady(
 ) -> None:
     """Find the steady pattern near a run's last frame or a run file's initial state."""
     file, (out, plot) = load(source, assignments), dataset_and_figure(out, plot, force)
-    _show(result := file.steady_pattern(**_guess(file, initial), **_given(eigenvalues=eigenvalues)), json, plot)
+    _show(
+        result := file.steady_pattern(**_guess(file, initial), **_given(eigenvalues=eigenvalues)),
+        json,
+        plot,
+    )
     save(result.to_dataset(), out, json)
 
 
@@ -67,7 +87,9 @@ def branches(
     *,
     assignments: Assignments = None,
     initial: Initial = None,
-    depth: Annotated[int | None, Parameter(help="How many times in a row to switch branches.")] = None,
+    depth: Annotated[
+        int | None, Parameter(help="How many times in a row to switch branches.")
+    ] = None,
     branches: Annotated[int | None, Parameter(help="The most branches to follow.")] = None,
     plot: Plot = None,
     out: Output = None,
@@ -80,7 +102,9 @@ def branches(
     if not (out or resume):  # so that an interrupt loses nothing
         out = next(path for path in numbered(f"{file.name}-branches", ".nc") if not path.exists())
     options = _range(span) | _guess(file, initial) | _given(depth=depth, branches=branches)
-    result = file.continue_patterns(**options, out=out, force=force, resume=resume, progress=not json)
+    result = file.continue_patterns(
+        **options, out=out, force=force, resume=resume, progress=not json
+    )
     _show(result, json, plot or Path(f"{file.name}-branches.png"))
     wrote(out, json)
     if result.interrupted:
@@ -90,11 +114,15 @@ def branches(
 
 def balloon(
     source: Source,
-    span: Annotated[str | None, Parameter(help="A range or values, as in a=1:3 or a=[1,1.5].")] = None,
+    span: Annotated[
+        str | None, Parameter(help="A range or values, as in a=1:3 or a=[1,1.5].")
+    ] = None,
     /,
     *,
     assignments: Assignments = None,
-    zigzag: Annotated[bool | None, Parameter(help="Treat the pattern as stripes in the plane.")] = None,
+    zigzag: Annotated[
+        bool | None, Parameter(help="Treat the pattern as stripes in the plane.")
+    ] = None,
     plot: Plot = None,
     out: Output = None,
     force: Force = False,
@@ -107,10 +135,18 @@ def balloon(
     options: dict[str, Any] = _range(span) | _given(zigzag=zigzag)
     if span:
         listed = ":" not in options["span"]
-        options |= {"span": None, "values": read_list(options["span"])} if listed else {"values": None}
+        options |= (
+            {"span": None, "values": read_list(options["span"])} if listed else {"values": None}
+        )
     result = file.busse_balloon(**options)
-    columns = {key: result[key].values.tolist() for key in (result.attrs["parameter"], "k_min", "k_max", "at_min", "at_max")}
-    rows = [[show(cell, 6).replace("nan", "none") for cell in row] for row in zip(*columns.values(), strict=True)]
+    columns = {
+        key: result[key].values.tolist()
+        for key in (result.attrs["parameter"], "k_min", "k_max", "at_min", "at_max")
+    }
+    rows = [
+        [show(cell, 6).replace("nan", "none") for cell in row]
+        for row in zip(*columns.values(), strict=True)
+    ]
     print_json(columns) if json else print(Table(list(columns), rows).text())
     result.rd.plot(plot := plot or Path(f"{file.name}-balloon.png"))
     wrote(plot, json)
@@ -136,6 +172,8 @@ def front(
     file, (out, plot) = load(source, assignments), dataset_and_figure(out, plot, force)
     if "" in (left, right):
         raise Error("A state needs values, as in --left u=1,v=0.")
-    result: Any = file.front(**_given(left=left and read_state(left), right=right and read_state(right)))
+    result: Any = file.front(
+        **_given(left=left and read_state(left), right=right and read_state(right))
+    )
     _show(result := result.follow(**_range(follow)) if follow else result, json, plot)
     save(result.to_dataset(), out, json)

@@ -22,7 +22,12 @@ def _shown(species: list[str] | None, slices: str | None, cmap: str, raw: bool) 
 
     parts = (re.split(r",(?![^(]*\))", item) for item in species or ())  # not those of max(u, v)
     names = [name.strip() for part in parts for name in part]
-    return {"species": names, "slices": read_state(slices) if slices else None, "cmap": cmap, "raw": raw}
+    return {
+        "species": names,
+        "slices": read_state(slices) if slices else None,
+        "cmap": cmap,
+        "raw": raw,
+    }
 
 
 def plot(
@@ -68,7 +73,9 @@ def animate(
 
     with open_result(result) as run:
         out = out or result.with_suffix(".mp4")
-        wrote(run.rd.animate(out, fps=fps, view=read_view(view), **_shown(species, slices, cmap, raw)))
+        wrote(
+            run.rd.animate(out, fps=fps, view=read_view(view), **_shown(species, slices, cmap, raw))
+        )
 
 
 def export(

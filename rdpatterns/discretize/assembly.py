@@ -128,7 +128,7 @@ def values_of(
         own[VOLUME.value] = domain.volume(mask)
 
     def numbers(changes: Mapping[str, float]) -> Numbers:
-        values, kernels = {**own, **changes}, ()
+        values, kernels = {**own, **changes}, list[np.ndarray]()
         if general and general.kernels:
             found = kernel_numbers(scheme, values, domain.measures(mask, float)["spacing"])
             values, kernels = values | found["parameters"], found["kernels"]

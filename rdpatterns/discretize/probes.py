@@ -31,13 +31,16 @@ class Probes:
         size, pairs = int(np.prod(layout.shape)), layout.pairs(system.numbers)
         pattern = sparse.csr_array((np.ones(len(pairs[0])), pairs), (size, size))
         widths = [term.width for term in system.terms] + list(general.orders if general else ())
-        pattern = sparse.linalg.matrix_power(pattern + sparse.eye_array(size), max(widths, default=1))
+        pattern = sparse.linalg.matrix_power(
+            pattern + sparse.eye_array(size), max(widths, default=1)
+        )
         clashes, colours = (pattern @ pattern).tocsr(), [-1] * size
         starts, others = clashes.indptr.tolist(), clashes.indices.tolist()
         for cell in range(size):
             taken = {colours[other] for other in others[starts[cell] : starts[cell + 1]]}
             colours[cell] = next(c for c in range(len(taken) + 1) if c not in taken)
-        return cls(layout.shape, *pattern.nonzero(), np.array(colours))
+        rows, columns = pattern.nonzero()
+        return cls(layout.shape, rows, columns, np.array(colours))
 
     def matrix(self, action: Callable[[np.ndarray], np.ndarray], count: int) -> Any:
         """Over `count` flattened fields, one after another. `action` takes them stacked.

@@ -15,7 +15,9 @@ Check = Callable[[Any], bool]
 
 
 def _number(low: float = -1e300, high: float = 1e300) -> Check:
-    return lambda value: type(value) in (int, float) and low <= value <= high and math.isfinite(value)
+    return lambda value: (
+        type(value) in (int, float) and low <= value <= high and math.isfinite(value)
+    )
 
 
 def _text(most: int) -> Check:
@@ -34,7 +36,11 @@ _FIELDS: dict[str, dict[str, Check]] = {
     "reset": {},
     "speed": {"factor": _number(1e-3, 1e3)},
     "set": {"name": _NAME, "value": _number(), "id": _number(0, 1e15)},
-    "show": {"species": _NAME, "axis": lambda value: type(value) is int and 0 <= value < 3, "place": _SHARE},
+    "show": {
+        "species": _NAME,
+        "axis": lambda value: type(value) is int and 0 <= value < 3,
+        "place": _SHARE,
+    },
     "paint": {"x": _SHARE, "y": _SHARE, "radius": _SHARE, "value": _number()},
     "plane": {"across": _NAME, "up": _NAME},
     "equations": {"text": _text(20_000)},

@@ -55,7 +55,7 @@ def explore(
     browser: bool = True,
     **options: Any,
 ) -> Any:
-    """Play with a model. In a notebook this gives a widget. Elsewhere it serves a page until Ctrl-C.
+    """Play with a model. This gives a widget in a notebook, or else serves a page until Ctrl-C.
 
     Args:
         model: A model, a run file, or the name of a preset, a catalogue entry or a file.
@@ -68,10 +68,21 @@ def explore(
     from .live import KEPT
 
     for key in options.keys() - KEPT:
-        raise Error(f"explore has no option '{key}'. {suggest(key, [*KEPT, 'ranges', 'port', 'browser'])}")
-    file = model if isinstance(model, RunFile) else RunFile(model, name=model.name or "run") if isinstance(model, Model) else load_run(model)
+        raise Error(
+            f"explore has no option '{key}'. {suggest(key, [*KEPT, 'ranges', 'port', 'browser'])}"
+        )
+    file = (
+        model
+        if isinstance(model, RunFile)
+        else RunFile(model, name=model.name or "run")
+        if isinstance(model, Model)
+        else load_run(model)
+    )
     file = replace(file, box=box or file.box, options={**file.options, **options})
-    spans = {file.model.parameter_name(name): interval(span, f"The range of {name}") for name, span in (ranges or {}).items()}
+    spans = {
+        file.model.parameter_name(name): interval(span, f"The range of {name}")
+        for name, span in (ranges or {}).items()
+    }
     if not _in_notebook():
         return serve(file, port, browser, spans)
     from .session import Session

@@ -23,7 +23,19 @@ from ..solve.stepping.integrator import Integrator
 from ..studies.runfile import RunFile
 
 #: The options of a run that mean something without an end or a file.
-KEPT = ("initial", "at", "end", "method", "stepper", "rtol", "dt", "precision", "seed", "perturbation", "device")
+KEPT = (
+    "initial",
+    "at",
+    "end",
+    "method",
+    "stepper",
+    "rtol",
+    "dt",
+    "precision",
+    "seed",
+    "perturbation",
+    "device",
+)
 _FRAMES = 450  # in which a run reaches its `end`, at the usual speed
 _MOST_KEPT, _MOST_BYTES, _EVERY = 200, 60e6, 3  # of the frames that are remembered
 
@@ -47,8 +59,10 @@ class Live:
     def __init__(self, file: RunFile, fields: dict[str, np.ndarray] | None = None) -> None:
         options = {key: value for key, value in file.options.items() if key in KEPT}
         options["end"] = options.get("end") or _usual_end(file)
-        start = {"initial": fields, "perturbation": 0} if fields else {}
-        self.problem = pose(file.model, file.box, title=file.title, in_memory=False, **options | start)
+        start: dict[str, Any] = {"initial": fields, "perturbation": 0} if fields else {}
+        self.problem = pose(
+            file.model, file.box, title=file.title, in_memory=False, **options | start
+        )
         if isinstance(options.get("at"), dict):  # the sliders will move it
             options["at"] = Nearest(options["at"])
         self.file = replace(file, box=self.problem.box, options=options)
@@ -66,7 +80,7 @@ class Live:
     def solver(self) -> Integrator:
         if self.integrator is None:
             self.integrator = Integrator(self.problem)
-            # Paint has waves of all lengths. A solver that starts with them need not be compiled again.
+            # Paint has waves of all lengths. Starting with them saves a second compilation.
             self.integrator.set_fields(self.fields)
         return self.integrator
 
@@ -78,14 +92,21 @@ class Live:
         solver, started = self.solver(), time.perf_counter()
         before = int(solver.clock.steps + solver.clock.rejected)
         if self.t >= self.until:
-            self.until = self.t + max(speed * self.problem.settings.end / _FRAMES, self.problem.settings.dt or 0)
+            self.until = self.t + max(
+                speed * self.problem.settings.end / _FRAMES, self.problem.settings.dt or 0
+            )
         solver.budget = max(1, int(self._steps))
         solver.advance(self.until, lambda _: False)
         if not all(np.isfinite(field).all() for field in solver.fields):
             raise Error(f"The solution is no longer finite after t = {self.t:.6g}.")
-        done, spent = int(solver.clock.steps + solver.clock.rejected) - before, time.perf_counter() - started
+        done, spent = (
+            int(solver.clock.steps + solver.clock.rejected) - before,
+            time.perf_counter() - started,
+        )
         if done >= solver.budget or spent > seconds:
-            self._steps = float(np.clip(done * seconds / spent, max(1, self._steps / 3), 1.5 * self._steps + 1))
+            self._steps = float(
+                np.clip(done * seconds / spent, max(1, self._steps / 3), 1.5 * self._steps + 1)
+            )
         self.fields, self.t, self._frames = solver.fields, float(solver.clock.t), self._frames + 1
         if not self._frames % _EVERY:
             self.remember()
@@ -107,8 +128,13 @@ class Live:
         """Itself, unless the change is more than one of numbers and so takes a new run."""
         solver, old = self.solver(), {name: self.model.parameters[name] for name in changes}
         box, model = self.problem.box, self.model.with_parameters(**changes)
-        named = {*changes, *(n for n, tree in model.definitions.items() if tree.names & changes.keys())}
-        if re.search(r"equilibrium|_eq\b", str(box.boundary)) or named & set(re.findall(r"\w+", str(box.mask))):
+        named = {
+            *changes,
+            *(n for n, tree in model.definitions.items() if tree.names & changes.keys()),
+        }
+        if re.search(r"equilibrium|_eq\b", str(box.boundary)) or named & set(
+            re.findall(r"\w+", str(box.mask))
+        ):
             return Live(replace(self.file, model=model), self.named())
         try:
             solver.set_parameters(**changes)
@@ -128,12 +154,20 @@ class Live:
         """The species that both models have keep their fields."""
         options, initial = dict(self.file.options), self.file.options.get("initial")
         if model.species != self.model.species:
-            own = {k: v for k, v in initial.items() if k in model.species} if isinstance(initial, dict) else None
+            own = (
+                {k: v for k, v in initial.items() if k in model.species}
+                if isinstance(initial, dict)
+                else None
+            )
             options |= {"initial": own, "at": None}
         kept = {name: field for name, field in self.named().items() if name in model.species}
         return Live(replace(self.file, model=model, options=options), kept)
 
     def run_table(self) -> dict[str, Any]:
         """The [run] of a file that goes on from here."""
-        own = {k: v for k, v in self.file.options.items() if k in RUN_KEYS and k not in ("initial", "at")}
+        own = {
+            k: v
+            for k, v in self.file.options.items()
+            if k in RUN_KEYS and k not in ("initial", "at")
+        }
         return own | {"perturbation": 0}

@@ -69,7 +69,9 @@ class Viewer:
                     return
                 self._sent += 1
                 message = {**message, "number": self._sent}
-        self._sender.put(message.get("key", message["type"]), lambda: self._deliver(message, data))
+        self._sender.put(
+            str(message.get("key", message["type"])), lambda: self._deliver(message, data)
+        )
 
     def _deliver(self, message: Message, data: bytes) -> None:
         try:

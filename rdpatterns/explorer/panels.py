@@ -74,14 +74,23 @@ class Panels:
         return job
 
     def model(self, live: Live) -> None:
-        self.slow.put("typeset", self._job("typeset", lambda: theory.typeset_panel(live.model)), 0.3)
+        self.slow.put(
+            "typeset", self._job("typeset", lambda: theory.typeset_panel(live.model)), 0.3
+        )
         self._mapped = None
 
     def parameters(self, live: Live, ranges: theory.Ranges, mark: float) -> None:
         """`ranges` are those of the map, and `mark` tells the page which change this follows."""
         file = live.file
-        self.quick.put("dispersion", self._job("dispersion", lambda: theory.dispersion_panel(file) | {"id": mark}))
-        others = {name: value for name, value in theory.free_parameters(file.model).items() if name not in ranges}
+        self.quick.put(
+            "dispersion",
+            self._job("dispersion", lambda: theory.dispersion_panel(file) | {"id": mark}),
+        )
+        others = {
+            name: value
+            for name, value in theory.free_parameters(file.model).items()
+            if name not in ranges
+        }
         if self._mapped != (wanted := (list(ranges.items()), others)):
             self._mapped = wanted
             self.board.post("regimes", {"axes": list(ranges), "ranges": list(ranges.values())})
@@ -103,7 +112,9 @@ class Panels:
             try:
                 return theory.spectrum_panel(still, picture, species)
             finally:
-                self._next_spectrum = time.monotonic() + min(max(0.25, 20 * (time.thread_time() - started)), 5)
+                self._next_spectrum = time.monotonic() + min(
+                    max(0.25, 20 * (time.thread_time() - started)), 5
+                )
 
         self.quick.put("spectrum", self._job("spectrum", work), 0.1 * now)
 

@@ -22,7 +22,8 @@ class BoxPicture:
     shade = None
 
     def __init__(self, problem: Problem) -> None:
-        assert isinstance(box := problem.box, Box)
+        box = problem.box
+        assert isinstance(box, Box)
         self.box, self.mask, self.axis, self.place = box, problem.habitat.mask, 2, 0.5
         spectral = problem.plan.scheme.method == "spectral"
         self.kinds = [(kind or "") * spectral for kind in box.kinds(problem.model.species)]
@@ -51,14 +52,21 @@ class BoxPicture:
 
     def brush(self, across: float, up: float, radius: float) -> np.ndarray:
         """Per cell, the share that is painted. Lengths are shares of the picture's width."""
-        box, places = self.box, {self.axis: self.place} | dict(zip(self.axes, (across, up), strict=False))
+        box, places = (
+            self.box,
+            {self.axis: self.place} | dict(zip(self.axes, (across, up), strict=False)),
+        )
         squares = np.zeros(())
         for axis in range(box.ndim):
-            gaps = (np.arange(box.cells[axis]) + 0.5) * box.spacing[axis] - places[axis] * box.size[axis]
+            gaps = (np.arange(box.cells[axis]) + 0.5) * box.spacing[axis] - places[axis] * box.size[
+                axis
+            ]
             squares = np.add.outer(gaps**2, squares)
         cell, reach = max(box.spacing), radius * box.size[self.axes[0]]
         # A soft edge leaves no ripples in a transform.
-        return 0.5 - 0.5 * np.tanh((np.sqrt(squares) - max(reach, 1.5 * cell)) / max(0.2 * reach, cell))
+        return 0.5 - 0.5 * np.tanh(
+            (np.sqrt(squares) - max(reach, 1.5 * cell)) / max(0.2 * reach, cell)
+        )
 
 
 class ShapePicture:
@@ -84,7 +92,9 @@ class ShapePicture:
         self.covered, self.weights = raster.covered, raster.weights
         if self.lit:
             self.shade = np.zeros(self.covered.shape, np.uint8)
-            self.shade[self.covered] = 255 * brightness(self.points, shape.triangles, raster).clip(0, 1)
+            self.shade[self.covered] = 255 * brightness(self.points, shape.triangles, raster).clip(
+                0, 1
+            )
 
     def _discs(self, size: tuple[int, int]) -> tuple[np.ndarray, Any]:
         from scipy.spatial import KDTree
@@ -95,7 +105,9 @@ class ShapePicture:
         gaps, nearest = KDTree(centres).query(np.indices(size[::-1]).reshape(2, -1)[::-1].T + 0.5)
         covered = gaps < radius
         places = np.arange(covered.sum()), nearest[covered]
-        return covered.reshape(size[::-1]), sparse.csr_array((np.ones(covered.sum()), places), (covered.sum(), len(points)))
+        return covered.reshape(size[::-1]), sparse.csr_array(
+            (np.ones(covered.sum()), places), (covered.sum(), len(points))
+        )
 
     def describe(self) -> dict[str, Any]:
         return {"dimensions": 2, "ratio": self.ratio}
@@ -115,10 +127,14 @@ Picture = BoxPicture | ShapePicture
 
 
 def picture_of(problem: Problem) -> Picture:
-    return ShapePicture(box) if isinstance(box := problem.box, Mesh | Network) else BoxPicture(problem)
+    return (
+        ShapePicture(box) if isinstance(box := problem.box, Mesh | Network) else BoxPicture(problem)
+    )
 
 
-def encoded(pixels: np.ndarray, earlier: tuple[float, float] | None) -> tuple[bytes, tuple[float, float]]:
+def encoded(
+    pixels: np.ndarray, earlier: tuple[float, float] | None
+) -> tuple[bytes, tuple[float, float]]:
     """Levels from 1 to 255 with 0 for none, or a line as it is, and the range that they span.
 
     The range widens at once and narrows slowly, so that the colours do not flicker.
@@ -128,8 +144,12 @@ def encoded(pixels: np.ndarray, earlier: tuple[float, float] | None) -> tuple[by
         low, high = min(low, 0.8 * earlier[0] + 0.2 * low), max(high, 0.8 * earlier[1] + 0.2 * high)
     if np.isnan(low):
         low, high = 0.0, 1.0
-    if (room := 5e-4 * max(abs(low), abs(high), 1e-30) - (high - low) / 2) > 0:  # round-off is no pattern
+    if (
+        room := 5e-4 * max(abs(low), abs(high), 1e-30) - (high - low) / 2
+    ) > 0:  # round-off is no pattern
         low, high = low - room, high + room
     if pixels.ndim == 1:
         return pixels.astype("<f4").tobytes(), (low, high)
-    return np.nan_to_num(1.5 + (pixels - low) * (254 / (high - low)), copy=False).astype(np.uint8).tobytes(), (low, high)
+    return np.nan_to_num(1.5 + (pixels - low) * (254 / (high - low)), copy=False).astype(
+        np.uint8
+    ).tobytes(), (low, high)

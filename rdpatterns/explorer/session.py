@@ -23,7 +23,7 @@ from .commands import checked
 from .live import Live
 from .mail import Message, Viewer
 from .panels import Board, Panels, explained
-from .pictures import BoxPicture, encoded, picture_of
+from .pictures import BoxPicture, Picture, encoded, picture_of
 
 _PERIOD, _STEPPING = 1 / 32, 0.02  # seconds between frames, and of those for the solver
 _MOST_STROKES = 64
@@ -40,6 +40,10 @@ def _spot(text: str, message: str) -> int | None:
 class Session:
     """It steps only while some viewer is ready for a frame. `ranges` are those of some sliders."""
 
+    live: Live
+    picture: Picture
+    _limits: tuple[float, float] | None
+
     def __init__(self, file: RunFile, ranges: theory.Ranges | None = None) -> None:
         self.board, self._wake, self._closed = Board(), threading.Event(), False
         self._waiting: dict[object, Callable[[], None]] = {}
@@ -47,7 +51,12 @@ class Session:
         self.playing, self.speed, self._mark, self._failure = True, 1.0, 0.0, ""
         with unheard():
             live = Live(file)
-        self.panels, self.ranges, self.plane, self.species = Panels(self.board), dict(ranges or {}), list(ranges or ())[:2], ""
+        self.panels, self.ranges, self.plane, self.species = (
+            Panels(self.board),
+            dict(ranges or {}),
+            list(ranges or ())[:2],
+            "",
+        )
         self._adopt(live, new_model=True)
         self._frame()
         self._thread = threading.Thread(target=self._run, name="rdpatterns explorer", daemon=True)
@@ -70,9 +79,13 @@ class Session:
         elif kind == "paint":
             self._strokes.append(message)
         elif kind == "save":
-            self._waiting[kind, message["kind"]] = functools.partial(self._save, viewer, message["kind"])
+            self._waiting[kind, message["kind"]] = functools.partial(
+                self._save, viewer, message["kind"]
+            )
         elif kind != "set" or message["name"] in self.ranges:
-            self._waiting[kind, kind == "set" and message["name"]] = functools.partial(getattr(self, f"_{kind}"), message)
+            self._waiting[kind, kind == "set" and message["name"]] = functools.partial(
+                getattr(self, f"_{kind}"), message
+            )
         self._wake.set()
 
     def close(self) -> None:
@@ -101,7 +114,9 @@ class Session:
                     self._wake.wait(max(due - time.monotonic(), 0) if wanted else None)
 
     def _obey(self) -> bool:
-        jobs = [self._waiting.pop(key) for key in list(self._waiting)] + [self._paint] * bool(self._strokes)
+        jobs = [self._waiting.pop(key) for key in list(self._waiting)] + [self._paint] * bool(
+            self._strokes
+        )
         for job in jobs:
             try:
                 job()
@@ -123,24 +138,47 @@ class Session:
     def _frame(self) -> None:
         pixels = self.picture.pixels(self.live.named()[self.species])
         data, self._limits = encoded(pixels, self._limits if self.playing else None)
-        content = {"t": self.live.t, "shape": pixels.shape, "limits": self._limits, "id": self._mark}
+        content = {
+            "t": self.live.t,
+            "shape": pixels.shape,
+            "limits": self._limits,
+            "id": self._mark,
+        }
         self.board.post("frame", content | self.picture.describe(), data)
 
     def _tell_state(self) -> None:
         values = theory.free_parameters(self.live.model)
-        sliders = [{"name": name, "value": value, "range": self.ranges[name]} for name, value in values.items()]
-        own = {"playing": self.playing, "failure": self._failure, "species": self.species, "id": self._mark}
-        self.board.post("state", {**own, "parameters": sliders, "notes": [*map(str, self.live.problem.notes[-3:])]})
+        sliders = [
+            {"name": name, "value": value, "range": self.ranges[name]}
+            for name, value in values.items()
+        ]
+        own = {
+            "playing": self.playing,
+            "failure": self._failure,
+            "species": self.species,
+            "id": self._mark,
+        }
+        self.board.post(
+            "state",
+            {**own, "parameters": sliders, "notes": [*map(str, self.live.problem.notes[-3:])]},
+        )
 
     def _analyse(self) -> None:
         values, known = theory.free_parameters(self.live.model), self.ranges
-        self.ranges = {name: known.get(name) or theory.slider_range(value) for name, value in values.items()}
+        self.ranges = {
+            name: known.get(name) or theory.slider_range(value) for name, value in values.items()
+        }
         for name, (low, high) in self.ranges.items():
             if not low <= (value := values[name]) <= high:
-                self.ranges[name] = min(low, 1.5 * value, value / 2), max(high, 1.5 * value, value / 2)
+                self.ranges[name] = (
+                    min(low, 1.5 * value, value / 2),
+                    max(high, 1.5 * value, value / 2),
+                )
         if len(self.plane) < 2 or not set(self.plane) <= set(values):
             self.plane = theory.usual_plane(self.live.model)
-        self.panels.parameters(self.live, {name: self.ranges[name] for name in self.plane}, self._mark)
+        self.panels.parameters(
+            self.live, {name: self.ranges[name] for name in self.plane}, self._mark
+        )
         self._tell_state()
 
     def _adopt(self, live: Live, new_model: bool = False) -> None:
@@ -149,14 +187,33 @@ class Session:
         self.species = self.species if self.species in model.species else model.species[0]
         if new_model or isinstance(self.picture, BoxPicture):
             earlier, self.picture = getattr(self, "picture", None), picture_of(live.problem)
-            if isinstance(earlier, BoxPicture) and isinstance(self.picture, BoxPicture) and not new_model:
+            if (
+                isinstance(earlier, BoxPicture)
+                and isinstance(self.picture, BoxPicture)
+                and not new_model
+            ):
                 self.picture.axis, self.picture.place = earlier.axis, earlier.place
         if new_model:
-            inks = {name: float(f"{2 * np.max(field):.2g}") or 1.0 for name, field in live.named().items()}
-            content = {"title": live.file.title or model.name or live.file.name, "domain": str(live.problem.box)}
+            inks = {
+                name: float(f"{2 * np.max(field):.2g}") or 1.0
+                for name, field in live.named().items()
+            }
+            content = {
+                "title": live.file.title or model.name or live.file.name,
+                "domain": str(live.problem.box),
+            }
             content |= {"equations": as_text(model, len(live.problem.box.axes))}
-            more = {"inks": inks, "meanings": model.info.meanings, "presets": presets(), **self.picture.describe()}
-            self.board.post("model", content | more, b"" if self.picture.shade is None else self.picture.shade.tobytes())
+            more = {
+                "inks": inks,
+                "meanings": model.info.meanings,
+                "presets": presets(),
+                **self.picture.describe(),
+            }
+            self.board.post(
+                "model",
+                content | more,
+                b"" if self.picture.shade is None else self.picture.shade.tobytes(),
+            )
             self.panels.model(live)
         self._analyse()
 
@@ -175,7 +232,9 @@ class Session:
     def _set(self, message: Message) -> None:
         self._mark, change = message["id"], {message["name"]: float(message["value"])}
         if self._failure:
-            self.live.file = replace(self.live.file, model=self.live.model.with_parameters(**change))
+            self.live.file = replace(
+                self.live.file, model=self.live.model.with_parameters(**change)
+            )
         elif (live := self.live.with_parameters(change)) is not self.live:
             self._adopt(live)
         self._analyse()
@@ -192,7 +251,10 @@ class Session:
         self._analyse()
 
     def _paint(self) -> None:
-        fields, strokes = self.live.named(), [self._strokes.popleft() for _ in range(len(self._strokes))]
+        fields, strokes = (
+            self.live.named(),
+            [self._strokes.popleft() for _ in range(len(self._strokes))],
+        )
         for stroke in strokes:
             if stroke["value"] < 0 and self.species in self.live.model.nonnegative:
                 raise Error(f"{self.species} cannot be negative. Give the brush another value.")
@@ -242,7 +304,10 @@ class Session:
             try:
                 with unheard():
                     for name, data in saving.files(still, kind, species, slices).items():
-                        viewer.post({"type": "file", "key": kind + name.rpartition(".")[2], "name": name}, data)
+                        viewer.post(
+                            {"type": "file", "key": kind + name.rpartition(".")[2], "name": name},
+                            data,
+                        )
             except Exception as error:
                 viewer.post({"type": "refused", "text": explained(error)})
 

@@ -18,7 +18,7 @@ from .pictures import BoxPicture, Picture
 from .saving import dataset_of
 
 Ranges = dict[str, tuple[float, float]]
-_MAP_POINTS = 56
+_MAP_POINTS = 80
 
 
 def free_parameters(model: Model) -> dict[str, float]:
@@ -55,7 +55,7 @@ def regime_panel(file: RunFile, ranges: Ranges) -> dict[str, Any]:
     if len(ranges) < 2:
         raise Error("A map needs two different parameters.")
     middle = Middle(file.model, file.options.get("at"), file.box)
-    points = min(_MAP_POINTS, max(16, affordable_points(middle.uniform_model, list(ranges)) // 3))
+    points = min(_MAP_POINTS, max(16, affordable_points(middle.uniform_model, list(ranges)) // 2))
     # The values are the centres of the map's cells, and so never zero.
     inner = {name: np.linspace(*ends, 2 * points + 1)[[1, -2]] for name, ends in ranges.items()}
     verdicts = regime_map(middle.uniform_model, inner, points, middle.at)["verdict"].values  # type: ignore[arg-type]

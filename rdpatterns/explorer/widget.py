@@ -36,6 +36,6 @@ class Explorer(anywidget.AnyWidget):
         return dataset_of(live, [(live.t, live.fields)])
 
     def close(self) -> None:
-        if session := vars(self).pop("_session", None):
+        if session := getattr(self, "_session", None):
             session.close()
         super().close()

@@ -9,7 +9,10 @@ from typing import Any
 from ..formulas.tokens import canonical
 from .model import Model
 
-_CONSTANT = re.compile(r"^[ \t]*([^\W\d]\w*)[ \t]*=[ \t]*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[ \t]*$", re.MULTILINE)
+_CONSTANT = re.compile(
+    r"^[ \t]*([^\W\d]\w*)[ \t]*=[ \t]*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[ \t]*$",
+    re.MULTILINE,
+)
 
 
 def _factor(source: Any) -> str:
@@ -21,7 +24,10 @@ def _movement(model: Model, name: str, dimensions: int) -> Iterator[str]:
     row = model.diffusion.get(name, {})
     for other, d in (row if isinstance(row, Mapping) else {name: row}).items():
         if isinstance(d, list):
-            yield from (f" + d{axis}({_factor(one)}{other}_{axis})" for axis, one in zip("xyz", d, strict=False))
+            yield from (
+                f" + d{axis}({_factor(one)}{other}_{axis})"
+                for axis, one in zip("xyz", d, strict=False)
+            )
         elif not model.parse(d, "").names <= model.parameters.keys():
             yield f" + div({_factor(d)}grad({other}))"
         elif d != 0:
@@ -29,7 +35,9 @@ def _movement(model: Model, name: str, dimensions: int) -> Iterator[str]:
     for other, chi in model.taxis.get(name, {}).items():
         yield f" - div({_factor(chi)}{name}*grad({other}))"
     velocity = model.advection.get(name, [])
-    for axis, one in zip("xyz"[:dimensions], velocity if isinstance(velocity, list) else [velocity], strict=False):
+    for axis, one in zip(
+        "xyz"[:dimensions], velocity if isinstance(velocity, list) else [velocity], strict=False
+    ):
         yield f" - d{axis}({_factor(one)}{name})" * (one != 0)
 
 
@@ -38,7 +46,8 @@ def as_text(model: Model, dimensions: int = 3) -> str:
     if model.equations:
         return "\n".join(line.strip() for line in model.equations.strip().splitlines())
     return "\n".join(
-        f"{name}_t = {model.reactions[name]}{''.join(_movement(model, name, dimensions))}" for name in model.species
+        f"{name}_t = {model.reactions[name]}{''.join(_movement(model, name, dimensions))}"
+        for name in model.species
     )
 
 

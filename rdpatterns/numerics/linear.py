@@ -96,4 +96,6 @@ def gmres(
         if (left := size * abs(turns[j + 1, 0])) <= goal:
             break
         basis[j + 1] = image / beyond
-    return np.linalg.solve(triangle[: j + 1, : j + 1], size * turns[: j + 1, 0]) @ basis[: j + 1], left
+    return np.linalg.solve(triangle[: j + 1, : j + 1], size * turns[: j + 1, 0]) @ basis[
+        : j + 1
+    ], left

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..analysis.linear.dispersion import Dispersion
-from ..errors import Notice
-from ..notes import collecting
+from ..notes import collecting, unheard
 from ..numerics.spectra.rightmost import Goal
 from ..space.box import Box
 from ..space.refinement import refined
@@ -57,7 +55,9 @@ def _lattice(relation: Dispersion, k: float, vectors: np.ndarray, phase: float) 
                 if negative_species(setting, problem, found.x):
                     break
                 names = {name: name_of(setting, fields, i) for i, name in enumerate(model.species)}
-                return Lattice(names, k, float(spectrum_of(problem, found.x, _GOAL).growth[0]), resolved)
+                return Lattice(
+                    names, k, float(spectrum_of(problem, found.x, _GOAL).growth[0]), resolved
+                )
             fields = np.array([refined(field, ("periodic",) * 2, True) for field in fields])
             cells = cells.with_cells([2 * n for n in cells.cells])
     return None
@@ -66,7 +66,7 @@ def _lattice(relation: Dispersion, k: float, vectors: np.ndarray, phase: float) 
 def lattices(relation: Dispersion, k: float) -> list[Lattice]:
     """The most stable first. Other wavenumbers are tried if none is stable at k."""
     found = list[Lattice]()
-    with steady_work(), collecting(), warnings.catch_warnings(action="ignore", category=Notice):
+    with steady_work(), collecting(), unheard():
         for share in _SHARES if relation.verdict != "stable" else _SHARES[:1]:
             found += filter(None, (_lattice(relation, share * k, *guess) for guess in _GUESSES))
             if any(lattice.growth < 0 for lattice in found):

@@ -80,16 +80,26 @@ class Prediction(Printable):
     def _nonlinear(self, lattices: list[Lattice]) -> list[Block]:
         first = self.model.species[0]
         rows = [
-            [one.names[first], show(one.wavenumber, 4), show(one.growth, 4), one.growth < 0, "under-resolved" * (not one.resolved)]
+            [
+                one.names[first],
+                show(one.wavenumber, 4),
+                show(one.growth, 4),
+                one.growth < 0,
+                "under-resolved" * (not one.resolved),
+            ]
             for one in lattices
         ]
         said = " or ".join(self.patterns()) or "no simple pattern"
-        blocks: list[Block] = [f"Predicted for {first}: {said}, from the stability of fully nonlinear states."]
+        blocks: list[Block] = [
+            f"Predicted for {first}: {said}, from the stability of fully nonlinear states."
+        ]
         blocks += [Table(["pattern", "k", "leading growth rate", "stable", ""], rows)] * bool(rows)
         if self.relation and self.relation.verdict not in ("turing", "stable"):
             blocks.append("The uniform state oscillates, and that competes with any pattern.")
         elif rows and "uniform" not in said and lattices[0].growth >= 0:
-            blocks.append("None is stable, so the least unstable is named. It may never come to rest.")
+            blocks.append(
+                "None is stable, so the least unstable is named. It may never come to rest."
+            )
         return blocks
 
     def blocks(self) -> list[Block]:
@@ -106,17 +116,31 @@ class Prediction(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         own = {"patterns": self.patterns(), "distance": self.distance, "equations": self.equations}
-        return {**own, "method": self.method, "lattices": [vars(one) for one in self.lattices or ()]}
+        return {
+            **own,
+            "method": self.method,
+            "lattices": [vars(one) for one in self.lattices or ()],
+        }
 
     def to_dataset(self) -> xr.Dataset:
-        own = {"predicted": " ".join(self.patterns()), "distance": self.distance, "method": self.method}
+        own = {
+            "predicted": " ".join(self.patterns()),
+            "distance": self.distance,
+            "method": self.method,
+        }
         record = Record(describe(self.model))
         if self.lattices:
-            record.add("lattice", ("lattice",), [one.names[self.model.species[0]] for one in self.lattices])
+            record.add(
+                "lattice", ("lattice",), [one.names[self.model.species[0]] for one in self.lattices]
+            )
             for key in ("wavenumber", "growth"):
-                record.add(f"lattice_{key}", ("lattice",), [getattr(one, key) for one in self.lattices])
+                record.add(
+                    f"lattice_{key}", ("lattice",), [getattr(one, key) for one in self.lattices]
+                )
         found = record.to_dataset()
-        return (self.equations.to_dataset().assign(found.data_vars) if self.equations else found).assign_attrs(own)
+        return (
+            self.equations.to_dataset().assign(found.data_vars) if self.equations else found
+        ).assign_attrs(own)
 
 
 def predict_pattern(
@@ -140,14 +164,18 @@ def _wavenumber(relation: Dispersion, equations: AmplitudeEquations | None) -> f
     model = relation.model
     waves = Characteristic.of(model, relation.equilibrium.vector[None], model.parameters)
     if model.transport.axes > 1 or model.advection or not waves.isotropic:
-        raise Error("The prediction does not apply: it needs isotropic diffusion, and no advection.")
+        raise Error(
+            "The prediction does not apply: it needs isotropic diffusion, and no advection."
+        )
     if waves.delays or (model.transport.general and model.transport.general.delays):
         raise Error("The prediction cannot treat a delay. Simulate to see what forms.")
     if relation.verdict == "stable" and equations:
         return float(equations.k2**0.5)
     bands = [band for band in relation.turing_bands if band[0] > 0 or relation.verdict == "turing"]
     if relation.verdict not in ("turing", "turing-hopf") or not bands:
-        raise Error(f"The verdict is '{relation.verdict}', and the prediction is for a Turing instability.")
+        raise Error(
+            f"The verdict is '{relation.verdict}', and the prediction is for a Turing instability."
+        )
     if bands[-1][1] == math.inf:
         raise Error("The prediction does not apply: waves of any shortness grow.")
     k2 = [low + (high - low) * share / 64 for low, high in bands for share in range(1, 64)]
@@ -163,7 +191,12 @@ def prediction_from(relation: Dispersion, method: str = "auto") -> Prediction:
             raise
         expansion = Prediction(None, "", math.nan, relation)
     equations = expansion.equations
-    reliable = equations and equations.applies and expansion.near and 0 < len(expansion.patterns()) <= _MOST
+    reliable = (
+        equations
+        and equations.applies
+        and expansion.near
+        and 0 < len(expansion.patterns()) <= _MOST
+    )
     if method == "amplitudes" or (method == "auto" and reliable):
         return expansion
     from .lattices import lattices

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..dynamics.bifurcations.loci import Loci
 from ..dynamics.points import LABELS
 from ..storage.paths import PathLike
 from .labels import Label, place_labels
-from .style import runs, BLUE, GREEN, ORANGE, RED, finish, new_figure, plain, side_legend, symbol
+from .style import BLUE, GREEN, ORANGE, RED, finish, new_figure, plain, runs, side_legend, symbol
 
 _SPATIAL = {
     "turing": (ORANGE, "Turing unstable"),

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.mathtext import MathTextParser
 import xarray as xr
+from matplotlib.mathtext import MathTextParser
 from xarray.core import indexing
 
 from ..errors import Error, located
@@ -56,7 +56,9 @@ def _typeset(tree: Expr, text: str) -> str:
 def formula_field(run: xr.Dataset, text: str, fields: list[str]) -> xr.Variable:
     """A formula in some fields, the parameters, the coordinates and t."""
     values, like = json.loads(run.attrs.get("parameters", "{}")), run[fields[0]].variable
-    sources = {"t": "time"} | {str(n): str(n) for n, v in run.variables.items() if {*v.dims} <= {*like.dims}}
+    sources = {"t": "time"} | {
+        str(n): str(n) for n, v in run.variables.items() if {*v.dims} <= {*like.dims}
+    }
     sources = {name: source for name, source in sources.items() if run[source].dtype.kind in "iuf"}
     with located("species"):
         tree = parse(text, [*fields, *values], sources)

@@ -36,7 +36,7 @@ _CYCLIC = {name + way for name in ("twilight", "twilight_shifted", "hsv") for wa
 
 
 def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
-    """The named species of a run or formulas of them, or else all species, each with a time dimension.
+    """Some species of a run or formulas of them, or else all, each with a time dimension.
 
     A complex field A gives A_modulus and A_phase, unless A_real or A_imag is named.
     """
@@ -56,11 +56,15 @@ def chosen_fields(run: xr.Dataset, species: Species) -> list[xr.DataArray]:
 
         run = run.assign(derived := polar_parts(run, stems))
         known = [*known, *stems, *derived]
-    formulas = [a for a in asked if isinstance(a, str) and not a.strip().isidentifier() and a not in known]
+    formulas = [
+        a for a in asked if isinstance(a, str) and not a.strip().isidentifier() and a not in known
+    ]
     if formulas:
         from .derived import formula_field
 
-        run = run.assign({text: formula_field(run, text, [k for k in known if k in run]) for text in formulas})
+        run = run.assign(
+            {text: formula_field(run, text, [k for k in known if k in run]) for text in formulas}
+        )
     asked = [name if name in formulas else pick_species(name, known) for name in asked]
     names = [n for a in asked for n in ((f"{a}_modulus", f"{a}_phase") if a in stems else (a,))]
     for name in names:
@@ -292,7 +296,10 @@ def scene(
     def show(index: int) -> None:
         factor = factors[index]
         for (artist, source), smooth in zip(updates, smoothers, strict=True):
-            places, values = [source[dim] for dim in source.dims[:0:-1]], smooth(source.variable[index])
+            places, values = (
+                [source[dim] for dim in source.dims[:0:-1]],
+                smooth(source.variable[index]),
+            )
             if first.ndim == 2:
                 artist.set_data(factor * _centres(places[0], len(values)), values)
             else:
@@ -316,7 +323,9 @@ def _corners(field: xr.DataArray, across: np.ndarray) -> tuple[np.ndarray, np.nd
     return places, np.broadcast_to(moments[:, None], places.shape)
 
 
-def _space_time(run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed: bool, raw: bool) -> Figure:
+def _space_time(
+    run: xr.Dataset, fields: list[xr.DataArray], cmap: str, managed: bool, raw: bool
+) -> Figure:
     columns = min(len(fields), 3)
     rows = math.ceil(len(fields) / columns)
     figure = new_figure(4.6 * columns, 3.5 * rows + 0.3, managed)
@@ -371,4 +380,6 @@ def plot_run(
         index = int(abs(times - time).argmin())
     frames = [field.isel(time=[index]).load() for field in fields]
     limits = [value_range(frame) for frame in frames]
-    return finish(scene(run, frames, limits, cmap, slices, path is None, view, 300, raw).figure, path)
+    return finish(
+        scene(run, frames, limits, cmap, slices, path is None, view, 300, raw).figure, path
+    )

@@ -46,7 +46,10 @@ def _merged(labels: Sequence[Label], places: np.ndarray) -> list[tuple[Label, np
                 break
         else:
             groups.append(([label], place))
-    return [(m[0]._replace(text=", ".join(dict.fromkeys(one.text for one in m))), at) for m, at in groups]
+    return [
+        (m[0]._replace(text=", ".join(dict.fromkeys(one.text for one in m))), at)
+        for m, at in groups
+    ]
 
 
 def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
@@ -62,8 +65,14 @@ def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
     boxes = np.empty((0, 2, 2))  # the centre and the half sizes of each label so far
     leaders = np.empty((0, 2))
     # The most crowded choose first.
-    for label, place in sorted(groups, key=lambda group: -(np.hypot(*(places - group[1]).T) < 30).sum()):
-        style = {"color": label.colour, "fontsize": _SIZE, "fontweight": "bold" if label.bold else "normal"}
+    for label, place in sorted(
+        groups, key=lambda group: -(np.hypot(*(places - group[1]).T) < 30).sum()
+    ):
+        style = {
+            "color": label.colour,
+            "fontsize": _SIZE,
+            "fontweight": "bold" if label.bold else "normal",
+        }
         trial = axes.text(0, 0, label.text, **style)
         half = trial.get_window_extent().size * scale / 2 + 1.2
         trial.remove()
@@ -72,8 +81,14 @@ def place_labels(axes: Axes, labels: Sequence[Label]) -> None:
             for way in _WAYS:
                 unit = np.array([way.real, way.imag])
                 centre = place + unit * (gap + (half / np.maximum(abs(unit), 1e-9)).min())
-                line = place + np.outer(np.linspace(0, gap, gap // 2), unit) if gap > _GAPS[0] else leaders[:0]
-                cost = gap / 40 + 30 * ((centre - half < frame[0]) | (centre + half > frame[1])).any()
+                line = (
+                    place + np.outer(np.linspace(0, gap, gap // 2), unit)
+                    if gap > _GAPS[0]
+                    else leaders[:0]
+                )
+                cost = (
+                    gap / 40 + 30 * ((centre - half < frame[0]) | (centre + half > frame[1])).any()
+                )
                 cost += 20 * (abs(boxes[:, 0] - centre) < boxes[:, 1] + half).all(axis=1).sum()
                 cost += 5 * (abs(places - centre) < half + 2.5).all(axis=1).sum()
                 cost += 3 * (abs(leaders - centre) < half).all(axis=1).any()

@@ -112,7 +112,9 @@ def animate(
     rate = min(max(round(count / 8), 5), 30) if fps is None else positive(fps, "fps")
     if not 0.1 <= rate <= 240:
         raise Error(f"fps must lie between 0.1 and 240, not {rate:g}.")
-    shown = scene(run, fields, [value_range(field) for field in fields], cmap, slices, view=view, raw=raw)
+    shown = scene(
+        run, fields, [value_range(field) for field in fields], cmap, slices, view=view, raw=raw
+    )
     with replacing(target) as temporary:
         if target.suffix.lower() == ".gif":
             _write_gif(pictures(shown, count), temporary, rate, shown.lit)

@@ -7,23 +7,22 @@ import functools
 import io
 import re
 import string
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import mathtext
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from PIL import Image
 
-from ..display import Table, show
+from ..display import Printable, Table, show
 from ..model.latex import equation_sides
 from ..model.model import Model
 from ..version import __version__
 from .fields import chosen_fields, scene, value_range
 from .movie import pictures
+from .typeset import as_address
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,8 +30,8 @@ if TYPE_CHECKING:
     from ..studies.findings import Findings
 
 _MOST_FRAMES = 61
-#: A pair of brackets around nothing tall. Mathtext would shrink them to the height of an x.
-_LOW_BRACKETS = re.compile(r"\\left((?:(?!\\left|\\right|\\d?frac|\\int|\\sqrt).)*)\\right")
+_MOST_FIELDS = 4
+_LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{2,}(?:e[-+]?\d+)?")
 
 
 def _image(write: Callable[[io.BytesIO], Any], kind: str, text: str, attributes: str = "") -> str:
@@ -46,20 +45,30 @@ def _figure(figure: Figure, text: str) -> str:
     return _image(lambda file: figure.savefig(file, format="png", dpi=150), "png", text, width)
 
 
+def _four_digits(text: str) -> str:
+    return _LONG_NUMBER.sub(lambda number: f"{float(f'{float(number[0]):.4g}'):g}", text)
+
+
 def _formula(latex: str) -> str:
-    """Typeset as outlines, which need no font and no script."""
-    font, source = FontProperties(size=14, math_fontfamily="cm"), latex.replace(r"\frac", r"\dfrac")
-    while (lower := _LOW_BRACKETS.sub(r"\1", source)) != source:
-        source = lower
-    try:
-        return _image(
-            lambda f: mathtext.math_to_image(f"${source}$", f, font, format="svg"),
-            "svg+xml",
-            latex,
-            ' class="formula"',
-        )
-    except (ValueError, RecursionError):
+    if not (address := as_address(latex)):
         return f"<pre>{escape(latex)}</pre>"
+    return f'<img src="{address}" alt="{escape(latex)}" class="formula">'
+
+
+def _scrolling(table: Table) -> str:
+    return f'<div class="wide">{table.html()}</div>'
+
+
+def _rounded(result: Printable) -> str:
+    """As it prints, with numbers of four digits."""
+    return "".join(
+        _paragraphs([_four_digits(block)])
+        if isinstance(block, str)
+        else _scrolling(
+            Table(block.header, [[_four_digits(show(c)) for c in row] for row in block.rows])
+        )
+        for block in result.blocks()
+    )
 
 
 def _paragraphs(texts: Iterable[str]) -> str:
@@ -81,66 +90,71 @@ def _model(model: Model) -> str:
     return (
         _paragraphs([info.description])
         + equations
-        + (table.html() if table.rows else "")
+        + (_scrolling(table) if table.rows else "")
         + _paragraphs([source])
     )
 
 
 def _conditions(result: Any) -> str:
-    rows = [[c.meaning, show(c.value, 6), c.holds] for c in result.conditions]
-    return (
-        "".join(map(_formula, result.latex_lines()))
-        + Table(["condition", "left side", "holds"], rows).html()
+    rows = [[c.meaning, show(c.value, 4), c.holds] for c in result.conditions]
+    return "".join(_formula(_four_digits(line)) for line in result.latex_lines()) + _scrolling(
+        Table(["condition", "left side", "holds"], rows)
     )
+
+
+def _frames(run: xr.Dataset, field: xr.DataArray) -> Iterator[str]:
+    view = scene(run, [field], [value_range(field)], "viridis", None)
+    view.moving[0].set_alpha(0)  # the page has the title and the time
+    for pixels, time in zip(pictures(view, len(field), 120), field.time.values, strict=True):
+        write = functools.partial(Image.fromarray(pixels[30:]).save, format="JPEG", quality=88)
+        yield _image(write, "jpeg", f"t = {time:.4g}")
 
 
 def _player(run: xr.Dataset) -> str:
+    """Each field is a picture of its own, so that a phone can show them one above the other."""
     picks = np.unique(np.linspace(0, run.sizes["time"] - 1, _MOST_FRAMES).round().astype(int))
-    fields = chosen_fields(run.isel(time=picks), None)
-    view = scene(run, fields, [value_range(field) for field in fields], "viridis", None)
-    times, attrs, last = fields[0].time.values, run.attrs, len(picks) - 1
+    columns = [
+        _frames(run, field) for field in chosen_fields(run.isel(time=picks), None)[:_MOST_FIELDS]
+    ]
+    last = len(picks) - 1
     frames = (
-        _image(
-            functools.partial(Image.fromarray(pixels).save, format="JPEG", quality=88),
-            "jpeg",
-            f"t = {time:.6g}",
-            " hidden" * int(time != times[-1]),
-        )
-        for pixels, time in zip(pictures(view, len(picks), 100), times, strict=True)
-    )
-    summary = (
-        f"Solved by {attrs['method']} with {attrs['stepper']}, in {attrs['steps']:,} steps. "
-        f"Status: {attrs['status']}."
+        f"<div{' hidden' * (i < last)}>{''.join(row)}</div>"
+        for i, row in enumerate(zip(*columns, strict=True))
     )
     return (
         f'<div id="frames">{"".join(frames)}</div><p class="controls"><button '
         'id="play">Play</button>'
         f'<input id="slider" type="range" min="0" max="{last}" value="{last}" aria-label="time">'
-        f'<output id="time"></output></p>{_paragraphs([summary, *attrs["notes"].splitlines()])}'
+        '<output id="time"></output></p>'
+    )
+
+
+def _solver(run: xr.Dataset) -> str:
+    attrs = run.attrs
+    summary = f"Solved by {attrs['method']} with {attrs['stepper']}, in {attrs['steps']:,} steps."
+    return _paragraphs(
+        [f"{summary} Status: {attrs['status']}.", *map(_four_digits, attrs["notes"].splitlines())]
     )
 
 
 def _portrait(result: Any) -> str:
-    return (
-        _figure(
-            result.plot(view="projections" if len(result.window) > 2 else "auto"),
-            "The phase portrait",
-        )
-        + result.cycles._repr_html_()
-    )
+    return _figure(
+        result.plot(view="projections" if len(result.window) > 2 else "auto"),
+        "The phase portrait",
+    ) + _rounded(result.cycles)
 
 
 _SECTIONS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "equilibria": ("Equilibria", lambda result: result._repr_html_()),
-    "conditions": ("Turing conditions", _conditions),
     "dispersion": (
         "Dispersion relation",
-        lambda r: r._repr_html_() + _figure(r.plot(), "The growth rate"),
+        lambda r: _figure(r.plot(), "The growth rate") + _rounded(r),
     ),
+    "conditions": ("Turing conditions", _conditions),
+    "pattern": ("Measured pattern", lambda results: "".join(map(_rounded, results))),
+    "prediction": ("Predicted pattern", _rounded),
+    "equilibria": ("Equilibria", _rounded),
     "portrait": ("Phase portrait", _portrait),
-    "prediction": ("Predicted pattern", lambda result: result._repr_html_()),
-    "pattern": ("Measured pattern", lambda results: "".join(r._repr_html_() for r in results)),
-    "run": ("Simulation", _player),
+    "run": ("Simulation", _solver),
 }
 
 
@@ -163,5 +177,14 @@ def page(findings: Findings) -> str:
     )
     template = string.Template(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.substitute(
-        title=escape(file.title or file.model.name or file.name), body=body, version=__version__
+        title=escape(file.title or file.model.name or file.name),
+        player="" if run is None else _player(run),
+        verdict=escape(findings.verdict()),
+        contents="".join(
+            f'<a href="#{key}">{title}</a>'
+            for key, title, _ in sections
+            if key not in findings.omitted
+        ),
+        body=body,
+        version=__version__,
     )

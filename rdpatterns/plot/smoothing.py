@@ -67,7 +67,9 @@ def smoother(attrs: Mapping[str, Any], field: xr.DataArray, pixels: int) -> Smoo
     def smooth(frame: Any) -> np.ndarray:
         values = np.asarray(frame)
         if field.attrs.get("units") == "radian":  # π and -π do not average to 0
-            return np.arctan2(*(finer(f(values), [""] * len(kinds), pixels) for f in (np.sin, np.cos)))
+            return np.arctan2(
+                *(finer(f(values), [""] * len(kinds), pixels) for f in (np.sin, np.cos))
+            )
         return finer(values, kinds, pixels)
 
     return smooth

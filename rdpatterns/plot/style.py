@@ -96,9 +96,15 @@ def runs(labels: Sequence[Any] | np.ndarray) -> Iterator[tuple[Any, slice]]:
 
 def as_dataset(result: Any, *kinds: str) -> Any:
     """That of a result of one of these kinds, unless it is one already."""
-    data = result if hasattr(result, "attrs") or not hasattr(result, "to_dataset") else result.to_dataset()
+    data = (
+        result
+        if hasattr(result, "attrs") or not hasattr(result, "to_dataset")
+        else result.to_dataset()
+    )
     if getattr(data, "attrs", {}).get("kind") not in kinds:
-        raise Error(f"This figure needs a {' or a '.join(kinds)}, and was given {type(result).__name__}.")
+        raise Error(
+            f"This figure needs a {' or a '.join(kinds)}, and was given {type(result).__name__}."
+        )
     return data
 
 

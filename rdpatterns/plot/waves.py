@@ -24,17 +24,45 @@ _KINDS = {"bistable": BLUE, "pushed": ORANGE, "pulled": COLOURS[2]}
 def plot_balloon(balloon: xr.Dataset, path: PathLike | None = None) -> Figure:
     """Draw the result of `busse_balloon`, and save the figure if there is a `path`."""
     data = as_dataset(balloon, "busse balloon")
-    data, figure = data.sortby(name := data.attrs["parameter"]), new_figure(7.2, 4.4, managed=path is None)
+    data, figure = (
+        data.sortby(name := data.attrs["parameter"]),
+        new_figure(7.2, 4.4, managed=path is None),
+    )
     axes, values = figure.subplots(), data[name].values
     for side in ("min", "max"):
         if np.isfinite(data[f"band_{side}"]).any():
-            axes.plot(values, data[f"band_{side}"], ":", color="0.3", marker="_" * (len(values) < 2), label="Turing band")
+            axes.plot(
+                values,
+                data[f"band_{side}"],
+                ":",
+                color="0.3",
+                marker="_" * (len(values) < 2),
+                label="Turing band",
+            )
         axes.plot(values, data[f"k_{side}"], color=BLUE, linewidth=1)
-    axes.fill_between(values, data["k_min"], data["k_max"], color=BLUE, alpha=0.18, linewidth=0, label="stable patterns")
+    axes.fill_between(
+        values,
+        data["k_min"],
+        data["k_max"],
+        color=BLUE,
+        alpha=0.18,
+        linewidth=0,
+        label="stable patterns",
+    )
     k, beyond = (np.concatenate([data[f"{key}_min"], data[f"{key}_max"]]) for key in ("k", "at"))
     for i, reason in enumerate(dict.fromkeys(beyond[beyond != ""])):
-        chosen, text = beyond == reason, reason.capitalize() if reason in ("eckhaus", "hopf") else reason
-        axes.plot(np.tile(values, 2)[chosen], k[chosen], "osD^vP"[i % 6], color=COLOURS[i % 6], ms=4.5, label=text)
+        chosen, text = (
+            beyond == reason,
+            reason.capitalize() if reason in ("eckhaus", "hopf") else reason,
+        )
+        axes.plot(
+            np.tile(values, 2)[chosen],
+            k[chosen],
+            "osD^vP"[i % 6],
+            color=COLOURS[i % 6],
+            ms=4.5,
+            label=text,
+        )
     axes.set(xlabel=symbol(name), ylabel="wavenumber $k$", title=heading(data))
     side_legend(axes)
     return finish(figure, path)
@@ -44,12 +72,17 @@ def _profile(figure: Figure, data: xr.Dataset) -> None:
     if "x" not in data.dims:
         raise Error("This front has no profile to draw: only its linear speed is known.")
     names, x = data.attrs["species"].split(), data["x"].values
-    slopes = np.max([abs(np.gradient(data[n].values)) / (np.ptp(data[n].values) or 1) for n in names], axis=0)
+    slopes = np.max(
+        [abs(np.gradient(data[n].values)) / (np.ptp(data[n].values) or 1) for n in names], axis=0
+    )
     busy = x[slopes > 2e-3 * slopes.max()][[0, -1]]
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for i, (axes, name) in enumerate(zip(panels, names, strict=True)):
         axes.plot(x, data[name], color=COLOURS[i % 7])
-        axes.set(ylabel=symbol(name), xlim=(busy + np.ptp(busy) * np.array([-0.15, 0.15])).clip(x[0], x[-1]))
+        axes.set(
+            ylabel=symbol(name),
+            xlim=(busy + np.ptp(busy) * np.array([-0.15, 0.15])).clip(x[0], x[-1]),
+        )
     panels[-1].set_xlabel("$x - ct$")
     title = f"{data.attrs['front']} front,  $c$ = {data.attrs['speed']:.5g}".replace(" -", " −")
     panels[0].set_title(",  ".join(filter(None, [heading(data), title])))
@@ -75,7 +108,10 @@ def plot_front(front: Any, path: PathLike | None = None) -> Figure:
     """Draw a front's profile, or its speed along a parameter. With a `path`, save the figure."""
     data = as_dataset(front, "front", "front branch")
     if data.attrs["kind"] == "front":
-        _profile(figure := new_figure(6.4, 1.3 + 1.8 * len(data.attrs["species"].split()), path is None), data)
+        _profile(
+            figure := new_figure(6.4, 1.3 + 1.8 * len(data.attrs["species"].split()), path is None),
+            data,
+        )
     else:
         _speeds((figure := new_figure(7.2, 4.4, path is None)).subplots(), data)
     return finish(figure, path)

@@ -13,11 +13,11 @@ import numpy as np
 from ..analysis.equilibria import Nearest
 from ..analysis.linear.dispersion import dispersion
 from ..analysis.linear.regime_map import affordable_points, regime_map
-from ..patterns.prediction import prediction_from
 from ..errors import Error, Notice, pick_species
 from ..model.catalogue import from_document
 from ..model.model import Model
 from ..patterns.measure import measure_pattern
+from ..patterns.prediction import prediction_from
 from ..patterns.surface import NO_LATTICE
 from ..storage.outcome import Status, read_status
 from .atlas_content import Atlas

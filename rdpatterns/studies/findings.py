@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..analysis.equilibria import equilibria
 from ..analysis.linear.conditions import turing_conditions
-from ..patterns.prediction import predict_pattern
+from ..analysis.linear.verdicts import in_one_sentence
 from ..analysis.waves.modes import on_box
 from ..dynamics.portrait import phase_portrait
 from ..errors import Error, Notice, SimulationError
 from ..patterns.measure import measure_pattern
+from ..patterns.prediction import predict_pattern
 from ..patterns.surface import NO_LATTICE
 from ..solve.setup.middle import WHERE, Middle
 from ..space.shapes.network import Network
@@ -38,6 +39,23 @@ class Findings:
             self.parts[name] = work()
         except Error as error:
             self.omitted[name] = str(error)
+
+    def verdict(self) -> str:
+        """Why a pattern forms or does not, and what the run shows, in one sentence."""
+        relation, (pattern, *_) = self.parts.get("dispersion"), self.parts.get("pattern", [None])
+        theory = in_one_sentence(relation) if relation else "The linear theory gives no verdict."
+        if not pattern:
+            return theory
+        seen = (
+            "uniform"
+            if pattern.kind == "uniform"
+            else f"{pattern.kind} of wavelength {pattern.wavelength:.4g}"
+        )
+        seen = seen.replace("mixed", "a mixed pattern")
+        return (
+            f"{theory[:-1]}; in the run, {pattern.species} ends "
+            f"{'as ' * (seen != 'uniform')}{seen}."
+        )
 
 
 def _simulated(findings: Findings, progress: bool) -> xr.Dataset:
@@ -68,7 +86,8 @@ def gather(file: RunFile, run: xr.Dataset | None = None, progress: bool = False)
         if isinstance(box, Network):
             findings.omitted["prediction"] = NO_LATTICE
         else:
-            findings.attempt("prediction", lambda: predict_pattern(model, at))
+            method = "amplitudes" if box and box.ndim != 2 else "auto"  # lattices are for planes
+            findings.attempt("prediction", lambda: predict_pattern(model, at, method=method))
     if "run" in findings.parts:
         names = model.species[:4]
         findings.attempt(

@@ -85,13 +85,17 @@ class RunFile:
         """`rd.steady_pattern` with its initial state and [steady], and any keywords changed."""
         from ..patterns.steady.pattern import steady_pattern
 
-        return steady_pattern(self.model, **{"box": self.box, **self._arguments("steady", changes, *_SHARED)})
+        return steady_pattern(
+            self.model, **{"box": self.box, **self._arguments("steady", changes, *_SHARED)}
+        )
 
     def continue_patterns(self, **changes: Any) -> PatternDiagram:
-        """`rd.continue_patterns` with its initial state and [branches], and any keywords changed."""
+        """`rd.continue_patterns` with its initial state and [branches], and any changes."""
         from ..patterns.branches.diagram import continue_patterns
 
-        return continue_patterns(self.model, **{"box": self.box, **self._arguments("branches", changes, *_SHARED)})
+        return continue_patterns(
+            self.model, **{"box": self.box, **self._arguments("branches", changes, *_SHARED)}
+        )
 
     def busse_balloon(self, **changes: Any) -> xr.Dataset:
         """`rd.busse_balloon` with [balloon], and any keywords changed."""

@@ -35,7 +35,7 @@ PROBE = """<script>
 addEventListener("load", () => {
   const seen = () => [...document.querySelectorAll("#frames img")].filter(i => i.offsetWidth);
   const log = [document.images.length && [...document.images].every(i => i.naturalWidth)];
-  const note = () => log.push(seen().map(i => i.alt).join());
+  const note = () => log.push([...new Set(seen().map(i => i.alt))].join());
   note();
   slider.value = 2;
   slider.dispatchEvent(new Event("input"));
@@ -59,8 +59,16 @@ def page(here):
 
 def test_a_whole_page_that_needs_nothing_else(page, here):
     assert not omitted(page)
+    assert page.index('id="frames"') < page.index('id="verdict"') < page.index("<section")
+    assert re.search(
+        r'"verdict">A Turing .* 0.07\d+ &lt; k² &lt; 0.67\d+ grow; in the run, u ends as \w+', page
+    )
+    evidence = re.sub("<[^>]*>", " ", page[page.index("<main>") : page.index('id="run-file"')])
+    assert not re.findall(r"\.0*[1-9]\d{4}", evidence)
     assert page.count("<script") == 1 and html.escape(TITLE) in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
+    )
     (here / "again.toml").write_text(html.unescape(re.findall("<pre>(.*?)</pre>", page, re.S)[-1]))
     assert rd.load_run("again.toml").simulate().equals(rd.load_run("mine.toml").simulate())
 

@@ -207,7 +207,9 @@ function mount(parent, send) {
       typeset.replaceChildren(...lines.map(({ latex, picture }) => (picture ? html("img", { src: picture, alt: latex }) : html("code", {}, latex))));
     },
     mistake({ text, spot }) {
-      mistake.textContent = text;
+      const [words, excerpt = "", caret = ""] = text.split("\n    ");
+      const from = Math.max(caret.length - 26, 0); // so that the spot is in sight in a narrow card
+      mistake.textContent = [words, excerpt.slice(from, from + 40), caret.slice(from)].join("\n").trimEnd();
       say("The equations have a mistake, so the old model runs on.", true);
       if (spot === null) return;
       editor.focus();

@@ -22,7 +22,7 @@ _SPARE = 2  # eigenvalues that are found beyond those that grow
 class Eigenpairs:
     """By falling real part. `sure` is false if some have not converged.
 
-    `span` has real rows that span the vectors, and serves to start the search for a nearby operator.
+    `span` has real rows that span the vectors, to start the search for a nearby operator.
     """
 
     values: np.ndarray
@@ -118,24 +118,33 @@ def rightmost(
         values, weights = _sorted(small)
         count = goal.wanted(values)
         turning = np.flatnonzero(values.imag > 0.2 * abs(values.real))
-        chosen = np.array([*np.flatnonzero(values[:count].imag >= 0), *turning[turning >= count][:1]])
+        chosen = np.array(
+            [*np.flatnonzero(values[:count].imag >= 0), *turning[turning >= count][:1]]
+        )
         own, vectors = values[chosen], _times(weights[chosen], basis)
         own = own if own.imag.any() else own.real
         residuals = _times(weights[chosen], images) - own[:, None] * vectors
         scale = abs(values[: max(count, 6)]).max()
         noise = 1e-13 * np.linalg.norm(small)
         allowed = np.maximum(goal.share * abs(own.real), max(goal.least * scale, noise))
-        allowed = np.where(chosen < count, allowed, 0.2 * (values[count - 1].real - own.real) + allowed)
+        allowed = np.where(
+            chosen < count, allowed, 0.2 * (values[count - 1].real - own.real) + allowed
+        )
         open_ = np.linalg.norm(residuals, axis=1) > allowed
         if not open_.any() or sweep == sweeps:
             break
         lead, last = values[0].real, values[count - 1].real
-        shift = _rounded(max(1.2 * lead, 0.5 * min(abs(last), lead - last + abs(lead)), 1e-6 * scale))
+        shift = _rounded(
+            max(1.2 * lead, 0.5 * min(abs(last), lead - last + abs(lead)), 1e-6 * scale)
+        )
         shifts = np.array([shift + 1j * _frequency(value.imag, shift) for value in own])
         fresh = np.concatenate(
             [
-                real_parts(inverse(s)(residuals[open_ & (shifts == s)]) if s.imag else
-                    inverse(s.real)(real_parts(residuals[open_ & (shifts == s)])))
+                real_parts(
+                    inverse(s)(residuals[open_ & (shifts == s)])
+                    if s.imag
+                    else inverse(s.real)(real_parts(residuals[open_ & (shifts == s)]))
+                )
                 for s in set(shifts[open_].tolist())
             ]
         )
@@ -143,16 +152,19 @@ def rightmost(
         if len(basis) + len(fresh) > 6 * count + 24:  # the last sweep's vectors keep the momentum
             kept = orthonormal(np.concatenate([now, real_parts(weights[: 2 * count + 4])]))
             kept = np.concatenate([kept, orthonormal(before, kept)])
-            basis, images, small, now = kept @ basis, kept @ images, kept @ small @ kept.T, now @ kept.T
+            basis, images, small, now = (
+                kept @ basis,
+                kept @ images,
+                kept @ small @ kept.T,
+                now @ kept.T,
+            )
         if not len(fresh := orthonormal(fresh, apart, basis)):
-            vectors = None
+            values, weights = _sorted(small)  # the basis is whole, and may just have been turned
             break
         more = images_of(fresh)
         small = np.block([[small, basis @ more.T], [fresh @ images.T, fresh @ more.T]])
         basis, images = np.concatenate([basis, fresh]), np.concatenate([images, more])
         before = np.pad(now, ((0, 0), (0, len(fresh))))
-    if vectors is None:  # nothing can be added, as the basis is whole
-        values, weights = _sorted(small)
     sure = not open_[chosen < count].any() or len(basis) + len(apart) == basis.shape[1]
     span = orthonormal(real_parts(weights[[*chosen, *range(count, min(count + 2, len(values)))]]))
     return Eigenpairs(values[:count], _times(weights[:count], basis), sure, span @ basis)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -10,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.linear.dispersion import dispersion
-from ...errors import Error, Notice, no_more_keywords
+from ...errors import Error, no_more_keywords
 from ...formulas.parser import constant, interval
 from ...model.model import Model, as_model
-from ...notes import Note, collecting, tell
+from ...notes import Note, collecting, tell, unheard
 from ...numerics.continuation import Step, StepControl, locate, march
 from ...numerics.curves import Curve
 from ...storage.record import Record, describe
@@ -75,7 +74,11 @@ def _from_uniform(model: Model, at: Any, found: Slice) -> Iterator[tuple[float, 
     bands = [band for band in (*relation.turing_bands, *relation.bands) if band[1] < np.inf]
     if bands:
         found.band = bands[0][0] ** 0.5, bands[0][1] ** 0.5
-        k = relation.fastest_k2**0.5 if found.band[0] ** 2 < relation.fastest_k2 < np.inf else np.mean(found.band)
+        k = (
+            relation.fastest_k2**0.5
+            if found.band[0] ** 2 < relation.fastest_k2 < np.inf
+            else np.mean(found.band)
+        )
     elif len(scales := waves.scales()):
         k = np.exp(np.log(scales).mean())
     else:
@@ -92,7 +95,9 @@ def _from_neighbour(other: Slice) -> Iterator[tuple[float, np.ndarray]]:
         yield samples[int(share * len(samples))][:2]
 
 
-def _one_way(period: Period, x: np.ndarray, tangent: np.ndarray, stable: bool, found: Slice) -> None:
+def _one_way(
+    period: Period, x: np.ndarray, tangent: np.ndarray, stable: bool, found: Slice
+) -> None:
     """Follow the wavenumber until the stable range, or the pattern, has been left behind."""
     start, seen, first = x[-1], x[-1] if stable else None, _fundamental(period, x)
 
@@ -114,7 +119,11 @@ def _one_way(period: Period, x: np.ndarray, tangent: np.ndarray, stable: bool, f
         if not isinstance(step, Step) or reason != "the search's limit":
             break
         harmonic = _fundamental(period, step.x)
-        if np.vdot(first, harmonic).real < 0.02 * np.vdot(first, first).real and abs(harmonic).max() < 0.1 and not stable:
+        if (
+            np.vdot(first, harmonic).real < 0.02 * np.vdot(first, first).real
+            and abs(harmonic).max() < 0.1
+            and not stable
+        ):
             break  # the pattern fades, or turns into one of half its period
         threat, x, first = worst(period, step.x, quick=True), step.x, harmonic
         if (threat.margin < 0) != stable:
@@ -124,7 +133,9 @@ def _one_way(period: Period, x: np.ndarray, tangent: np.ndarray, stable: bool, f
         stable, seen = threat.margin < 0, x[-1] if threat.margin < 0 else seen
         found.samples.append((float(np.exp(x[-1])), period.line(x), stable))
         turned = step.tangent[-1] * tangent[-1] < 0 and threat.name == "fold"
-        if abs(x[-1] - start) > _REACH or (seen is not None and (turned or abs(x[-1] - seen) > _BEYOND)):
+        if abs(x[-1] - start) > _REACH or (
+            seen is not None and (turned or abs(x[-1] - seen) > _BEYOND)
+        ):
             break
     if stable:
         found.edges.append((float(np.exp(x[-1])), reason))
@@ -137,7 +148,9 @@ def _slice(model: Model, at: Any, plane: bool, neighbours: Sequence[Slice]) -> S
     tried = 0
     for k, guess in guesses:
         known = [sample[0] for sample in found.samples]
-        if (known and min(known) <= k <= max(known) and tried > 1) or not (solved := _solve(model, k, guess, plane)):
+        if (known and min(known) <= k <= max(known) and tried > 1) or not (
+            solved := _solve(model, k, guess, plane)
+        ):
             continue
         period, x = solved
         along = 1.0 * (np.arange(len(x)) == len(x) - 1)
@@ -155,26 +168,48 @@ def _slice(model: Model, at: Any, plane: bool, neighbours: Sequence[Slice]) -> S
 def _check(model: Model) -> None:
     general = model.transport.general
     if general and any("integral" in tree.ops for tree in general.terms):
-        raise Error("busse_balloon cannot treat an integral, which has no value on the whole line. Use mean.")
+        raise Error(
+            "busse_balloon cannot treat an integral, which has no value on the whole line. "
+            "Use mean."
+        )
 
 
-def _dataset(model: Model, name: str, values: np.ndarray, slices: list[Slice], zigzag: bool) -> Record:
-    record = Record({**describe(model), "kind": "busse balloon", "parameter": name, "zigzag": zigzag})
+def _dataset(
+    model: Model, name: str, values: np.ndarray, slices: list[Slice], zigzag: bool
+) -> Record:
+    record = Record(
+        {**describe(model), "kind": "busse balloon", "parameter": name, "zigzag": zigzag}
+    )
     record.add(name, (name,), values)
     for key, pick, side in (("min", min, 0), ("max", max, 1)):
         edges = [pick(found.edges, default=(np.nan, "")) for found in slices]
         record.add(f"k_{key}", (name,), [k for k, _ in edges])
         record.add(f"at_{key}", (name,), [why for _, why in edges], long_name="what lies beyond")
-        record.add(f"band_{key}", (name,), [found.band[side] for found in slices], long_name="of the uniform state")
+        record.add(
+            f"band_{key}",
+            (name,),
+            [found.band[side] for found in slices],
+            long_name="of the uniform state",
+        )
     for value, found in zip(values, slices, strict=True):
-        facts = {"name": name, "value": value, "edges": ", ".join(f"{k:.5g}" for k, _ in sorted(found.edges))}
+        facts = {
+            "name": name,
+            "value": value,
+            "edges": ", ".join(f"{k:.5g}" for k, _ in sorted(found.edges)),
+        }
         if not found.samples:
             tell(Note("No periodic pattern was found at {name} = {value:g}.", facts))
         elif len(found.edges) > 2:
-            tell(Note("At {name} = {value:g} the stable range has gaps. Its edges are {edges}.", facts))
+            tell(
+                Note(
+                    "At {name} = {value:g} the stable range has gaps. Its edges are {edges}.", facts
+                )
+            )
         for k, why in found.edges:
             if why in ("the search's limit", "Newton's method fails", "too sharp to resolve"):
-                wording = "At {name} = {value:g} the stable range may go on beyond k = {k:.5g}: {why}."
+                wording = (
+                    "At {name} = {value:g} the stable range may go on beyond k = {k:.5g}: {why}."
+                )
                 tell(Note(wording, {**facts, "k": k, "why": why}))
     return record
 
@@ -204,19 +239,30 @@ def busse_balloon(
     if (span is None) == (values is None):
         raise Error("Give the parameter either a range, as in (1, 3), or values=[1, 1.5].")
     with collecting() as notes, steady_work():
-        model, name = steady_model(as_model(model, ordinary=False), "busse_balloon").freeing(parameter)
+        model, name = steady_model(as_model(model, ordinary=False), "busse_balloon").freeing(
+            parameter
+        )
         _check(model := model.in_space(1 + bool(zigzag)) if model.equations else model)
-        given = np.linspace(*interval(span, f"The range of {name}"), 12) if values is None else values
-        places = np.array([constant(value, "values") for value in np.ravel(np.array(given, object))])
+        given = (
+            np.linspace(*interval(span, f"The range of {name}"), 12) if values is None else values
+        )
+        places = np.array(
+            [constant(value, "values") for value in np.ravel(np.array(given, object))]
+        )
         if not len(places):
             raise Error("values is empty. Give at least one.")
         models, slices = [model.with_parameters(**{name: v}) for v in places], dict[int, Slice]()
         order = np.argsort(abs(places - model.parameters[name])).tolist()
-        with collecting(), warnings.catch_warnings(action="ignore", category=Notice):
+        with collecting(), unheard():
             for again, i in [(False, i) for i in order] + [(True, i) for i in order[::-1]]:
-                near = sorted((j for j in slices if slices[j].samples), key=lambda j, i=i: abs(places[j] - places[i]))  # type: ignore[misc]
-                if not again or (not slices[i].samples and near and order.index(near[0]) > order.index(i)):
+                nearest = np.argsort(abs(places - places[i])).tolist()
+                near = [j for j in nearest if j in slices and slices[j].samples]
+                if not again or (
+                    not slices[i].samples and near and order.index(near[0]) > order.index(i)
+                ):
                     slices[i] = _slice(models[i], at, bool(zigzag), [slices[j] for j in near[:1]])
-        record = _dataset(model, name, places, [slices[i] for i in range(len(places))], bool(zigzag))
+        record = _dataset(
+            model, name, places, [slices[i] for i in range(len(places))], bool(zigzag)
+        )
     record.attrs["notes"] = "\n".join(map(str, notes))
     return record.to_dataset()

@@ -24,7 +24,9 @@ class Threat(NamedTuple):
 
 
 def _leading(matrix: np.ndarray, neutral: int = 0) -> complex:
-    values = np.linalg.eigvals(matrix if abs(matrix.imag).max() > 1e-13 * abs(matrix).max() else matrix.real)
+    values = np.linalg.eigvals(
+        matrix if abs(matrix.imag).max() > 1e-13 * abs(matrix).max() else matrix.real
+    )
     values = values[np.argsort(abs(values))[neutral:]]
     return complex(values[values.real.argmax()])
 
@@ -45,13 +47,23 @@ def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
         return _leading((phases @ responses).reshape(len(responses), -1), neutral * (not step))
 
     uniform = leading(0)
-    threats = [Threat(uniform.real, "hopf" if abs(uniform.imag) > 1e-6 * abs(uniform) + 1e-9 else "fold")]
+    threats = [
+        Threat(uniform.real, "hopf" if abs(uniform.imag) > 1e-6 * abs(uniform) + 1e-9 else "fold")
+    ]
     if uniform.real > 0:
         return threats
     for step in _STEPS:
         value, half = leading(step), 2 * step == PERIODS
         swings = abs(value.imag) > 1e-3 * abs(uniform) + abs(value.real)
-        name = "eckhaus" if step < 3 else "hopf" if swings else "period doubling" if half else "finite wavelength"
+        name = (
+            "eckhaus"
+            if step < 3
+            else "hopf"
+            if swings
+            else "period doubling"
+            if half
+            else "finite wavelength"
+        )
         threats.append(Threat(value.real / (2 * np.sin(np.pi * step / PERIODS)) ** 2, name))
         if step == 2:
             threats[1] = _longest(*threats[1:])
@@ -66,11 +78,17 @@ def across(period: Period, x: np.ndarray) -> list[Threat]:
     for share in _ACROSS:
         responses = period.responses(period.wide, x, wave.real, share * np.exp(x[-1]))[:, :, :, 0]
         value = _leading((wave.conj() @ responses).reshape(len(responses), -1) / 2)
-        threats.append(Threat(value.real / min(share, 1) ** 2, "zigzag" if share < 0.1 else "transverse"))
+        threats.append(
+            Threat(value.real / min(share, 1) ** 2, "zigzag" if share < 0.1 else "transverse")
+        )
     return [_longest(*threats[:2]), *threats[1:]]
 
 
 def worst(period: Period, x: np.ndarray, quick: bool = False) -> Threat:
     """The pattern is stable if its margin is negative."""
     found = max(along(period, x, quick))
-    return max(found, *across(period, x)) if period.plane and not (quick and found.margin > 0) else found
+    return (
+        max(found, *across(period, x))
+        if period.plane and not (quick and found.margin > 0)
+        else found
+    )

@@ -28,13 +28,27 @@ class Period:
     """
 
     def __init__(
-        self, model: Model, k: float, fields: np.ndarray, plane: bool, copies: tuple[int, int] = (1, 1)
+        self,
+        model: Model,
+        k: float,
+        fields: np.ndarray,
+        plane: bool,
+        copies: tuple[int, int] = (1, 1),
     ) -> None:
-        self.model, self.k, self.plane, self.copies, self.cells = model, k, plane, copies, fields.shape[-1]
+        self.model, self.k, self.plane, self.copies, self.cells = (
+            model,
+            k,
+            plane,
+            copies,
+            fields.shape[-1],
+        )
         initial = dict(zip(model.species, self.tiled(fields), strict=True))
         self.setting = setting_of(model, self.box(k), initial)
         self.problem: Stationary = self.setting.problem()
-        self.problem.numbers_at, self.problem.value = lambda log: self.numbers(np.exp(log)), np.log(k)
+        self.problem.numbers_at, self.problem.value = (
+            lambda log: self.numbers(np.exp(log)),
+            np.log(k),
+        )
 
     def tiled(self, fields: np.ndarray) -> np.ndarray:
         row = np.tile(fields, self.copies[0])
@@ -64,34 +78,54 @@ class Period:
         old, x = self.problem, vectors[0]
         new = Period(self.model, self.k, resampled(self.line(x), -1, "periodic", cells), self.plane)
         changes = (old.changes(v[: old.size]).reshape(-1, self.cells) for v in vectors)
-        moved = (new.problem.vector(new.tiled(resampled(c, -1, "periodic", cells))) for c in changes)
-        return new, [np.concatenate([y, v[old.size :]]) for y, v in zip(moved, vectors, strict=True)]
+        moved = (
+            new.problem.vector(new.tiled(resampled(c, -1, "periodic", cells))) for c in changes
+        )
+        return new, [
+            np.concatenate([y, v[old.size :]]) for y, v in zip(moved, vectors, strict=True)
+        ]
 
     @functools.cached_property
     def long(self) -> Period:
-        return Period(self.model, self.k, self.line(self.problem.point(self.problem.base)), self.plane, (PERIODS, 1))
+        return Period(
+            self.model,
+            self.k,
+            self.line(self.problem.point(self.problem.base)),
+            self.plane,
+            (PERIODS, 1),
+        )
 
     @functools.cached_property
     def wide(self) -> Period:
-        return Period(self.model, self.k, self.line(self.problem.point(self.problem.base)), True, (1, 4))
+        return Period(
+            self.model, self.k, self.line(self.problem.point(self.problem.base)), True, (1, 4)
+        )
 
-    def responses(self, larger: Period, x: np.ndarray, shape: np.ndarray, across: float | None = None) -> np.ndarray:
+    def responses(
+        self, larger: Period, x: np.ndarray, shape: np.ndarray, across: float | None = None
+    ) -> np.ndarray:
         """What the Jacobian on a larger box makes of each unknown of the first period.
 
         The probes vary as `shape` does across the line. The result has the axes (probe, species,
         across, period, cell), with the species that have a rate.
         """
         problem, scheme, n = larger.problem, larger.problem.scheme, self.cells
-        numbers, fields = jax.device_put((larger.numbers(np.exp(x[-1]), across), larger.tiled(self.line(x))))
+        numbers, fields = jax.device_put(
+            (larger.numbers(np.exp(x[-1]), across), larger.tiled(self.line(x)))
+        )
         own, images = np.unique(problem.owner), []
         count = 2 ** int(np.log2(np.clip(_BATCH // fields.size, 1, n & -n)))
         for species in own:
             for first in range(0, n, count):
                 probes = np.zeros((count, len(fields), len(shape), larger.copies[0] * n))
-                probes[np.arange(count), species, :, first + np.arange(count)] = shape * problem.scales[species]
+                probes[np.arange(count), species, :, first + np.arange(count)] = (
+                    shape * problem.scales[species]
+                )
                 probes = probes.reshape(count, *fields.shape)
                 image = np.asarray(kernels.actions(scheme)(numbers, fields, probes))
-                speeds = dict(zip((m.name for m in self.problem.motions), self.problem.speeds(x), strict=True))
+                speeds = dict(
+                    zip((m.name for m in self.problem.motions), self.problem.speeds(x), strict=True)
+                )
                 for motion in problem.motions:
                     if abs(speed := speeds.get(motion.name, 0)) > 1e-13:
                         image = image + speed * motion.slope(probes, speed)

@@ -22,7 +22,7 @@ from ...storage.results import open_result, save_netcdf
 from ..steady.pattern import UNSURE, is_uniform, settled
 from ..steady.setting import setting_of, steady_model, steady_work
 from .events import MOST_UNSTABLE
-from .nodes import BRANCH, Ending, Node, Trace
+from .nodes import Ending, Node, Trace
 from .results import PatternDiagram
 from .stored import check_names, traces_in
 from .tracing import Tracer
@@ -37,7 +37,9 @@ def _first_node(tracer: Tracer) -> Node:
     inwards = problem.unit * (1 if x[-1] < (low + high) / 2 else -1)
     along = 1.0 * (np.arange(len(x)) == len(x) - 1)
     for share in (0, 1e-3, -1e-3, 1e-2):
-        if low <= x[-1] + share * inwards <= high and (found := curve.correct(x + share * inwards * along, along)):
+        if low <= x[-1] + share * inwards <= high and (
+            found := curve.correct(x + share * inwards * along, along)
+        ):
             node = tracer.node_at(found.x, found.tangent)
             if share or not (abs(node.eigenvalues.real) < 1e-6 * abs(node.eigenvalues).max()).any():
                 return node
@@ -63,7 +65,9 @@ def _under_resolved(tracer: Tracer) -> Iterator[Note]:
     places = []
     for number, trace in enumerate(tracer.traces):
         some = trace.nodes[:: -1 - len(trace.nodes) // 40]
-        if rough := [n.value for n in some if tracer.setting.resolution_note(tracer.problem.fields(n.x))]:
+        if rough := [
+            n.value for n in some if tracer.setting.resolution_note(tracer.problem.fields(n.x))
+        ]:
             places.append(f"branch {number} from {min(rough):.4g} to {max(rough):.4g}")
     if places:
         wording = "Parts of the diagram are under-resolved: {places}. Use more cells for those."
@@ -76,10 +80,18 @@ def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
     for number, trace in enumerate(tracer.traces):
         for end, node in zip(trace.ends, (trace.nodes[0], trace.nodes[-1]), strict=True):
             if not end.reason.natural and end.reason is not Ending.OPEN:
-                facts = {"number": number, "name": tracer.parameter, "value": node.value, "end": end}
+                facts = {
+                    "number": number,
+                    "name": tracer.parameter,
+                    "value": node.value,
+                    "end": end,
+                }
                 yield Note("Branch {number} is cut short at {name} = {value:.7g}: {end}.", facts)
     if depth and len(tracer.traces) >= most and (left := len(tracer.waiting(depth))):
-        wording = "Branch points not yet switched at: {left}. For more than {most} branches, raise 'branches'."
+        wording = (
+            "Branch points not yet switched at: {left}. For more than {most} branches, raise "
+            "'branches'."
+        )
         yield Note(wording, {"left": left, "most": most})
     if depth and is_uniform(problem, nodes[0].x) and not any(node.kind for node in nodes):
         yield Note(
@@ -87,7 +99,10 @@ def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
             "start from a pattern with 'initial'."
         )
     if any(node.unstable > MOST_UNSTABLE - 4 for node in nodes):
-        wording = "Where some {most} modes or more grow, branch points and Hopf points are not looked for."
+        wording = (
+            "Where some {most} modes or more grow, branch points and Hopf points are not "
+            "looked for."
+        )
         yield Note(wording, {"most": MOST_UNSTABLE})
     if problem.memory.get("unsure"):
         yield Note(f"At some points: {UNSURE}")
@@ -103,10 +118,16 @@ class _Keeper:
 
     def __call__(self) -> None:
         traces = self.tracer.traces
-        done = [trace for trace in traces if all(end.reason is not Ending.OPEN for end in trace.ends)]
+        done = [
+            trace for trace in traces if all(end.reason is not Ending.OPEN for end in trace.ends)
+        ]
         for number in range(self.told, len(done)) if self.progress else ():
             trace = done[number]
-            print(f"Branch {number}: {len(trace.nodes)} points; {trace.ends[1]}", file=sys.stderr, flush=True)
+            print(
+                f"Branch {number}: {len(trace.nodes)} points; {trace.ends[1]}",
+                file=sys.stderr,
+                flush=True,
+            )
         self.told = len(done)
         if self.path and time.monotonic() - self.saved > _SAVE_EVERY:
             save_netcdf(PatternDiagram(self.tracer, (), True).to_dataset(), self.path)
@@ -140,7 +161,7 @@ def continue_patterns(
     Args:
         span: The parameter's range.
         initial: A guess at the first state, as for `simulate`. By default the uniform state.
-        depth: How many times in a row to switch at branch points. By default 2, or 0 with `initial`.
+        depth: How many times in a row to switch branches. By default 2, or 0 with `initial`.
         branches: The most to follow. Those that leave the most stable points come first.
         step: The longest, as a share of the range and of the state's size.
         steps: The most in one direction of one branch.

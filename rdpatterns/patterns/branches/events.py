@@ -41,7 +41,9 @@ def _exchanged(a: Node, b: Node) -> bool:
     """Whether each has a growing mode that is unlike all those of the other."""
     if not (a.spectrum and b.spectrum and a.unstable and b.unstable):
         return False
-    u, v = (orthonormal(real_parts(s.pairs.vectors[: s.unstable])) for s in (a.spectrum, b.spectrum))
+    u, v = (
+        orthonormal(real_parts(s.pairs.vectors[: s.unstable])) for s in (a.spectrum, b.spectrum)
+    )
     return bool(np.linalg.svd(u @ v.T, compute_uv=False).min() < 0.5)
 
 
@@ -71,7 +73,9 @@ class Stretch:
                 break
             s = low + (high - low) * abs(values[i - 1]) / slope
             around = sorted(self.known, key=lambda other: abs(other - s))[:3]
-            fit = np.polyfit(np.subtract(around, s), [function(self.known[o]) for o in around], len(around) - 1)
+            fit = np.polyfit(
+                np.subtract(around, s), [function(self.known[o]) for o in around], len(around) - 1
+            )
             better = [s + r.real for r in np.roots(fit) if not r.imag and low < s + r.real < high]
             self.at(float(better[0] if better and _ < 8 else s if _ % 2 == 0 else (low + high) / 2))
         return float(places[best])
@@ -109,7 +113,11 @@ class Stretch:
             return (node.growth(n - 1) - node.growth(n)) * (-1 if _exchanged(a, node) else 1)
 
         node = self.at(s := self._root(gap, low, high))
-        if uneven := [o for o, other in self.known.items() if low < o < high and other.unstable != n and abs(o - s) > _TOGETHER / 4]:
+        if uneven := [
+            o
+            for o, other in self.known.items()
+            if low < o < high and other.unstable != n and abs(o - s) > _TOGETHER / 4
+        ]:
             return self._counted(low, uneven[0]) + self._counted(uneven[0], high)
         small = abs(gap(node)) < 0.02 * max(gap(a), -gap(self.at(high)))
         return [(s, complex(value)) for value in node.eigenvalues[n - 1 : n + 1]] * small
@@ -128,7 +136,10 @@ class Stretch:
         count = min(before.unstable, after.unstable)
         point = Node(x, tangent, (before.eigenvalues[:3] + after.eigenvalues[:3]) / 2, count)
         point = replace(point, kind=FOLD if crosses else BRANCH, multiplicity=1, turns=not crosses)
-        beside = self._merged(self._crossings(low, turn - reach)), self._merged(self._crossings(turn + reach, high))
+        beside = (
+            self._merged(self._crossings(low, turn - reach)),
+            self._merged(self._crossings(turn + reach, high)),
+        )
         if crosses and abs(before.unstable - after.unstable) > 1:
             close = self._counted(turn - reach, turn + reach)
             close = sorted(close, key=lambda crossing: abs(crossing[0] - turn))[1:]
@@ -145,7 +156,12 @@ class Stretch:
                 continue
             count = int((node.eigenvalues.real > 1e-5 * abs(node.eigenvalues).max()).sum())
             kind, together = HOPF if turning else BRANCH, _TOGETHER if self._exact else 0.1
-            if points and s - last < together and points[-1].kind == kind and self._alike(points[-1], node):
+            if (
+                points
+                and s - last < together
+                and points[-1].kind == kind
+                and self._alike(points[-1], node)
+            ):
                 points[-1].multiplicity += 1
                 points[-1].unstable = min(points[-1].unstable, count)
                 continue
@@ -168,7 +184,9 @@ def turn_on(arc: Arc, unit: float) -> float | None:
     slopes = [tangent[-1] / unit for tangent in arc.tangents]
     if slopes[0] * slopes[1] >= 0 or max(map(abs, slopes)) < _FLAT:
         return None
-    return float(brentq(lambda s: arc.at(s)[1][-1] if abs(s) < 1 else slopes[s > 0], -1, 1, xtol=1e-12))
+    return float(
+        brentq(lambda s: arc.at(s)[1][-1] if abs(s) < 1 else slopes[s > 0], -1, 1, xtol=1e-12)
+    )
 
 
 def dipped(problem: Stationary, curve: Curve, nodes: list[Node]) -> tuple[int, list[Node]]:
@@ -180,7 +198,9 @@ def dipped(problem: Stationary, curve: Curve, nodes: list[Node]) -> tuple[int, l
     if any(node.unstable != n or node.kind or not node.spectrum for node in nodes):
         return 0, []
     lengths = [float(np.linalg.norm((b.x - a.x) / units)) for a, b in pairwise(nodes)]
-    stretches = [Stretch(problem, arc_between(curve, a, b), {-1: a, 1: b}) for a, b in pairwise(nodes)]
+    stretches = [
+        Stretch(problem, arc_between(curve, a, b), {-1: a, 1: b}) for a, b in pairwise(nodes)
+    ]
     for i in range(max(n - 1, 0), min(n + 2, *(len(node.eigenvalues) for node in nodes))):
         places = (-lengths[0], 0.0, lengths[1])
         gaps = {place: abs(node.growth(i)) for place, node in zip(places, nodes, strict=True)}
@@ -192,7 +212,10 @@ def dipped(problem: Stationary, curve: Curve, nodes: list[Node]) -> tuple[int, l
             fit = np.polyfit(three := ordered[j - 1 : j + 2], [gaps[place] for place in three], 2)
             place = float(-fit[1] / (2 * fit[0]))
             rise = max(map(gaps.__getitem__, three)) - gaps[three[1]]
-            if not np.polyval(fit, place) < 0.05 * rise or abs(place - three[1]) < 1e-3 * lengths[0]:
+            if (
+                not np.polyval(fit, place) < 0.05 * rise
+                or abs(place - three[1]) < 1e-3 * lengths[0]
+            ):
                 break
             stretch = stretches[side := int(place > 0)]
             node = stretch.at(s := 2 * place / lengths[side] + 1 - 2 * side)

@@ -30,11 +30,15 @@ class Likeness:
             return np.empty(0)
         modes, k2 = rest.reshape(-1, *layout.shape) * np.sqrt(problem.shares), np.zeros(())
         periodic = {name for motion in problem.motions for name in motion.axes}
-        for axis, (n, h) in enumerate(zip(layout.shape[::-1], problem.system.numbers["spacing"], strict=True)):
+        for axis, (n, h) in enumerate(
+            zip(layout.shape[::-1], problem.system.numbers["spacing"], strict=True)
+        ):
             wraps = "xyz"[axis] in periodic
             modes = (fft.fft if wraps else fft.dct)(modes, axis=-1 - axis, norm="ortho")
             k2 = np.add.outer((fft.fftfreq(n, h) if wraps else np.arange(n) / (2 * n * h)) ** 2, k2)
-        return np.linalg.norm((modes / (1 + k2 * problem.extent**2 / 4)).reshape(len(rest), -1), axis=1)
+        return np.linalg.norm(
+            (modes / (1 + k2 * problem.extent**2 / 4)).reshape(len(rest), -1), axis=1
+        )
 
     def moments(self, x: np.ndarray) -> np.ndarray:
         """Each is of first degree in the state, and so as sensitive as that is."""
@@ -44,7 +48,9 @@ class Likeness:
         squares = (rest := values - mean[:, None]) * rest
         spread = np.sqrt(squares @ shares) + 1e-12
         higher = squares * rest @ shares / spread**2, squares * squares @ shares / spread**3
-        return np.concatenate([mean, spread, *higher, self._long_waves(rest), [x[-1] / problem.unit]])
+        return np.concatenate(
+            [mean, spread, *higher, self._long_waves(rest), [x[-1] / problem.unit]]
+        )
 
     def of(self, node: Node) -> np.ndarray:
         if node not in self._known:
@@ -68,7 +74,7 @@ class Likeness:
         marks = np.array([self.of(other) for other in nodes])
         reach = np.linalg.norm(np.diff(marks, axis=0), axis=1)
         gaps = np.linalg.norm(marks - wanted, axis=1)
-        for i in np.flatnonzero(gaps[:-1] + gaps[1:] < 1.3 * reach + 2 * allowed):
+        for i in np.flatnonzero(gaps[:-1] + gaps[1:] < 1.3 * reach + 2 * allowed).tolist():
             for count, slack in ((2, 30), (3, 1)):
                 arc = arc_between(self.curve, nodes[i], nodes[i + 1], count)
                 best = minimize_scalar(

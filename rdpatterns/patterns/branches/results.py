@@ -15,10 +15,10 @@ from ...errors import Error
 from ...formulas.parser import constant
 from ...model.model import Model
 from ...numerics.ends import End
-from ..steady.naming import name_of
+from ..steady.naming import name_of, peaks, peaks_in_words
 from ..steady.pattern import SteadyPattern, run_from, steady_pattern
 from ..steady.setting import steady_work
-from .nodes import BRANCH, HOPF, Ending, Node, Trace, arc_between
+from .nodes import BRANCH, HOPF, Node, Trace, arc_between
 from .stored import dataset_of
 from .tracing import Tracer
 
@@ -84,7 +84,9 @@ class PatternPoint(Printable):
     def resolved(self) -> bool:
         """Whether the cells are fine enough. If not, a special point may be of their making."""
         with steady_work():
-            return not self._tracer.setting.resolution_note(self._tracer.problem.fields(self._node.x))
+            return not self._tracer.setting.resolution_note(
+                self._tracer.problem.fields(self._node.x)
+            )
 
     def pattern(self, eigenvalues: int = 6) -> SteadyPattern:
         """The same state, with its modes."""
@@ -156,9 +158,12 @@ class PatternBranch(Printable):
         """What the first species looks like, where the branch is stable if it ever is."""
         regular = [node for node in self._trace.nodes if not node.kind] or self._trace.nodes
         nodes = [node for node in regular if not node.unstable] or regular
+        setting, problem = self._tracer.setting, self._tracer.problem
         with steady_work():
-            fields = self._tracer.problem.fields(nodes[len(nodes) // 2].x)
-        return name_of(self._tracer.setting, fields)
+            word = name_of(setting, problem.fields(nodes[len(nodes) // 2].x))
+            if word == "uniform" or setting.box.dims != ("x",):
+                return word
+            return peaks_in_words(peaks(setting, problem.fields(node.x)[0]) for node in nodes)
 
     def row(self) -> list[Any]:
         ranges = [f"{a:.5g} to {b:.5g}" for a, b in self.stable_ranges]
@@ -219,7 +224,9 @@ class PatternDiagram(Drawable):
         """The states of all branches at one value of the parameter, the stable ones first."""
         value, tracer, found = constant(value, "value"), self._tracer, list[PatternPoint]()
         if not self.span[0] <= value <= self.span[1]:
-            raise Error(f"The diagram goes from {self.span[0]:g} to {self.span[1]:g}, not to {value:g}.")
+            raise Error(
+                f"The diagram goes from {self.span[0]:g} to {self.span[1]:g}, not to {value:g}."
+            )
         near = 1e-7 * tracer.problem.unit
         with steady_work():
             for i, trace in enumerate(tracer.traces):
@@ -234,10 +241,20 @@ class PatternDiagram(Drawable):
 
     def blocks(self) -> list[Block]:
         low, high = self.span
-        head = f"Steady states for {self.parameter} from {low:g} to {high:g}, on {self._tracer.setting.box}."
+        head = (
+            f"Steady states for {self.parameter} from {low:g} to {high:g}, on "
+            f"{self._tracer.setting.box}."
+        )
         branches = Table(["branch", "pattern", "stable", "ends"], [b.row() for b in self.branches])
-        points = Table(["kind", self.parameter, "branch", "growing", ""], [p.row() for p in self.points])
-        return [head, branches, points if self.points else "No special point was found.", *self.notes]
+        points = Table(
+            ["kind", self.parameter, "branch", "growing", ""], [p.row() for p in self.points]
+        )
+        return [
+            head,
+            branches,
+            points if self.points else "No special point was found.",
+            *self.notes,
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("parameter", "span", "branches", "points", "complete", "notes")
@@ -248,5 +265,3 @@ class PatternDiagram(Drawable):
         names = [branch.pattern for branch in self.branches]
         with steady_work():
             return dataset_of(self._tracer, names, self.notes, self.complete)
-
-

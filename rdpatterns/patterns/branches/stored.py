@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,12 +27,14 @@ def check_names(species: Sequence[str]) -> None:
         raise Error(f"'{name}' names a variable of the diagram too. Rename that species.")
 
 
-def _identity(tracer: Tracer) -> dict[str, object]:
+def _identity(tracer: Tracer) -> dict[str, Any]:
     scales = tracer.problem.scales.tolist()
     return {"parameter": tracer.parameter, "span": list(tracer.span), "scales": scales}
 
 
-def dataset_of(tracer: Tracer, names: Sequence[str], notes: Sequence[str], complete: bool) -> xr.Dataset:
+def dataset_of(
+    tracer: Tracer, names: Sequence[str], notes: Sequence[str], complete: bool
+) -> xr.Dataset:
     """`stable` is that of the stretch from each point to the next."""
     traces, problem, setting = tracer.traces, tracer.problem, tracer.setting
     branches = [
@@ -40,8 +42,11 @@ def dataset_of(tracer: Tracer, names: Sequence[str], notes: Sequence[str], compl
         | {"reasons": [[end.reason.name, end.subject] for end in trace.ends]}
         for name, trace in zip(names, traces, strict=True)
     ]
-    own = {"branches": branches, "notes": "\n".join(notes), "complete": complete}
-    record, nodes = setting.record(KIND, **_identity(tracer), **own), [n for t in traces for n in t.nodes]
+    own: dict[str, Any] = {"branches": branches, "notes": "\n".join(notes), "complete": complete}
+    record, nodes = (
+        setting.record(KIND, **_identity(tracer), **own),
+        [n for t in traces for n in t.nodes],
+    )
     columns = {key: [getattr(node, key) for node in nodes] for key in ("value", *_COUNTS)}
     columns["kind"] = [node.kind or "regular" for node in nodes]
     columns["branch"] = [i for i, trace in enumerate(traces) for _ in trace.nodes]
@@ -56,7 +61,9 @@ def dataset_of(tracer: Tracer, names: Sequence[str], notes: Sequence[str], compl
         record.add("motion", ("motion",), [motion.name for motion in problem.motions])
         record.add("speed", ("point", "motion"), [problem.speeds(node.x) for node in nodes])
     record.add("weight", setting.box.dims, problem.shares, long_name="share of the volume")
-    record.add("tangent", ("point", "unknown"), np.array([node.tangent for node in nodes], np.float32))
+    record.add(
+        "tangent", ("point", "unknown"), np.array([node.tangent for node in nodes], np.float32)
+    )
     setting.add_fields(record, np.array([problem.fields(node.x) for node in nodes]), "point")
     return record.to_dataset()
 
@@ -75,7 +82,11 @@ def traces_in(stored: xr.Dataset, tracer: Tracer) -> list[Trace]:
     data = {str(name): variable.values for name, variable in stored.data_vars.items()}
     reasons = {reason.name: reason for reason in (*Stop, *Ending)}
     traces = [
-        Trace([], branch["depth"], [End(reasons[name], subject) for name, subject in branch["reasons"]])
+        Trace(
+            [],
+            branch["depth"],
+            [End(reasons[name], subject) for name, subject in branch["reasons"]],
+        )
         for branch in json.loads(stored.attrs["branches"])
     ]
     for i, number in enumerate(data["branch"]):
@@ -84,6 +95,8 @@ def traces_in(stored: xr.Dataset, tracer: Tracer) -> list[Trace]:
         values = data["eigenvalue_real"][i] + 1j * data["eigenvalue_imag"][i]
         own = {key: data[key][i].item() for key in _COUNTS}
         kind = str(data["kind"][i]).replace("regular", "")
-        node = Node(x, data["tangent"][i].astype(float), values[np.isfinite(values)], kind=kind, **own)
+        node = Node(
+            x, data["tangent"][i].astype(float), values[np.isfinite(values)], kind=kind, **own
+        )
         traces[number].nodes.append(node)
     return traces

@@ -29,7 +29,9 @@ def _kernel(problem: Stationary, point: Node) -> np.ndarray:
     values, vectors = pairs.values, pairs.vectors
     order, exact = np.argsort(abs(values)), all(motion.exact for motion in problem.motions)
     close = (abs(values) < (1e-5 if exact else 1e-2) * abs(values).max()).sum()
-    return orthonormal(real_parts(vectors[order[: min(max(point.multiplicity, close), _MOST_MODES)]]))
+    return orthonormal(
+        real_parts(vectors[order[: min(max(point.multiplicity, close), _MOST_MODES)]])
+    )
 
 
 def _critical(shapes: np.ndarray, shares: np.ndarray, power: int) -> Iterator[np.ndarray]:
@@ -60,7 +62,10 @@ def _combinations(problem: Stationary, kernel: np.ndarray) -> list[np.ndarray]:
     if len(kernel) < 2:
         return list(kernel)
     species = int(problem.by_species(np.sqrt((kernel**2).sum(axis=0))).argmax())
-    shapes, shares = problem.changes(kernel)[:, species].reshape(len(kernel), -1), problem.shares.ravel()
+    shapes, shares = (
+        problem.changes(kernel)[:, species].reshape(len(kernel), -1),
+        problem.shares.ravel(),
+    )
     squares, turn = np.linalg.eigh((shapes * shares) @ shapes.T)
     if squares[0] < 1e-6 * squares[-1]:  # the modes belong to different species
         return list(turn.T @ kernel)
@@ -69,7 +74,10 @@ def _combinations(problem: Stationary, kernel: np.ndarray) -> list[np.ndarray]:
     for power in (3, 4):
         for c in _critical(shapes, shares, power):
             marks = abs((c @ shapes) ** np.array([[3], [4], [6]]) @ shares)
-            if all(abs(marks / (other + 0.1) - other / (other + 0.1)).max() > 0.02 for other, _ in found):
+            if all(
+                abs(marks / (other + 0.1) - other / (other + 0.1)).max() > 0.02
+                for other, _ in found
+            ):
                 found.append((marks, c @ kernel))
     return [row / np.linalg.norm(row) for _, row in found[:_MOST_SHAPES]] or list(kernel)
 
@@ -86,7 +94,9 @@ def directions(problem: Stationary, point: Node) -> list[np.ndarray]:
     return [sign * row for row in kept for sign in (1, -1)]
 
 
-def first_step(problem: Stationary, point: Node, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def first_step(
+    problem: Stationary, point: Node, direction: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
     """A solution at a small distance along a direction, and the tangent there."""
     curve, units = curve_of(problem, _LENIENT), problem.units(point.x)
     exact = all(motion.exact for motion in problem.motions)

@@ -88,8 +88,12 @@ class Tracer:
             far = 1.0
         else:
             b = stretch.known[1.0] = examined(self.problem, step.x, step.tangent, a)
-            arrived = self._outside(b.value) > -1e-7 and abs(b.value - a.value) < 1e-7 * self.problem.unit
-            return [*stretch.special(-1.0, 1.0, turn), b], arrived and self._outside(a.value) < self._outside(b.value)
+            arrived = (
+                self._outside(b.value) > -1e-7 and abs(b.value - a.value) < 1e-7 * self.problem.unit
+            )
+            return [*stretch.special(-1.0, 1.0, turn), b], arrived and self._outside(
+                a.value
+            ) < self._outside(b.value)
         near = turn if turn is not None and turn < far else -1.0
 
         def place(margin: float) -> float:
@@ -110,14 +114,21 @@ class Tracer:
         a, b = problem.neighbours
         rows = zip(problem.raw(node.x), problem.scales, setting.spreading, strict=True)
         fields = [(field.ravel(), size) for field, size, spreads in rows if spreads]
-        return any(len(a) and abs(u[a] - u[b]).max() > _ROUGH * np.ptp(u[a]) + 0.05 * size for u, size in fields)
+        return any(
+            len(a) and abs(u[a] - u[b]).max() > _ROUGH * np.ptp(u[a]) + 0.05 * size
+            for u, size in fields
+        )
 
     def _halt(self, trace: Trace, before: Node) -> End | None:
         nodes, node = trace.nodes, trace.nodes[-1]
         if name := negative_species(self.setting, self.problem, node.x):
             index = self.setting.model.species.index(name)
-            while len(nodes) > 1 and nodes[-1].kind != BRANCH and (
-                self.problem.raw(nodes[-1].x)[index].min() < -1e-6 * self.problem.scales[index]
+            while (
+                len(nodes) > 1
+                and nodes[-1].kind != BRANCH
+                and (
+                    self.problem.raw(nodes[-1].x)[index].min() < -1e-6 * self.problem.scales[index]
+                )
             ):
                 nodes.pop()
             return End(Ending.NEGATIVE, name)
@@ -125,8 +136,14 @@ class Tracer:
             return End(Ending.UNBOUNDED)
         if self._rough(node) and not self._rough(before):
             return End(Ending.COARSE)
-        if not trace.depth and len(nodes) > 12 and self.likeness.lies_on(nodes[0], [before, node], 0.01):
-            end = min(nodes[nodes.index(before) :], key=lambda other: self.likeness.gap(other, nodes[0]))
+        if (
+            not trace.depth
+            and len(nodes) > 12
+            and self.likeness.lies_on(nodes[0], [before, node], 0.01)
+        ):
+            end = min(
+                nodes[nodes.index(before) :], key=lambda other: self.likeness.gap(other, nodes[0])
+            )
             del nodes[nodes.index(end) :]
             nodes.append(replace(nodes[0]))
             trace.ends[0] = End(Stop.CLOSED)
@@ -138,12 +155,20 @@ class Tracer:
         index, node = trace.nodes.index(point), trace.nodes[-1]
         moved = self.likeness.gap(point, node)
         for number, other in enumerate(self.traces):
-            if self.likeness.lies_on(node, other.nodes[: index + 1] if other is trace else other.nodes, moved):
+            if self.likeness.lies_on(
+                node, other.nodes[: index + 1] if other is trace else other.nodes, moved
+            ):
                 del trace.nodes[index + 1 :]
                 if other is not trace:
                     return End(Ending.JOINS, number)
-                met = [i for i, t in enumerate(self.traces) if t is not trace and self._holds(t, point)]
-                return End(Ending.JOINS, met[0]) if met else End(Ending.RETURNS if point.turns else Stop.CLOSED)
+                met = [
+                    i for i, t in enumerate(self.traces) if t is not trace and self._holds(t, point)
+                ]
+                return (
+                    End(Ending.JOINS, met[0])
+                    if met
+                    else End(Ending.RETURNS if point.turns else Stop.CLOSED)
+                )
         return None
 
     def _holds(self, trace: Trace, point: Node) -> bool:
@@ -162,13 +187,19 @@ class Tracer:
         while end is None and isinstance(step := next(steps), Step):
             found, arrived = self._stepped(before := nodes[-1], step)
             nodes += found
-            side, hidden = dipped(self.problem, self.curve, nodes[-3:]) if len(nodes) > 2 else (0, [])
+            side, hidden = (
+                dipped(self.problem, self.curve, nodes[-3:]) if len(nodes) > 2 else (0, [])
+            )
             nodes[len(nodes) - 2 + side : len(nodes) - 2 + side] = hidden
             for node in nodes[: nodes.index(before)]:
                 node.spectrum = None
             met = (node for node in found if node.kind)
             doubtful += [n for n in met if n.turns or any(self._holds(t, n) for t in self.traces)]
-            while end is None and doubtful and (arrived or self.distance(doubtful[0], nodes[-1]) > _CLEAR):
+            while (
+                end is None
+                and doubtful
+                and (arrived or self.distance(doubtful[0], nodes[-1]) > _CLEAR)
+            ):
                 if (point := doubtful.pop(0)) is not nodes[-1]:
                     end = self._retraces(trace, point)
             end = end or self._halt(trace, before) or (End(Ending.RANGE) if arrived else None)
@@ -191,7 +222,7 @@ class Tracer:
             self.traces.remove(trace)
         for i in range(len(trace.nodes) - 1, 0, -1):  # only a regular node tells the stability
             if trace.nodes[i - 1].kind and trace.nodes[i].kind:
-                arc = arc_between(self.curve, *trace.nodes[i - 1 : i + 1], nodes=2)
+                arc = arc_between(self.curve, trace.nodes[i - 1], trace.nodes[i], 2)
                 trace.nodes.insert(i, self.node_at(*arc.at(0)))
         self.tick()
 
@@ -215,13 +246,22 @@ class Tracer:
             if not (found := first_step(self.problem, point, direction)):
                 continue
             node = replace(point, x=found[0], tangent=found[1])
-            twin = any(self.likeness.gap(node, o) < 1e-3 * self.likeness.gap(node, point) + 1e-9 for o in firsts)
+            twin = any(
+                self.likeness.gap(node, o) < 1e-3 * self.likeness.gap(node, point) + 1e-9
+                for o in firsts
+            )
             firsts.append(node)
-            if twin or self._outside(node.value) > _BEYOND or negative_species(self.setting, self.problem, node.x):
+            if (
+                twin
+                or self._outside(node.value) > _BEYOND
+                or negative_species(self.setting, self.problem, node.x)
+            ):
                 continue
             start = replace(point, tangent=found[1], switched=False)
             ends = [End(Ending.BORN, number), End(Ending.OPEN)]
-            trace = Trace([start, examined(self.problem, *found)], self.traces[number].depth + 1, ends)
+            trace = Trace(
+                [start, examined(self.problem, *found)], self.traces[number].depth + 1, ends
+            )
             self.traces.append(trace)
             self.finish(trace)
         if not firsts:

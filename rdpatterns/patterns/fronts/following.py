@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-import warnings
+import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.equilibria import equilibrium_at
 from ...discretize.system import Numbers
 from ...display import Block, Drawable, Table, show
-from ...errors import Error, Notice
+from ...errors import Error
 from ...formulas.parser import interval
 from ...model.model import Model
-from ...notes import collecting
+from ...notes import collecting, unheard
 from ...numerics.continuation import Step, StepControl, locate, march
 from ...numerics.curves import Curve
 from ...storage.record import Record, describe
 from ..steady.newton import curve_of
 from ..steady.setting import steady_work
-from .front import PUSHED, Ends, Front, speed_scale
-from .front import front as find_front
+from .ends import BISTABLE, PUSHED, Ends
 from .line import Line
+from .search import Found, search, speed_scale
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +34,10 @@ _CONTROL = StepControl(
     lambda step: min(0.05, step.length * min(2, 0.2 / max(step.angle, 1e-9))),
 )
 _ARRIVED = "reaches the end of the range"
+
+
+def _beyond(edge: float, x: np.ndarray) -> float:
+    return x[-1] - edge
 
 
 class _Row(NamedTuple):
@@ -49,7 +52,7 @@ class _Row(NamedTuple):
 class _Follower:
     """One line at a time, with the parameter free. The held end follows its equilibrium."""
 
-    def __init__(self, model: Model, name: str, span: tuple[float, float], front: Front) -> None:
+    def __init__(self, model: Model, name: str, span: tuple[float, float], front: Found) -> None:
         self.model, self.name, self.span, self.first = model, name, span, front.ends
         self.states, self.reason = front.ends.states, ""
 
@@ -68,28 +71,42 @@ class _Follower:
                 return np.where(abs(state) < 1e-20 * abs(self.states).max(), 0, state)
         return state * np.nan
 
-    def freed(self, old: Line, x: np.ndarray, ends: tuple[float, float], cells: int, shift: float = 0) -> Line:
+    def freed(
+        self, old: Line, x: np.ndarray, ends: tuple[float, float], cells: int, shift: float = 0
+    ) -> Line:
         profile = old.places - shift, old.problem.fields(x)
         line = Line(self.model_at(x[-1]), self.states, old.held, ends, cells, profile)
         varying = line.setting.varying(self.name)
 
         def numbers_at(value: float) -> Numbers:
             numbers, state = varying(value), self.state_at(value, self.states[line.held])
-            held = {key: np.float64(v) for key, v in zip(line.walls, state, strict=True) if key in numbers["parameters"]}
+            held = {
+                key: np.float64(v)
+                for key, v in zip(line.walls, state, strict=True)
+                if key in numbers["parameters"]
+            }
             return {**numbers, "parameters": {**numbers["parameters"], **held}}
 
-        line.problem.numbers_at, line.problem.value, line.problem.unit = numbers_at, x[-1], float(np.ptp(self.span))
+        line.problem.numbers_at, line.problem.value, line.problem.unit = (
+            numbers_at,
+            x[-1],
+            float(np.ptp(self.span)),
+        )
         return line
 
     def carried(self, old: Line, line: Line, tangent: np.ndarray, shift: float = 0) -> np.ndarray:
         changes = line.carried(old.places - shift, old.problem.changes(tangent[: old.problem.size]))
         return np.concatenate([line.problem.vector(changes), tangent[old.problem.size :]])
 
-    def row(self, line: Line, x: np.ndarray, tangent: np.ndarray, along: np.ndarray | None = None) -> _Row | None:
-        """Extrapolated from twice the cells, across the branch or at a fixed value of one unknown."""
+    def row(
+        self, line: Line, x: np.ndarray, tangent: np.ndarray, along: np.ndarray | None = None
+    ) -> _Row | None:
+        """Extrapolated from twice the cells, across the branch or with one unknown fixed."""
         fields = line.problem.fields(x)
         states = np.array([self.state_at(x[-1], fields[:, -side]) for side in (0, 1)])
-        if not np.isfinite(states).all() or np.allclose(*states, rtol=1e-3, atol=1e-3 * abs(self.first.states).max()):
+        if not np.isfinite(states).all() or np.allclose(
+            states[0], states[1], rtol=1e-3, atol=1e-3 * abs(self.first.states).max()
+        ):
             self.reason = "the two states merge, or one of them vanishes"
             return None
         states[line.held] = self.state_at(x[-1], self.states[line.held])
@@ -99,13 +116,25 @@ class _Follower:
             return None
         self.states = states
         fine = self.freed(line, x, line.ends, 2 * line.cells)
-        normal = self.carried(line, fine, tangent) if along is None else np.pad(along, (fine.problem.size, 0))
+        normal = (
+            self.carried(line, fine, tangent)
+            if along is None
+            else np.pad(along, (fine.problem.size, 0))
+        )
         if not (found := curve_of(fine.problem).correct(fine.start(line.speed(x)), normal)):
             self.reason = "Newton's method fails on finer cells"
             return None
         change = fine.speed(found.x) - line.speed(x)
-        kind, speed = ends.judged(fine.speed(found.x) + change / 3, abs(change) / 10 + 1e-7 * speed_scale(line, x))
-        return _Row((4 * found.x[-1] - x[-1]) / 3, speed, kind, np.nan if ends.linear is None else ends.linear, states)
+        kind, speed = ends.judged(
+            fine.speed(found.x) + change / 3, abs(change) / 10 + 1e-7 * speed_scale(line, x)
+        )
+        return _Row(
+            (4 * found.x[-1] - x[-1]) / 3,
+            speed,
+            kind,
+            np.nan if ends.linear is None else ends.linear,
+            states,
+        )
 
     def rows(self, line: Line, x: np.ndarray, tangent: np.ndarray) -> Iterator[_Row]:
         extra = len(x) - line.problem.size
@@ -126,13 +155,23 @@ class _Follower:
                 self.reason = step
                 return
             edge = float(np.clip(step.x[-1], *self.span))
-            if (arrived := edge != step.x[-1]) and abs(step.start[-1] - edge) < 1e-9 * line.problem.unit:
+            if (arrived := edge != step.x[-1]) and abs(
+                step.start[-1] - edge
+            ) < 1e-9 * line.problem.unit:
                 break
-            last = (locate(step, lambda y, edge=edge: y[-1] - edge, _CONTROL) or step) if arrived else step  # type: ignore[misc]
+            last = (
+                (locate(step, functools.partial(_beyond, edge), _CONTROL) or step)
+                if arrived
+                else step
+            )
             speeds = line.speed(step.start), line.speed(last.x)
             if speeds[0] * speeds[1] < 0 and abs(speeds[0]) > 1e-9 * speed_scale(line, step.start):
                 still = locate(last, line.speed, _CONTROL)
-                if still and (row := self.row(line, still.x, still.tangent, by_speed)) and row.kind == "bistable":
+                if (
+                    still
+                    and (row := self.row(line, still.x, still.tangent, by_speed))
+                    and row.kind == BISTABLE
+                ):
                     yield row._replace(speed=0.0, maxwell=True)
             if not (row := self.row(line, last.x, last.tangent, by_value if arrived else None)):
                 return
@@ -144,7 +183,7 @@ class _Follower:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FrontBranch(Drawable):
-    """The speed and the kind of a front at some `values` of a parameter, in their order on the branch.
+    """The speed and the kind of a front at some `values` of a parameter, in order.
 
     Attributes:
         linear_speeds: Those of small perturbations, or NaN where both states are stable.
@@ -165,9 +204,16 @@ class FrontBranch(Drawable):
 
     def blocks(self) -> list[Block]:
         rows = zip(self.values.tolist(), self.speeds.tolist(), self.kinds, strict=True)
-        table = Table([self.parameter, "speed", "kind"], [[show(v, 6), show(c, 6), kind] for v, c, kind in rows])
+        table = Table(
+            [self.parameter, "speed", "kind"],
+            [[show(v, 6), show(c, 6), kind] for v, c, kind in rows],
+        )
         still = f"It reverses at {self.parameter} = {show(self.maxwell_points, 7)}."
-        ends = [f"At {self.parameter} = {self.values[-i]:.6g}: {end}." for i, end in enumerate(self.ends) if end != _ARRIVED]
+        ends = [
+            f"At {self.parameter} = {self.values[-i]:.6g}: {end}."
+            for i, end in enumerate(self.ends)
+            if end != _ARRIVED
+        ]
         return [table, still if self.maxwell_points else "It does not reverse.", *ends]
 
     def to_dict(self) -> dict[str, Any]:
@@ -177,7 +223,12 @@ class FrontBranch(Drawable):
     def to_dataset(self) -> xr.Dataset:
         own = {key: getattr(self, key) for key in ("parameter", "maxwell_points", "ends")}
         record = Record({**describe(self.model), "kind": "front branch", **own})
-        columns = {"value": self.values, "speed": self.speeds, "kind": self.kinds, "linear_speed": self.linear_speeds}
+        columns = {
+            "value": self.values,
+            "speed": self.speeds,
+            "kind": self.kinds,
+            "linear_speed": self.linear_speeds,
+        }
         for key, column in columns.items():
             record.add(key, ("point",), column)
         return record.to_dataset()
@@ -188,39 +239,59 @@ def _beside_the_change(model: Model, name: str, rows: list[_Row], i: int) -> _Ro
     row, kinds = rows[i], {other.kind for other in rows[max(i - 1, 0) : i + 2]}
     if PUSHED not in kinds or not abs(row.speed - row.linear) < 0.02 * abs(row.speed):
         return row
-    left, right = (dict(zip(model.species, state, strict=True)) for state in row.states)
-    with warnings.catch_warnings(action="ignore", category=Notice):
-        found = find_front(model.with_parameters(**{name: row.value}), left, right)
+    with steady_work():
+        found, _ = search(model.with_parameters(**{name: row.value}), row.states)
     return row._replace(speed=found.speed, kind=found.kind) if found.solution else row
 
 
-def follow(front: Front, parameter: str, span: tuple[float, float] | str) -> FrontBranch:
-    model, name = front.model.freeing(parameter)
+def follow(
+    model: Model, front: Found, parameter: str, span: tuple[float, float] | str
+) -> FrontBranch:
+    model, name = model.freeing(parameter)
     low, high = interval(span, f"The range of {name}")
     if not low <= (value := model.parameters[name]) <= high:
-        raise Error(f"The front is at {name} = {value:g}, outside the range. Start from one inside it.")
+        raise Error(
+            f"The front is at {name} = {value:g}, outside the range. Start from one inside it."
+        )
     if not front.solution:
         raise Error("Only this front's linear speed is known. Call front at each value instead.")
     if model.algebraic:
-        raise Error("A front with a constraint cannot be followed. Call front at each value instead.")
-    with steady_work(), collecting(), warnings.catch_warnings(action="ignore", category=Notice):
+        raise Error(
+            "A front with a constraint cannot be followed. Call front at each value instead."
+        )
+    with steady_work(), collecting(), unheard():
         follower, (old, x) = _Follower(model, name, (low, high), front), front.solution
-        line = follower.freed(old, np.append(x[:-1], value), old.ends, max(old.cells // 4, min(old.cells, 1024)))
+        line = follower.freed(
+            old, np.append(x[:-1], value), old.ends, max(old.cells // 4, min(old.cells, 1024))
+        )
         line.setting.check_varied(name, (low, high))
         guess = line.start(old.speed(x))
-        if not (start := curve_of(line.problem).correct(guess, 1.0 * (np.arange(len(guess)) == len(guess) - 1))):
-            raise Error(f"The front at {name} = {value:g} has no single branch through it. Start at another value.")
+        if not (
+            start := curve_of(line.problem).correct(
+                guess, 1.0 * (np.arange(len(guess)) == len(guess) - 1)
+            )
+        ):
+            raise Error(
+                f"The front at {name} = {value:g} has no single branch through it. Start at "
+                "another value."
+            )
         halves, reasons = [], []
         for way in (-1, 1):
             follower.states = front.ends.states
             halves.append(list(follower.rows(line, start.x, way * start.tangent)))
             reasons.append(str(follower.reason))
-    still = abs(front.speed) <= max(front.error, 1e-9) and front.kind == "bistable"
-    linear = np.nan if front.linear_speed is None else front.linear_speed
-    rows = [*halves[0][::-1], _Row(value, front.speed, front.kind, linear, front.ends.states, still), *halves[1]]
+    still = abs(front.speed) <= max(front.error, 1e-9) and front.kind == BISTABLE
+    linear = np.nan if front.ends.linear is None else front.ends.linear
+    rows = [
+        *halves[0][::-1],
+        _Row(value, front.speed, front.kind, linear, front.ends.states, still),
+        *halves[1],
+    ]
     rows = [_beside_the_change(model, name, rows, i) for i in range(len(rows))]
     values, speeds, kinds, linears, *_ = zip(*rows, strict=True)
     points = [float(row.value) for row in rows if row.maxwell]
-    points = [p for i, p in enumerate(points) if not i or abs(p - points[i - 1]) > 1e-5 * (high - low)]
+    points = [
+        p for i, p in enumerate(points) if not i or abs(p - points[i - 1]) > 1e-5 * (high - low)
+    ]
     found = np.array(values), np.array(speeds), list(kinds), np.array(linears)
     return FrontBranch(model, name, *found, points, (reasons[0], reasons[1]))

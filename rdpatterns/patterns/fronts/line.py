@@ -46,14 +46,21 @@ class Line:
         self.model, self.states, self.held, self.ends, self.cells = model, states, held, ends, cells
         self.places = ends[0] + (np.arange(cells) + 0.5) * (ends[1] - ends[0]) / cells
         #: The parameters that hold the end, so that other values need no compilation.
-        self.walls = {f"held_{name}_": value for name, value in zip(model.species, states[held].tolist(), strict=True)}
-        rules = {name: {"dirichlet": key} for name, key in zip(model.species, self.walls, strict=True)}
+        self.walls = {
+            f"held_{name}_": value
+            for name, value in zip(model.species, states[held].tolist(), strict=True)
+        }
+        rules = {
+            name: {"dirichlet": key} for name, key in zip(model.species, self.walls, strict=True)
+        }
         free = {("x+", "x-")[held]: "outflow"} if any(model.transport.advection) else {}
         self.box = Box(ends[1] - ends[0], cells, {("x-", "x+")[held]: rules, **free})
         initial = dict(zip(model.species, self.carried(*profile), strict=True))
         walled = model.replace(parameters={**model.given, **self.walls})
         self.setting = setting_of(walled, self.box, initial, None, "finite-difference")
-        self.problem = Stationary(self.setting.system, self.setting.fields, [moving_frame(self.box)])
+        self.problem = Stationary(
+            self.setting.system, self.setting.fields, [moving_frame(self.box)]
+        )
         self.problem.masses = conserved_masses(self.problem)
 
     def carried(self, places: np.ndarray, fields: np.ndarray) -> np.ndarray:
@@ -92,7 +99,9 @@ class Line:
         cells = int(np.clip(2 ** np.ceil(np.log2(wanted)), FEWEST, _MOST // 8))
         return None if fits and share > 0.5 and cells <= self.cells else ((-low, high), cells)
 
-    def moved(self, x: np.ndarray, ends: tuple[float, float], cells: int, shift: float = 0.0) -> Line:
+    def moved(
+        self, x: np.ndarray, ends: tuple[float, float], cells: int, shift: float = 0.0
+    ) -> Line:
         profile = self.places - shift, self.problem.fields(x)
         return Line(self.model, self.states, self.held, ends, cells, profile)
 
@@ -111,12 +120,17 @@ class Line:
         for _ in range(5):
             ends = list(line.ends)
             ends[self.held] *= 1.3
-            line, speed = line.moved(x, (ends[0], ends[1]), max(line.cells, 2 * FEWEST)), line.speed(x)
+            line, speed = (
+                line.moved(x, (ends[0], ends[1]), max(line.cells, 2 * FEWEST)),
+                line.speed(x),
+            )
             if not (found := damped(line.problem, line.start(speed))).converged:
                 return
             x, state = found.x, self.states[self.held][:, None]
             tail = (line.problem.fields(x) - state)[:, line.places * line.places[side] > 0]
-            if ((tail > 1e-13 * abs(state)).any(axis=1) & (tail < -1e-13 * abs(state)).any(axis=1)).all():
+            if (
+                (tail > 1e-13 * abs(state)).any(axis=1) & (tail < -1e-13 * abs(state)).any(axis=1)
+            ).all():
                 return
             yield line, x
 

@@ -15,15 +15,21 @@ from scipy.sparse.csgraph import connected_components
 from ..steady.waves import Waves
 
 
-def _refined(function: Callable[[float], float], places: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+def _refined(
+    function: Callable[[float], float], places: np.ndarray, values: np.ndarray
+) -> tuple[float, float]:
     """The least of a function near the least of its values at some places."""
     i = int(np.nanargmin(values))
     low, high = places[max(i - 1, 0)], places[min(i + 1, len(places) - 1)]
-    best = minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": 1e-9 * (high - low)})
+    best = minimize_scalar(
+        function, bounds=(low, high), method="bounded", options={"xatol": 1e-9 * (high - low)}
+    )
     return min((float(best.fun), float(best.x)), (float(values[i]), float(places[i])))
 
 
-def _of_block(waves: Waves, block: np.ndarray, way: int, scales: np.ndarray) -> tuple[float, float] | None:
+def _of_block(
+    waves: Waves, block: np.ndarray, way: int, scales: np.ndarray
+) -> tuple[float, float] | None:
     k = np.geomspace(scales.min() / 30, scales.max() * 30, 120)
     k = np.concatenate([[0], k])
 
@@ -32,7 +38,9 @@ def _of_block(waves: Waves, block: np.ndarray, way: int, scales: np.ndarray) -> 
         return np.linalg.eigvals(matrices[:, block][:, :, block]).real.max(axis=1)
 
     def fastest(steepness: float) -> float:
-        return -_refined(lambda at: -growth(steepness, np.array([at]))[0], k, -growth(steepness, k))[0]
+        return -_refined(
+            lambda at: -growth(steepness, np.array([at]))[0], k, -growth(steepness, k)
+        )[0]
 
     size = abs(waves.matrices(np.zeros(1))).max()
     if not fastest(0.0) > 1e-10 * size:
@@ -43,7 +51,9 @@ def _of_block(waves: Waves, block: np.ndarray, way: int, scales: np.ndarray) -> 
     if not len(rising):  # nothing diffuses, so perturbations only drift
         return float(2 * speeds[-1] - growth(steep[-1] / 2, k).max() / (steep[-1] / 2)), np.inf
     part = slice(max(rising[0] - 2, 0), rising[0] + 3)
-    return _refined(lambda mu: fastest(mu) / mu, steep[part], np.array([fastest(mu) / mu for mu in steep[part]]))
+    return _refined(
+        lambda mu: fastest(mu) / mu, steep[part], np.array([fastest(mu) / mu for mu in steep[part]])
+    )
 
 
 def spreading_speed(waves: Waves, way: int) -> tuple[float, float] | None:

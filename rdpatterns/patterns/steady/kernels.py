@@ -18,7 +18,9 @@ from ...space.transform import Array
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiled once for each scheme. A call then costs no hash of that."""
-    return functools.lru_cache(maxsize=64)(lambda scheme: jax.jit(functools.partial(function, scheme)))
+    return functools.lru_cache(maxsize=64)(
+        lambda scheme: jax.jit(functools.partial(function, scheme))
+    )
 
 
 def _jacobian(scheme: Scheme, numbers: Numbers, fields: Array) -> Jacobian:
@@ -48,6 +50,8 @@ def actions(scheme: Scheme, numbers: Numbers, fields: Array, vectors: Array) -> 
 
 
 @_compiled
-def mean_inverse(scheme: Scheme, numbers: Numbers, fields: Array, shift: Array, right: Array) -> Array:
+def mean_inverse(
+    scheme: Scheme, numbers: Numbers, fields: Array, shift: Array, right: Array
+) -> Array:
     """The inverse of J - shift, with each coefficient of J at its mean."""
     return -jnp.stack(_jacobian(scheme, numbers, fields).by_modes(1 / shift)(tuple(right))) / shift

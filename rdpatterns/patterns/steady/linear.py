@@ -125,7 +125,9 @@ class Linearised:
         """That of the slowest species, and a guess at the fastest growth that there can be."""
         problem, system, fields = self.problem, self.problem.system, self.problem.raw(self.x)
         cells = np.flatnonzero(problem.shares > 0)
-        cells = np.union1d(cells[:: 1 + len(cells) // 500], fields.reshape(len(fields), -1).argmax(1))
+        cells = np.union1d(
+            cells[:: 1 + len(cells) // 500], fields.reshape(len(fields), -1).argmax(1)
+        )
         own = type(system)(system.scheme, jax.device_get(self.arguments[0]))
         with np.errstate(all="ignore"):
             blocks = own.sampled_jacobians(tuple(fields), np.float64(0), cells).transpose(2, 0, 1)
@@ -196,9 +198,13 @@ class Linearised:
         n, units, made = self.problem.size, self.problem.units(self.x), list[Map]()
 
         def times(z: np.ndarray) -> np.ndarray:
-            return np.concatenate([self.apply(z[:n]) - shift * z[:n] + z[n:] @ self.columns, border @ z])
+            return np.concatenate(
+                [self.apply(z[:n]) - shift * z[:n] + z[n:] @ self.columns, border @ z]
+            )
 
-        def solve(right: np.ndarray, tolerance: float, guess: np.ndarray | None = None) -> np.ndarray:
+        def solve(
+            right: np.ndarray, tolerance: float, guess: np.ndarray | None = None
+        ) -> np.ndarray:
             if not (np.isfinite(right).all() and np.isfinite(self.stiffness).all()):
                 return right * np.nan
             z = np.zeros(len(right)) if guess is None else guess
@@ -209,7 +215,10 @@ class Linearised:
                 goal = max(tolerance * np.linalg.norm((first := made[0](right)) / units), 1e-14)
                 rest = made[0](right - times(z)) if z.any() else first
                 change, left = gmres(
-                    lambda v: made[0](times(v * units)) / units, rest / units, sharper * goal, _ITERATIONS
+                    lambda v: made[0](times(v * units)) / units,
+                    rest / units,
+                    sharper * goal,
+                    _ITERATIONS,
                 )
                 z = z + np.nan_to_num(change) * units
                 if left <= goal:
@@ -223,7 +232,7 @@ class Linearised:
         return solve
 
     def damping(self) -> float:
-        """A shift that keeps round-off from moving the state along a mode that is nearly neutral."""
+        """A shift that keeps round-off from moving the state along a nearly neutral mode."""
         if (self.problem.by_species(self.residual) <= self.round_off).all():
             return min(1e8 * self.round_off.max(), 1e-4 * self.rates[0])
         return 0.0

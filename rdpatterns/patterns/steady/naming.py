@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...errors import Error
@@ -12,12 +14,21 @@ from .setting import Setting
 _FLAT = 1e-6
 
 
-def _peaks(line: np.ndarray, periodic: bool) -> str:
-    """One at a wall counts as half."""
+def peaks(setting: Setting, line: np.ndarray) -> float:
+    """How many there are on a line. One at a wall counts as half."""
+    box = setting.box
+    assert isinstance(box, Box)
+    periodic = box.kinds(setting.model.species)[0] == "periodic"
     ring = line if periodic else np.concatenate([line, line[::-1]])
     high = ring > ring.min() + 0.6 * np.ptp(ring)
-    count = (high & ~np.roll(high, 1)).sum() / (1 if periodic else 2)
-    return f"{count:g} peak{'s' * int(count != 1)}"
+    return (high & ~np.roll(high, 1)).sum() / (1 if periodic else 2)
+
+
+def peaks_in_words(counts: Iterable[float]) -> str:
+    known = sorted(set(counts))
+    return (
+        f"{known[0]:g}" + f" to {known[-1]:g}" * (len(known) > 1) + " peak" + "s" * (known != [1])
+    )
 
 
 def name_of(setting: Setting, fields: np.ndarray, species: int = 0) -> str:
@@ -29,9 +40,12 @@ def name_of(setting: Setting, fields: np.ndarray, species: int = 0) -> str:
     try:
         if not isinstance(box, Box) or inside is not None:
             return measure_pattern(setting.dataset(fields), setting.model.species[species]).kind
-        field, periodic = fields[species], [k == "periodic" for k in box.kinds(setting.model.species)]
+        field, periodic = (
+            fields[species],
+            [k == "periodic" for k in box.kinds(setting.model.species)],
+        )
         if box.ndim != 2:
-            return _peaks(field, periodic[0]) if box.ndim == 1 else ""
+            return peaks_in_words([peaks(setting, field)]) if box.ndim == 1 else ""
         if "dirichlet" not in box.kinds(setting.model.species):
             for axis, wraps in enumerate(periodic[::-1]):
                 more = 5 if max(field.shape) < 400 else 1

@@ -24,7 +24,9 @@ def curve_of(problem: Stationary, contraction: tuple[float, ...] = (0.7,) * 8) -
     def equations(x: np.ndarray) -> tuple[np.ndarray, Linearised]:
         return (linear := Linearised(problem, x)).residual, linear
 
-    def solver(linear: Linearised, border: np.ndarray, right: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def solver(
+        linear: Linearised, border: np.ndarray, right: np.ndarray, units: np.ndarray
+    ) -> np.ndarray:
         if not np.isfinite(right).all():
             return right * np.nan
         solve, damping = linear.solver(border), linear.damping()
@@ -58,7 +60,9 @@ class Attempt:
     def __str__(self) -> str:
         if self.converged:
             return f"{self.method} converged in {self.steps} steps"
-        return f"{self.method} stopped after {self.steps} steps, at a residual of {self.residual:.1e}"
+        return (
+            f"{self.method} stopped after {self.steps} steps, at a residual of {self.residual:.1e}"
+        )
 
 
 class _Iterate:
@@ -67,13 +71,19 @@ class _Iterate:
     def __init__(self, problem: Stationary, x: np.ndarray, held: np.ndarray | None) -> None:
         self.problem, self.x, self.linear = problem, x, Linearised(problem, x)
         rows = problem.conditions(x) if held is None else held
-        self.border, self.units = np.array([*rows, np.arange(len(x)) == len(x) - 1]), problem.units(x)
+        self.border, self.units = (
+            np.array([*rows, np.arange(len(x)) == len(x) - 1]),
+            problem.units(x),
+        )
 
     def size(self, update: np.ndarray) -> float:
         return float(np.linalg.norm(update / self.units))
 
     def update(self, shift: float, tolerance: float) -> np.ndarray:
-        self.shift, self.solve = shift, self.linear.solver(self.border, shift or self.linear.damping())
+        self.shift, self.solve = (
+            shift,
+            self.linear.solver(self.border, shift or self.linear.damping()),
+        )
         return self.solve(np.pad(-self.linear.residual, (0, len(self.border))), tolerance)
 
     def following(self, update: np.ndarray) -> np.ndarray:
@@ -81,12 +91,17 @@ class _Iterate:
         return self.solve(np.pad(-left, (0, len(self.border))), 1e-2)
 
 
-def _attempt(method: str, problem: Stationary, x: np.ndarray, done: bool, steps: int, linear: bool = False) -> Attempt:
+def _attempt(
+    method: str, problem: Stationary, x: np.ndarray, done: bool, steps: int, linear: bool = False
+) -> Attempt:
     return Attempt(method, x, done, steps, float(np.linalg.norm(problem.residual(x))), linear)
 
 
 def damped(
-    problem: Stationary, x: np.ndarray, method: str = "Newton's method", held: np.ndarray | None = None
+    problem: Stationary,
+    x: np.ndarray,
+    method: str = "Newton's method",
+    held: np.ndarray | None = None,
 ) -> Attempt:
     """Each step is shortened until the correction that would follow is smaller (Deuflhard, 2004).
 
@@ -112,7 +127,9 @@ def damped(
     return _attempt(method, problem, x, False, step)
 
 
-def relaxed(problem: Stationary, x: np.ndarray, held: np.ndarray | None = None, steps: int = _TIME_STEPS) -> Attempt:
+def relaxed(
+    problem: Stationary, x: np.ndarray, held: np.ndarray | None = None, steps: int = _TIME_STEPS
+) -> Attempt:
     """Implicit Euler steps that grow as long as they stay nearly linear, and end as Newton's.
 
     They follow the dynamics at first, and so prefer a stable state.
@@ -133,7 +150,8 @@ def relaxed(problem: Stationary, x: np.ndarray, held: np.ndarray | None = None, 
         if not abs(here.units).max() < 1e12:
             break
         if size < 1e-4 and shift < 1e-3 * slowest:
-            if (last := damped(problem, x, held=held)).converged or shift < 1e-9 * slowest:
+            last = damped(problem, x, held=held)
+            if last.converged or shift < 1e-9 * slowest:
                 return _attempt(method, problem, last.x, last.converged, step + last.steps)
         shift /= 2 if ratio < 0.05 else 1.3 if ratio < 0.2 else 1
     return _attempt(method, problem, x, False, step)
@@ -152,7 +170,7 @@ def attempts(problem: Stationary, x: np.ndarray) -> Iterator[Attempt]:
 
 
 def at_rest(problem: Stationary, x: np.ndarray) -> np.ndarray:
-    """A mesh is not quite round, so a pattern turns slowly. Turn it to where it rests, if it does."""
+    """A mesh is not quite round, so a pattern turns slowly. Turn it to where it rests."""
     start = x
     for _ in range(12):
         combinations, changes, _ = problem.moving(x)
@@ -161,7 +179,9 @@ def at_rest(problem: Stationary, x: np.ndarray) -> np.ndarray:
             return x
         # Newton's step for a speed of zero, in place of the conditions that hold the pattern.
         rows = np.array([*problem.conditions(x), np.arange(len(x)) == len(x) - 1], float)
-        rows[: len(changes)] = np.pad(combinations, ((0, 0), (problem.size, len(problem.masses) + 1)))
+        rows[: len(changes)] = np.pad(
+            combinations, ((0, 0), (problem.size, len(problem.masses) + 1))
+        )
         wanted = np.pad(-rows[: len(changes)] @ x, (problem.size, len(rows) - len(changes)))
         update = linear.solver(rows)(wanted, 1e-6)
         share = min(1, 0.1 / np.linalg.norm(update[: problem.size]).clip(1e-300))

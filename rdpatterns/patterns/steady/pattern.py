@@ -146,7 +146,10 @@ class SteadyPattern(Drawable):
             for name in self.model.species
         ]
         rows = [[show(v, 7), name] for v, name in zip(self.eigenvalues, self.neutral, strict=True)]
-        tables = Table(["species", "least", "largest"], ranges), Table(["eigenvalue", "neutral by" * any(self.neutral)], rows)
+        tables = (
+            Table(["species", "least", "largest"], ranges),
+            Table(["eigenvalue", "neutral by" * any(self.neutral)], rows),
+        )
         return [head, *moving, *tables, *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
@@ -165,7 +168,11 @@ class SteadyPattern(Drawable):
 
 
 def run_from(
-    setting: Setting, model: Model, fields: xr.Dataset, end: float | None, options: Mapping[str, Any]
+    setting: Setting,
+    model: Model,
+    fields: xr.Dataset,
+    end: float | None,
+    options: Mapping[str, Any],
 ) -> xr.Dataset:
     from ...solve.simulate import simulate
 
@@ -196,7 +203,7 @@ def _on_half(setting: Setting, problem: Stationary) -> tuple[Setting, Any] | Non
 
 
 def solved(setting: Setting, goal: Goal) -> tuple[Stationary, np.ndarray, Spectrum]:
-    """A fine grid starts from the state and the modes of a coarser one, where that resolves them."""
+    """A fine grid starts from the state and the modes of a coarser one that resolves them."""
     problem, near = setting.problem(), None
     x = problem.point(setting.fields)
     with collecting(), warnings.catch_warnings(action="ignore"):

@@ -58,7 +58,11 @@ class Stationary:
         self.base, self.numbers_at, self.value, self.unit = fields, numbers_at, value, unit
         ones, names = np.ones(self.scheme.layout.shape), enumerate(self.scheme.kinetics.species)
         self.free = np.array(
-            [system.free(i, system.inside(ones)) * (s not in self.scheme.algebraic) for i, s in names], bool
+            [
+                system.free(i, system.inside(ones)) * (s not in self.scheme.algebraic)
+                for i, s in names
+            ],
+            bool,
         )
         volumes = system.geometry.weighted(ones)
         self.shares, self.scales = volumes / volumes.sum(), sizes_of(fields * (volumes > 0))
@@ -100,7 +104,9 @@ class Stationary:
         result[..., self.free] = y / self.weights
         return result
 
-    def point(self, fields: np.ndarray, value: float | None = None, speeds: Any = 0.0) -> np.ndarray:
+    def point(
+        self, fields: np.ndarray, value: float | None = None, speeds: Any = 0.0
+    ) -> np.ndarray:
         speeds = np.broadcast_to(speeds, len(self.motions))
         value = self.value if value is None else value
         return np.concatenate([self.vector(fields), speeds, np.zeros(len(self.masses)), [value]])

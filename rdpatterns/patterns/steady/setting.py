@@ -102,7 +102,9 @@ class Setting:
 
         def numbers_at(value: float) -> Numbers:
             changes = {parameter: value}
-            changes |= zip(derived, evaluate(derived.values(), {**model.parameters, **changes}), strict=True)
+            changes |= zip(
+                derived, evaluate(derived.values(), {**model.parameters, **changes}), strict=True
+            )
             found = numbers(changes)
             return found | {"parameters": {name: found["parameters"][name] for name in used}}
 
@@ -111,10 +113,16 @@ class Setting:
     def check_varied(self, parameter: str, span: tuple[float, float]) -> None:
         """Refuse a parameter that would do nothing, or change what must stay."""
         model, box = self.model, self.box
-        names = {parameter, *(n for n, tree in model.definitions.items() if parameter in tree.names)}
+        names = {
+            parameter,
+            *(n for n, tree in model.definitions.items() if parameter in tree.names),
+        }
         if box.mask is not None and not is_array(box.mask):
-            if parameter in model.parse(box.mask, "mask", box.lengths()).names:
-                raise Error(f"The mask depends on {parameter}, and it must stay. Vary another parameter.")
+            mask = model.parse(box.mask, "mask", box.lengths())
+            if parameter in mask.names:
+                raise Error(
+                    f"The mask depends on {parameter}, and it must stay. Vary another parameter."
+                )
         general = self.system.scheme.transport.general
         trees = (*self.system.scheme.trees(), *(general.kernels if general else ()))
         if not any(names & tree.names for tree in trees):
@@ -125,9 +133,14 @@ class Setting:
         read_walls(model, box, lambda: asked.append(True) or self.middle.equilibrium.state)  # type: ignore[func-returns-value]
         if asked:
             state = self.middle.equilibrium.vector
-            other = self.middle.uniform_model.with_parameters(**{parameter: np.interp(0.37, [0, 1], span)})
+            other = self.middle.uniform_model.with_parameters(
+                **{parameter: np.interp(0.37, [0, 1], span)}
+            )
             kinetics, values = other.kinetics, other.parameters
-            if not (abs(kinetics.rates(state, values)) <= 1e-9 * kinetics.at(kinetics.magnitudes, state, values)).all():
+            if not (
+                abs(kinetics.rates(state, values))
+                <= 1e-9 * kinetics.at(kinetics.magnitudes, state, values)
+            ).all():
                 raise Error(
                     f"boundary: it names the equilibrium, which moves with {parameter}. Write its "
                     "value as a formula in the parameters."
@@ -163,10 +176,14 @@ class Setting:
             record.add("mask", self.box.dims, self.habitat.mask.astype(np.int8))
         return record
 
-    def add_fields(self, record: Record, fields: np.ndarray, dim: str = "", prefix: str = "") -> None:
+    def add_fields(
+        self, record: Record, fields: np.ndarray, dim: str = "", prefix: str = ""
+    ) -> None:
         """One variable for each species. With `dim`, the fields have that axis first."""
         mask, dims = self.habitat.mask, (*[dim] * bool(dim), *self.box.dims)
-        for name, field in zip(self.model.species, np.moveaxis(fields, int(bool(dim)), 0), strict=True):
+        for name, field in zip(
+            self.model.species, np.moveaxis(fields, int(bool(dim)), 0), strict=True
+        ):
             values = field if mask is None else np.where(mask, field, np.nan)
             record.add(prefix + name, dims, values, **field_attrs(self.box))
 
@@ -202,7 +219,8 @@ def _uniform_guess(model: Model, box: Region | None, middle: Middle) -> Mapping[
     held = _held_values(model, box)
     state = np.array([held.get(name, 0.0) for name in model.species])
     if middle.at is None and model.uniform and len(held) == len(state) and not model.algebraic:
-        if (abs(on_domain(model, box).kinetics.rates(state, model.parameters)) < 1e-14).all():  # type: ignore[arg-type]
+        kinetics = (on_domain(model, box) if box else model).kinetics
+        if (abs(kinetics.rates(state, model.parameters)) < 1e-14).all():
             return held
     if middle.at is not None or not held:
         return {}
@@ -216,7 +234,7 @@ def _uniform_guess(model: Model, box: Region | None, middle: Middle) -> Mapping[
 def setting_of(
     model: Model, box: Region | None, initial: Any = None, at: Any = None, method: str = "auto"
 ) -> Setting:
-    """The arguments are those of `simulate`. What `initial` leaves out is uniform, with no noise."""
+    """The arguments are those of `simulate`. What `initial` leaves out is uniform."""
     settings = read_settings(end=1, method=method, perturbation=0)
     if settings.method == "auto" and initial is not None:
         settings = replace(settings, method=_earlier_method(initial))
@@ -244,4 +262,6 @@ def setting_of(
     system = CellSystem(replace(system.scheme, transport=quiet), system.numbers)
     fields = consistent(system.scheme, system.numbers, fields)
     scheme = usual_program(model, system, habitat, fields, settings)[0].scheme
-    return Setting(model, box, habitat, CellSystem(scheme, system.numbers), np.array(fields), middle)
+    return Setting(
+        model, box, habitat, CellSystem(scheme, system.numbers), np.array(fields), middle
+    )

@@ -48,7 +48,9 @@ def _neutral(linear: Linearised) -> tuple[np.ndarray, tuple[str, ...]]:
     if len(changes) and not all(motion.exact for motion in problem.motions):
         # A mesh's gradient is rough. One step of inverse iteration gives the true modes.
         solve = linear.solver(np.array([*problem.conditions(x), np.arange(len(x)) == len(x) - 1]))
-        better = [solve(1.0 * (np.arange(len(x)) == problem.size + i), 1e-9) for i in range(len(changes))]
+        better = [
+            solve(1.0 * (np.arange(len(x)) == problem.size + i), 1e-9) for i in range(len(changes))
+        ]
         if np.isfinite(better).all():
             changes = orthonormal(np.array(better)[:, : problem.size])
     masses = orthonormal(problem.masses, changes)
@@ -87,11 +89,15 @@ def spectrum_of(
                 break
             start = near = pairs.span
     size = abs(pairs.values[:6]).max(initial=0)
-    return Spectrum(pairs, apart, names, max(_MARGIN * min(size, linear.rates[0]), 30 * linear.round_off.max()))
+    return Spectrum(
+        pairs, apart, names, max(_MARGIN * min(size, linear.rates[0]), 30 * linear.round_off.max())
+    )
 
 
-def with_neutral(problem: Stationary, x: np.ndarray, spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """All the eigenvalues, the whole Jacobian's modes as fields, and the name of each neutral one."""
+def with_neutral(
+    problem: Stationary, x: np.ndarray, spectrum: Spectrum
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """All the eigenvalues, the whole Jacobian's modes as fields, and the neutral ones' names."""
     linear, values, vectors = Linearised(problem, x), spectrum.pairs.values, spectrum.pairs.vectors
     apart, own = spectrum.apart.copy(), np.zeros(len(spectrum.apart))
     moved = apart[: len(apart) - len(problem.masses)]
@@ -100,7 +106,10 @@ def with_neutral(problem: Stationary, x: np.ndarray, spectrum: Spectrum) -> tupl
         own *= not all(motion.exact for motion in problem.motions)
         images = linear.apply(vectors.real) + 1j * linear.apply(vectors.imag)
         gaps = values[:, None] - own[: len(moved)]
-        vectors = vectors + (images @ moved.T / np.where(abs(gaps) > spectrum.margin, gaps, np.inf)) @ moved
+        vectors = (
+            vectors
+            + (images @ moved.T / np.where(abs(gaps) > spectrum.margin, gaps, np.inf)) @ moved
+        )
     if len(problem.masses):  # how the pattern changes with each mass
         solve = linear.solver(np.array([*problem.conditions(x), np.arange(len(x)) == len(x) - 1]))
         for i in range(len(moved), len(apart)):

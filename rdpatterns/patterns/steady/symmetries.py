@@ -38,7 +38,9 @@ def symmetries(model: Model, box: Region, system: CellSystem, fields: np.ndarray
     varying = system.scheme.varying
     found = [m for m in motions_of(box, model.species) if varying <= {*box.axes} - {*m.axes}]
     if model.complex_fields:
-        pairs = np.array([list(map(model.species.index, part_names(n))) for n in model.complex_fields])
+        pairs = np.array(
+            [list(map(model.species.index, part_names(n))) for n in model.complex_fields]
+        )
         slope = functools.partial(_turned, pairs.T, fields.ndim - 1)
 
         def rotated(u: np.ndarray) -> np.ndarray:  # by one radian
@@ -73,7 +75,8 @@ def _pieces(problem: Stationary) -> list[np.ndarray]:
 def _conserved(problem: Stationary, totals: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
     """The combinations of some totals whose rate is round-off in any state."""
     states = (
-        problem.point(_shaken(problem.base, i), values[i % len(values)]) for i in range(len(totals) + 4)
+        problem.point(_shaken(problem.base, i), values[i % len(values)])
+        for i in range(len(totals) + 4)
     )
     rates = np.array([rate for rate in map(problem.rates, states) if np.isfinite(rate).all()])
     if len(rates) <= len(totals):

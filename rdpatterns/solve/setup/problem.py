@@ -178,8 +178,9 @@ def _as_stored(source: Any) -> str | float:
     return "array" if is_array(source) else source if isinstance(source, str) else float(source)
 
 
-def chosen_box(box: Region | None, initial: Any, given: Mapping[str, Any], middle: Middle,
-    method: str) -> Region:
+def chosen_box(
+    box: Region | None, initial: Any, given: Mapping[str, Any], middle: Middle, method: str
+) -> Region:
     """The domain with its cells, checked against the model."""
     box = earlier_shape(initial) if box is None else box
     if not isinstance(box, Box | None):  # before any analysis, which would name a lesser cause

@@ -106,4 +106,4 @@ def test_the_prediction_for_each_species_is_what_forms():
 )
 def test_no_prediction(model, message):
     with pytest.raises(rd.Error, match=message):
-        rd.predict_pattern(model)
+        rd.predict_pattern(model, method="amplitudes")

@@ -213,7 +213,7 @@ def test_what_knows_only_diffusion_refuses_by_name():
     slope = rd.Model(equations=SLOPE, parameters={"a": 3})
     late = rd.Model(equations=HUTCHINSON, parameters={"a": 1})
     for model, name in ((slope, "advection"), (late, "a delay")):
-        for refuses in (rd.turing_conditions, rd.predict_pattern):
+        for refuses in (rd.turing_conditions, lambda m: rd.predict_pattern(m, method="amplitudes")):
             with pytest.raises(rd.Error, match=name):
                 refuses(model)
         with pytest.raises(rd.Error, match=name):
