@@ -20,7 +20,8 @@ from rdpatterns.display import Table
 
 #: Move a slider, and time the first picture and the first verdict that have the new value.
 _SLIDE = """async (value) => {
-  const root = document.querySelector(".rd-explorer"), slider = root.querySelector("[aria-label=s]");
+  const root = document.querySelector(".rd-explorer");
+  const slider = root.querySelector("[aria-label=s]");
   const start = performance.timeOrigin + performance.now();
   slider.value = value;
   slider.dispatchEvent(new Event("input"));

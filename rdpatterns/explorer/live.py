@@ -132,9 +132,7 @@ class Live:
             *changes,
             *(n for n, tree in model.definitions.items() if tree.names & changes.keys()),
         }
-        if re.search(r"equilibrium|_eq\b", str(box.boundary)) or named & set(
-            re.findall(r"\w+", str(box.mask))
-        ):
+        if re.search(r"_eq\b", str(box.boundary)) or named & set(re.findall(r"\w+", str(box.mask))):
             return Live(replace(self.file, model=model), self.named())
         try:
             solver.set_parameters(**changes)

@@ -99,7 +99,7 @@ class Session:
 
     def _run(self) -> None:
         due = 0.0
-        with unheard():
+        with unheard(), np.errstate(all="ignore"):
             while not self._closed:
                 self._wake.clear()
                 changed = self._obey()

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import rdpatterns as rd
 from rdpatterns.explorer import commands
 from rdpatterns.model.written import as_text, edited
+from rdpatterns.patterns.steady.waves import Waves
 from rdpatterns.solve.stepping import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
@@ -108,15 +109,15 @@ def test_a_diffusivity_below_zero_is_refused_and_the_run_goes_on(opened):
 @slow
 @pytest.mark.parametrize("name", rd.models())
 def test_the_text_of_a_model_is_the_same_model(name):
-    model = rd.Model.named(name)
-    again, state = edited(model, as_text(model, 2)), np.linspace(0.3, 0.7, len(model.species))
-    np.testing.assert_allclose(
-        again.kinetics.rates(state, again.parameters), model.kinetics.rates(state, model.parameters)
+    model = rd.Model.named(name).in_space(2)
+    again, state = (
+        edited(model, as_text(model, 2)).in_space(2),
+        np.linspace(0.3, 0.7, len(model.species)),
     )
-    np.testing.assert_allclose(
-        again.diffusion_matrix(state, again.parameters),
-        model.diffusion_matrix(state, model.parameters),
-    )
+    ours, theirs = (Waves(one, state).matrices(np.arange(3.0)) for one in (again, model))
+    np.testing.assert_allclose(ours, theirs, atol=1e-12)
+    rates = (one.kinetics.rates(state, one.parameters) for one in (again, model))
+    np.testing.assert_allclose(*rates, atol=1e-12)
 
 
 JSON = st.recursive(

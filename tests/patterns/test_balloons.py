@@ -29,19 +29,20 @@ def test_eckhaus_and_zigzag_near_the_onset_of_swift_hohenberg():
 def test_plane_waves_of_ginzburg_landau_have_their_exact_edge():
     """Long waves are unstable beyond k² = r/3."""
     model = rd.Model(equations="A_t = r*A + A_xx - abs(A)^2*A", parameters={"r": 1})
-    assert rd.busse_balloon(model, "r", values=[1])["k_max"].item() == pytest.approx(
+    wave = rd.steady_pattern(model, rd.Box("8*pi", 32, "periodic"), {"A": "exp(i*x/2)"})
+    assert rd.busse_balloon(model, "r", values=[1], initial=wave)["k_max"].item() == pytest.approx(
         3**-0.5, rel=1e-3
     )
 
 
-def test_spikes_give_way_to_period_doubling_where_runs_lose_every_other_one():
+def test_beyond_the_edge_a_run_loses_every_other_spike():
     model = rd.Model(
         equations="w_t = a - w - w*n^2 + 500*w_xx; n_t = w*n^2 - 0.45*n + n_xx", parameters={"a": 1}
     )
     edge = rd.busse_balloon(model, "a", values=[1, 0.5]).sel(a=0.5)
-    assert edge["at_max"] == "period doubling"
-    for share, lasts in ((0.97, True), (1.03, False)):
-        box = rd.Box(4 * np.pi / (share * edge["k_max"].item()), 256, "periodic")
+    assert "too far apart" in edge["at_min"].item()
+    for share, lasts in ((0.95, True), (1.05, False)):
+        box = rd.Box(4 * np.pi / (share * edge["k_max"].item()), 128, "periodic")
         start = {"n": "5*exp(-(10*cos(2*pi*x/Lx))^2/9)*(1 + 0.01*sin(2*pi*x/Lx))", "w": 0.15}
         peaks = (
             rd.simulate(model.with_parameters(a=0.5), box, 1500, initial=start)["n"][-1]

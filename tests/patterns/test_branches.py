@@ -119,7 +119,7 @@ def test_from_the_uniform_state_the_snakes_are_reached_and_no_loop_is_circled():
 @slow
 def test_hopf_points_between_held_ends():
     equations = "u_t = 0.008*u_xx/L^2 + 2 - 6.45*u + u^2*v; v_t = 0.004*v_xx/L^2 + 5.45*u - u^2*v"
-    box = rd.Box(1, 64, {"dirichlet": "equilibrium"})
+    box = rd.Box(1, 64, {"u": {"dirichlet": "u_eq"}, "v": {"dirichlet": "v_eq"}})
     diagram = rd.continue_patterns(
         rd.Model(equations=equations, parameters={"L": 0.3}), box, "L", (0.2, 2.1)
     )

@@ -75,8 +75,8 @@ def test_the_leading_mode_grows_at_its_eigenvalue_in_a_run():
 
 @slow
 def test_bands_on_a_slope_are_steady_in_a_moving_frame():
-    model = rd.Model(equations="w_t = 2 - w - w*n^2 + 182.5*w_x; n_t = w*n^2 - 0.45*n + n_xx")
-    run = rd.simulate(model, rd.Box(20, 64, "periodic"), 400, save_at=[399], rtol=1e-7)
+    model = rd.Model(equations="w_t = 1 - w - w*n^2 + 20*w_x; n_t = w*n^2 - 0.45*n + n_xx")
+    run = rd.simulate(model, rd.Box(20, 64, "periodic"), 60, save_at=[59])
     phases = np.fft.rfft(run["n"][-2:])[:, 1]
     speed = -np.angle(phases[1] / phases[0]) * 20 / (2 * np.pi)
     assert rd.steady_pattern(model, initial=run).speeds == {

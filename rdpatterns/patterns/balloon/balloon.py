@@ -15,9 +15,11 @@ from ...model.model import Model, as_model
 from ...notes import Note, collecting, tell, unheard
 from ...numerics.continuation import Step, StepControl, locate, march
 from ...numerics.curves import Curve
+from ...solve.setup.initial import sources
 from ...storage.record import Record, describe
 from ..steady.newton import curve_of, damped, relaxed
 from ..steady.pattern import negative_species
+from ..steady.problem import sizes_of
 from ..steady.setting import steady_model, steady_work
 from ..steady.waves import Waves
 from .bloch import worst
@@ -26,7 +28,7 @@ from .family import Period
 if TYPE_CHECKING:
     import xarray as xr
 
-_FEWEST, _MOST, _TAIL = 32, 256, 1e-5  # cells, and what their shortest waves may hold
+_FEWEST, _MOST, _TAIL = 32, 256, 5e-5  # cells, and what their shortest waves may hold
 _REACH, _BEYOND = np.log(12), np.log(1.25)  # how far k is followed: in all, and past a stable range
 _CONTROL = StepControl(
     0.02,
@@ -34,6 +36,8 @@ _CONTROL = StepControl(
     lambda step: step.angle < 0.5,
     lambda step: min(0.1, step.length * min(2, 0.25 / max(step.angle, 1e-9))),
 )
+_LIMIT, _FAILED, _SHARP = "the search's limit", "Newton's method fails", "too sharp to resolve"
+_APART = "peaks too far apart to interact"
 Solved = tuple[Period, np.ndarray]
 
 
@@ -89,10 +93,44 @@ def _from_uniform(model: Model, at: Any, found: Slice) -> Iterator[tuple[float, 
             yield share * k, waves.pattern(float(k), phases, contrast, bool(model.nonnegative))
 
 
+def _from_initial(model: Model, initial: Any) -> Slice:
+    """One period of the strongest wave in a result on a line. Walls count as mirrors."""
+    given = sources(model, initial)
+    data = getattr(initial, "fields", initial)
+    if any(getattr(given.get(name), "dims", ()) != ("x",) for name in model.species):
+        raise Error("initial must be a run or a steady pattern on a line, with every species.")
+    fields, x = (
+        np.array([given[name] for name in model.species]),
+        given[model.species[0]]["x"].values,
+    )
+    if "periodic" not in getattr(data, "attrs", {}).get("box", "periodic"):
+        fields = np.concatenate([fields, fields[:, ::-1]], axis=1)
+    modes = np.fft.rfft(fields, norm="forward")
+    strongest = 1 + int(abs(modes[:, 1:] / sizes_of(fields)[:, None]).max(axis=0).argmax())
+    k = 2 * np.pi * strongest / (fields.shape[1] * (x[1] - x[0]))
+    return Slice(
+        samples=[(k, np.fft.irfft(modes[:, ::strongest], 2 * _FEWEST, norm="forward"), True)]
+    )
+
+
 def _from_neighbour(other: Slice) -> Iterator[tuple[float, np.ndarray]]:
     samples = sorted([s for s in other.samples if s[2]] or other.samples, key=lambda s: s[0])
     for share in (0.5, 0, 0.99) if samples else ():
         yield samples[int(share * len(samples))][:2]
+
+
+def _edge(period: Period, step: Step, size: float) -> tuple[float, str]:
+    """Where in a step the stability changes, and how. `size` is that of the margin at its end."""
+    threats = []
+
+    def margin(x: np.ndarray) -> float:
+        threats.append(worst(period, x))
+        return threats[-1].margin * (abs(threats[-1].margin) > 1e-5 * size)
+
+    if not (edge := locate(step, margin, _CONTROL)):
+        return float(np.exp(step.x[-1])), _FAILED
+    growing = min(threat for threat in threats if threat.margin > 0)
+    return float(np.exp(edge.x[-1])), growing.name
 
 
 def _one_way(
@@ -110,32 +148,36 @@ def _one_way(
             return curve_of(period.problem), moved, slope
         return step.curve, step.x, step.tangent
 
-    reason = "the search's limit"
+    reason, deepest = _LIMIT, 0.0
     for step in march(curve_of(period.problem), x, tangent, 200, _CONTROL, remesh):
         if not isinstance(step, Step):
-            reason = "Newton's method fails"
-        elif period.cells >= _MOST and period.tail(step.x) > 30 * _TAIL:
-            reason = "too sharp to resolve"
-        if not isinstance(step, Step) or reason != "the search's limit":
+            reason = _FAILED
+            break
+        if period.cells >= _MOST and period.tail(step.x) > 30 * _TAIL:
+            reason = _SHARP
             break
         harmonic = _fundamental(period, step.x)
-        if (
-            np.vdot(first, harmonic).real < 0.02 * np.vdot(first, first).real
-            and abs(harmonic).max() < 0.1
-            and not stable
-        ):
-            break  # the pattern fades, or turns into one of half its period
+        fades = np.vdot(first, harmonic).real < 0.02 * np.vdot(first, first).real
+        if fades and abs(harmonic).max() < 0.1 and not stable:
+            break  # into the uniform state, or into a pattern of half its period
         threat, x, first = worst(period, step.x, quick=True), step.x, harmonic
         if (threat.margin < 0) != stable:
-            edge = locate(step, lambda y, own=period: worst(own, y).margin, _CONTROL)  # type: ignore[misc]
-            name = worst(period, edge.x).name if edge else "Newton's method fails"
-            found.edges.append((float(np.exp((edge or step).x[-1])), name))
+            found.edges.append(_edge(period, step, abs(threat.margin)))
         stable, seen = threat.margin < 0, x[-1] if threat.margin < 0 else seen
         found.samples.append((float(np.exp(x[-1])), period.line(x), stable))
         turned = step.tangent[-1] * tangent[-1] < 0 and threat.name == "fold"
         if abs(x[-1] - start) > _REACH or (
             seen is not None and (turned or abs(x[-1] - seen) > _BEYOND)
         ):
+            break
+        deepest = min(deepest, threat.margin)
+        if (
+            stable
+            and period.cells >= _MOST // 2
+            and threat.margin > 0.2 * deepest
+            and step.tangent[-1] < -0.4
+        ):
+            reason = _APART
             break
     if stable:
         found.edges.append((float(np.exp(x[-1])), reason))
@@ -144,7 +186,7 @@ def _one_way(
 def _slice(model: Model, at: Any, plane: bool, neighbours: Sequence[Slice]) -> Slice:
     found = Slice()
     guesses = [*_from_uniform(model, at, found)]
-    guesses[2:2] = [guess for other in neighbours for guess in _from_neighbour(other)]
+    guesses[:0] = [guess for other in neighbours for guess in _from_neighbour(other)]
     tried = 0
     for k, guess in guesses:
         known = [sample[0] for sample in found.samples]
@@ -206,7 +248,7 @@ def _dataset(
                 )
             )
         for k, why in found.edges:
-            if why in ("the search's limit", "Newton's method fails", "too sharp to resolve"):
+            if why in (_LIMIT, _FAILED, _SHARP, _APART):
                 wording = (
                     "At {name} = {value:g} the stable range may go on beyond k = {k:.5g}: {why}."
                 )
@@ -221,6 +263,7 @@ def busse_balloon(
     *,
     values: Sequence[float] | None = None,
     zigzag: bool = False,
+    initial: Any = None,
     at: Any = None,
     **unknown: Any,
 ) -> xr.Dataset:
@@ -233,6 +276,7 @@ def busse_balloon(
     Args:
         span: A range, in which 12 values are taken. Or else give `values`.
         zigzag: Whether the pattern is stripes in the plane, which waves along them may bend.
+        initial: A run or a steady pattern on a line, to look for patterns like it first.
         at: The uniform state from which patterns are looked for.
     """
     no_more_keywords(unknown, busse_balloon)
@@ -253,6 +297,7 @@ def busse_balloon(
             raise Error("values is empty. Give at least one.")
         models, slices = [model.with_parameters(**{name: v}) for v in places], dict[int, Slice]()
         order = np.argsort(abs(places - model.parameters[name])).tolist()
+        first = [] if initial is None else [_from_initial(model, initial)]
         with collecting(), unheard():
             for again, i in [(False, i) for i in order] + [(True, i) for i in order[::-1]]:
                 nearest = np.argsort(abs(places - places[i])).tolist()
@@ -260,7 +305,9 @@ def busse_balloon(
                 if not again or (
                     not slices[i].samples and near and order.index(near[0]) > order.index(i)
                 ):
-                    slices[i] = _slice(models[i], at, bool(zigzag), [slices[j] for j in near[:1]])
+                    slices[i] = _slice(
+                        models[i], at, bool(zigzag), [slices[j] for j in near[:1]] or first
+                    )
         record = _dataset(
             model, name, places, [slices[i] for i in range(len(places))], bool(zigzag)
         )

@@ -12,8 +12,8 @@ import numpy as np
 
 from .family import PERIODS, Period
 
-_STEPS = (1, 2, 4, 7, 11, 16, 21, 26, 32)  # γ, in units of 2π/PERIODS
-_ACROSS = (1 / 64, 1 / 32, 0.125, 0.25, 0.5, 0.75, 1, 1.4, 2, 3, 4.5)  # in units of k
+_STEPS = (1, 2, 3, 6, 11, 16, 21, 26, 32)  # γ, in units of 2π/PERIODS
+_ACROSS = (1 / 128, 2 / 128, 3 / 128, 0.125, 0.25, 0.5, 0.75, 1, 1.4, 2, 3, 4.5)  # in units of k
 
 
 class Threat(NamedTuple):
@@ -31,9 +31,9 @@ def _leading(matrix: np.ndarray, neutral: int = 0) -> complex:
     return complex(values[values.real.argmax()])
 
 
-def _longest(first: Threat, second: Threat) -> Threat:
-    """The limit of long waves, from two of which the second is half as long."""
-    return first._replace(margin=(4 * first.margin - second.margin) / 3)
+def _longest(threats: list[Threat]) -> Threat:
+    """The limit of long waves, from three whose wavenumbers are as 1, 2 and 3."""
+    return threats[0]._replace(margin=np.dot([1.5, -0.6, 0.1], [one.margin for one in threats]))
 
 
 def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
@@ -57,7 +57,7 @@ def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
         swings = abs(value.imag) > 1e-3 * abs(uniform) + abs(value.real)
         name = (
             "eckhaus"
-            if step < 3
+            if step <= 3
             else "hopf"
             if swings
             else "period doubling"
@@ -65,9 +65,9 @@ def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
             else "finite wavelength"
         )
         threats.append(Threat(value.real / (2 * np.sin(np.pi * step / PERIODS)) ** 2, name))
-        if step == 2:
-            threats[1] = _longest(*threats[1:])
-        if quick and step >= 2 and max(threats).margin > 0:
+        if step == 3:
+            threats[1] = _longest(threats[1:])
+        if quick and step >= 3 and max(threats).margin > 0:
             break
     return threats
 
@@ -81,7 +81,7 @@ def across(period: Period, x: np.ndarray) -> list[Threat]:
         threats.append(
             Threat(value.real / min(share, 1) ** 2, "zigzag" if share < 0.1 else "transverse")
         )
-    return [_longest(*threats[:2]), *threats[1:]]
+    return [_longest(threats[:3]), *threats[1:]]
 
 
 def worst(period: Period, x: np.ndarray, quick: bool = False) -> Threat:

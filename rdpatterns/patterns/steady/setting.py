@@ -25,7 +25,7 @@ from ...solve.machine import check_memory
 from ...solve.options import read_settings
 from ...solve.running.template import add_axes, check_free, field_attrs
 from ...solve.setup.constraints import consistent
-from ...solve.setup.initial import sources
+from ...solve.setup.initial import earlier_box, sources
 from ...solve.setup.middle import Middle
 from ...solve.setup.problem import chosen_box, on_cells, run_file_of
 from ...solve.setup.resolution import resolution_warning
@@ -238,6 +238,7 @@ def setting_of(
     settings = read_settings(end=1, method=method, perturbation=0)
     if settings.method == "auto" and initial is not None:
         settings = replace(settings, method=_earlier_method(initial))
+    box = earlier_box(initial) if box is None else box
     given, middle = sources(model, initial), Middle(model, at)
     given = given or dict(_uniform_guess(model, box, middle))
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -22,7 +23,7 @@ from ...formulas.tokens import tokenize, valid_name
 from ...model.model import Model
 from ...model.parameters import COORDINATES, is_array
 from ...space.axes import time_dim
-from ...space.box import Region
+from ...space.box import Box, Region
 from ...storage.results import open_result
 from ...storage.ugrid import is_on_nodes, stored_shape
 from ..options import Settings
@@ -67,6 +68,19 @@ def earlier_shape(initial: Any) -> Region | None:
         with open_result(initial) as stored:
             return earlier_shape(stored)
     return stored_shape(initial) if is_dataset(initial) and is_on_nodes(initial) else None
+
+
+def earlier_box(initial: Any) -> Box | None:
+    """The box of an earlier run, with its walls and its mask, if that is still whole."""
+    initial = _held(initial)
+    if isinstance(initial, str | os.PathLike):
+        with open_result(initial) as stored:
+            return earlier_box(stored)
+    if not is_dataset(initial) or is_on_nodes(initial) or "box" not in initial.attrs:
+        return None
+    arguments = json.loads(initial.attrs["box"])
+    box = Box(**{**arguments, "mask": initial["mask"].values > 0 if "mask" in initial else None})
+    return box if tuple(initial.sizes.get(dim) for dim in box.dims) == box.shape else None
 
 
 def _parts(model: Model, source: Any) -> tuple[Any, Any]:

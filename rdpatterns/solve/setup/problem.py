@@ -29,7 +29,7 @@ from ..machine import check_device_memory, check_memory, find_device, read_devic
 from ..options import OPTIONS, Settings, read_settings
 from . import resolution
 from .constraints import consistent
-from .initial import earlier_shape, initial_fields, read_history, sources
+from .initial import earlier_box, earlier_shape, initial_fields, read_history, sources
 from .middle import Middle
 from .selection import Plan, planned
 
@@ -182,6 +182,10 @@ def chosen_box(
     box: Region | None, initial: Any, given: Mapping[str, Any], middle: Middle, method: str
 ) -> Region:
     """The domain with its cells, checked against the model."""
+    if box is None and (before := earlier_box(initial)) and before.boundary != Box(1).boundary:
+        tell(
+            Note("With no box, the walls have zero flux. To keep the earlier run's, give its box.")
+        )
     box = earlier_shape(initial) if box is None else box
     if not isinstance(box, Box | None):  # before any analysis, which would name a lesser cause
         on_domain(middle.model, as_region(box))
