@@ -33,6 +33,19 @@ def test_python_examples(page, here, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_the_notebook_ends_with_a_movie_and_the_explorer(here):
+    import nbclient
+    import nbformat
+
+    notebook = nbclient.execute(nbformat.read(ROOT / "docs" / "allee.ipynb", 4), cwd=here)
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
+    assert sum("image/png" in data for data in shown) == 2 and (here / "allee.mp4").exists()
+    assert "application/vnd.jupyter.widget-view+json" in shown[-1]
+
+
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_file_examples(page, here):
     for text in blocks(page, "toml"):

@@ -126,7 +126,7 @@ class Live:
 
     def with_parameters(self, changes: dict[str, float]) -> Live:
         """Itself, unless the change is more than one of numbers and so takes a new run."""
-        solver, old = self.solver(), {name: self.model.parameters[name] for name in changes}
+        solver = self.solver()
         box, model = self.problem.box, self.model.with_parameters(**changes)
         named = {
             *changes,
@@ -135,7 +135,7 @@ class Live:
         if re.search(r"_eq\b", str(box.boundary)) or named & set(re.findall(r"\w+", str(box.mask))):
             return Live(replace(self.file, model=model), self.named())
         try:
-            solver.set_parameters(**changes)
+            solver.set_model(model)
         except Error:
             return Live(replace(self.file, model=model), self.named())
         try:
@@ -143,7 +143,7 @@ class Live:
             probe.check_diffusivities()
             probe.check_well_posed()
         except Error:
-            solver.set_parameters(**old)
+            solver.set_model(self.model)
             raise
         self.file, self.unchanged, self.until = replace(self.file, model=model), 0, self.t
         return self

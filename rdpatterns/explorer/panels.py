@@ -60,6 +60,7 @@ class Panels:
     def __init__(self, board: Board) -> None:
         self.board, self.quick, self.slow = board, Worker("analysis"), Worker("maps and files")
         self._mapped: object = None
+        self._state: dict[str, float] | None = None
         self._next_spectrum = 0.0
 
     def _job(self, kind: str, work: Callable[[], dict[str, Any]]) -> Callable[[], None]:
@@ -77,15 +78,19 @@ class Panels:
         self.slow.put(
             "typeset", self._job("typeset", lambda: theory.typeset_panel(live.model)), 0.3
         )
-        self._mapped = None
+        self._mapped = self._state = None
 
     def parameters(self, live: Live, ranges: theory.Ranges, mark: float) -> None:
         """`ranges` are those of the map, and `mark` tells the page which change this follows."""
         file = live.file
-        self.quick.put(
-            "dispersion",
-            self._job("dispersion", lambda: theory.dispersion_panel(file) | {"id": mark}),
-        )
+
+        def relation(near: Any) -> dict[str, Any]:
+            content, self._state = theory.dispersion_panel(file, near)
+            return content | {"id": mark}
+
+        # To follow the last equilibrium is quick. Once the slider rests, all are searched again.
+        self.quick.put("dispersion", self._job("dispersion", lambda: relation(self._state)))
+        self.quick.put("all equilibria", self._job("dispersion", lambda: relation(None)), _SETTLE)
         others = {
             name: value
             for name, value in theory.free_parameters(file.model).items()

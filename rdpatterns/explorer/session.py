@@ -25,7 +25,7 @@ from .mail import Message, Viewer
 from .panels import Board, Panels, explained
 from .pictures import BoxPicture, Picture, encoded, picture_of
 
-_PERIOD, _STEPPING = 1 / 32, 0.02  # seconds between frames, and of those for the solver
+_PERIOD, _STEPPING = 1 / 30, 0.018  # seconds between frames, and of those for the solver
 _MOST_STROKES = 64
 
 
@@ -42,6 +42,7 @@ class Session:
 
     live: Live
     picture: Picture
+    _unanalysed: bool
     _limits: tuple[float, float] | None
 
     def __init__(self, file: RunFile, ranges: theory.Ranges | None = None) -> None:
@@ -109,6 +110,8 @@ class Session:
                     self._step(_STEPPING / 4 if changed else _STEPPING)
                 if changed or stepping:
                     self._frame()
+                    if self._unanalysed:
+                        self._analyse()
                     self.panels.fields(self.live, self.picture, self.species, now=not self.playing)
                 else:
                     self._wake.wait(max(due - time.monotonic(), 0) if wanted else None)
@@ -164,6 +167,7 @@ class Session:
         )
 
     def _analyse(self) -> None:
+        self._unanalysed = False
         values, known = theory.free_parameters(self.live.model), self.ranges
         self.ranges = {
             name: known.get(name) or theory.slider_range(value) for name, value in values.items()
@@ -237,7 +241,7 @@ class Session:
             )
         elif (live := self.live.with_parameters(change)) is not self.live:
             self._adopt(live)
-        self._analyse()
+        self._unanalysed = True  # the picture comes first
 
     def _show(self, message: Message) -> None:
         self.species, self._limits = pick_species(message["species"], self.live.model.species), None

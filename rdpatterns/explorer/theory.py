@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.equilibria import Nearest
 from ..analysis.linear.regime_map import affordable_points, regime_map
 from ..analysis.linear.verdicts import in_one_sentence
 from ..display import show
@@ -37,8 +38,14 @@ def usual_plane(model: Model) -> list[str]:
     return sorted(free_parameters(model), key=lambda name: name in used)[:-3:-1]
 
 
-def dispersion_panel(file: RunFile) -> dict[str, Any]:
-    relation = Middle(file.model, file.options.get("at"), file.box).relation()
+def dispersion_panel(
+    file: RunFile, near: dict[str, float] | None
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """With its equilibrium: the one `near` a state, or else the one that a run would take."""
+    known = near and tuple(near) == file.model.species
+    relation = Middle(
+        file.model, Nearest(near or {}) if known else file.options.get("at"), file.box
+    ).relation()
     k2 = relation.curve(160)
     k2[0] = 1e-6 * k2[1]  # with a mean, the uniform mode is not on the curve
     return {
@@ -48,7 +55,7 @@ def dispersion_panel(file: RunFile) -> dict[str, Any]:
         "k2": k2,
         "rates": relation.growth_rate(k2),
         "bands": [[low, min(high, k2[-1])] for low, high in relation.bands],
-    }
+    }, dict(relation.equilibrium.state)
 
 
 def regime_panel(file: RunFile, ranges: Ranges) -> dict[str, Any]:

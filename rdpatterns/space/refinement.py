@@ -20,11 +20,11 @@ def resampled(field: np.ndarray, axis: int, kind: str, count: int) -> np.ndarray
     field, n = np.moveaxis(field, axis, -1), field.shape[axis]
     if kind != "periodic":
         field = np.concatenate([field, field[..., ::-1]], -1)
-    period, finest = field.shape[-1], 4 * max(n, count) * field.shape[-1] // n
+    period, finest = field.shape[-1], 2 * max(n, count) * field.shape[-1] // n
     modes = np.fft.rfft(field, norm="forward")
     modes[..., -1] /= 2 - period % 2
     shift = np.exp(-1j * np.pi * np.arange(modes.shape[-1]) / period)
-    values, stride = np.fft.irfft(modes * shift, finest, norm="forward"), 4 * max(n, count) // count
+    values, stride = np.fft.irfft(modes * shift, finest, norm="forward"), 2 * max(n, count) // count
     return np.moveaxis(values[..., stride // 2 :: stride][..., :count], -1, axis)
 
 

@@ -28,7 +28,7 @@ def test_eckhaus_and_zigzag_near_the_onset_of_swift_hohenberg():
 
 def test_plane_waves_of_ginzburg_landau_have_their_exact_edge():
     """Long waves are unstable beyond k² = r/3."""
-    model = rd.Model(equations="A_t = r*A + A_xx - abs(A)^2*A", parameters={"r": 1})
+    model = rd.Model(equations="A_t = r*A + (1 + i/2)*(A_xx - abs(A)^2*A)", parameters={"r": 1})
     wave = rd.steady_pattern(model, rd.Box("8*pi", 32, "periodic"), {"A": "exp(i*x/2)"})
     assert rd.busse_balloon(model, "r", values=[1], initial=wave)["k_max"].item() == pytest.approx(
         3**-0.5, rel=1e-3

@@ -4,11 +4,13 @@ function mount(parent, send) {
   const sliders = new Map();
   let [shade, lastChange, mark, brushed] = [null, 0, () => {}, null];
 
-  // Of the messages under one key, only the last in each frame of the browser is sent.
+  // Of the messages under one key, only the last in each frame of the browser is sent. One that is
+  // `urgent` goes at once, if it is the first.
   const queued = new Map();
-  const soon = (key, message) => {
-    if (!queued.size) requestAnimationFrame(() => (queued.forEach((one) => send(one)), queued.clear()));
-    queued.set(key, message);
+  const soon = (key, message, urgent = false) => {
+    if (!queued.size) requestAnimationFrame(() => (queued.forEach((one) => one && send(one)), queued.clear()));
+    if (urgent && !queued.has(key)) queued.set(key, void send(message));
+    else queued.set(key, message);
   };
   const options = (select, names) => select.replaceChildren(...names.map((name) => new Option(name, name)));
   const button = (words, onclick, attributes = {}) => html("button", { type: "button", onclick, ...attributes }, words);
@@ -95,7 +97,7 @@ function mount(parent, send) {
     const { slider, box } = sliders.get(name);
     slider.value = box.value = value;
     lastChange = performance.timeOrigin + performance.now();
-    soon(`set ${name}`, { type: "set", name, value, id: lastChange });
+    soon(`set ${name}`, { type: "set", name, value, id: lastChange }, true);
     markHere();
     say("");
   }

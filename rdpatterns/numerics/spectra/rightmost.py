@@ -36,12 +36,16 @@ class Goal:
     """What to find: `count` eigenvalues, and all that grow, up to `most`.
 
     A residual must fall below `share` of the eigenvalue's real part, or `least` of the largest one.
+    One below `enough` will do too, if that is at most a thousandth of the real part.
     """
 
     count: int
     most: int
     share: float
     least: float
+    enough: float = 0.0
+    #: Whether to refine the rightmost complex pair, even if it does not seem to be among them.
+    wary: bool = True
 
     def wanted(self, values: np.ndarray) -> int:
         """How many of these sorted values. A complex pair is not split."""
@@ -96,6 +100,7 @@ def rightmost(
     apart: np.ndarray,
     reach: float = 0.0,
     sweeps: int = 150,
+    rough: Map | None = None,
 ) -> Eigenpairs:
     """Those of the operator projected across the orthonormal rows `apart`.
 
@@ -103,6 +108,7 @@ def rightmost(
         inverse: σ to a map near the inverse of A - σ. Few values of σ are used.
         start: Rows that may hold some of the vectors.
         reach: A guess at how far right the spectrum may go, if `start` tells nothing of that.
+        rough: The operator that `inverse` truly inverts. σ stays beyond its errors.
     """
 
     def images_of(rows: np.ndarray) -> np.ndarray:
@@ -119,7 +125,10 @@ def rightmost(
         count = goal.wanted(values)
         turning = np.flatnonzero(values.imag > 0.2 * abs(values.real))
         chosen = np.array(
-            [*np.flatnonzero(values[:count].imag >= 0), *turning[turning >= count][:1]]
+            [
+                *np.flatnonzero(values[:count].imag >= 0),
+                *turning[turning >= count][: int(goal.wary)],
+            ]
         )
         own, vectors = values[chosen], _times(weights[chosen], basis)
         own = own if own.imag.any() else own.real
@@ -127,6 +136,7 @@ def rightmost(
         scale = abs(values[: max(count, 6)]).max()
         noise = 1e-13 * np.linalg.norm(small)
         allowed = np.maximum(goal.share * abs(own.real), max(goal.least * scale, noise))
+        allowed = np.maximum(allowed, np.minimum(goal.enough, 1e-3 * abs(own.real)))
         allowed = np.where(
             chosen < count, allowed, 0.2 * (values[count - 1].real - own.real) + allowed
         )
@@ -137,6 +147,10 @@ def rightmost(
         shift = _rounded(
             max(1.2 * lead, 0.5 * min(abs(last), lead - last + abs(lead)), 1e-6 * scale)
         )
+        if rough:
+            real = vectors[chosen < count].real
+            errors = np.einsum("in,in->i", real, rough(real)) - own[chosen < count].real
+            shift = max(shift, _rounded(2 * abs(errors).max() + 1e-300))
         shifts = np.array([shift + 1j * _frequency(value.imag, shift) for value in own])
         fresh = np.concatenate(
             [
@@ -176,4 +190,4 @@ def _rounded(shift: float) -> float:
 
 
 def _frequency(imag: float, shift: float) -> float:
-    return float(1.3 ** np.round(np.log(imag) / np.log(1.3))) if imag > shift else 0.0
+    return float(1.5 ** np.round(np.log(imag) / np.log(1.5))) if imag > shift else 0.0

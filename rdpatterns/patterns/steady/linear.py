@@ -24,10 +24,15 @@ from . import kernels
 from .problem import Stationary
 
 Map = Callable[[np.ndarray], np.ndarray]
-DENSE, _FINE = 600, 12_000  # unknowns
+DENSE = 600  # unknowns
+_FINE = {
+    1: np.inf,
+    2: 40_000,
+    3: 12_000,
+}  # by dimension, the unknowns beyond which factors are dear
 _MOST_FACTORED_IN_3D = 40_000
 _STALE = 0.02  # how far x may move before its factors are made anew
-_KEPT_FACTORS, _ITERATIONS = 4, 120
+_KEPT_FACTORS, _ITERATIONS = 6, 120
 
 
 def _factored(matrix: Any, shift: complex) -> Map:
@@ -52,11 +57,12 @@ class Linearised:
         self.problem, self.x, self.memory = problem, x, problem.memory
         self.arguments = problem.numbers(x[-1]), jax.device_put(problem.raw(x))
         self.dense = problem.size <= DENSE
-        self.memory.setdefault("by modes", problem.size > _FINE and self._has_modes)
+        self.memory.setdefault("by modes", self._by_modes_first)
 
     @property
-    def _has_modes(self) -> bool:
-        return not self.problem.scheme.layout.nodal and len(self.problem.scheme.layout.shape) > 1
+    def _by_modes_first(self) -> bool:
+        layout = self.problem.scheme.layout
+        return not layout.nodal and self.problem.size > _FINE[len(layout.shape)]
 
     @functools.cached_property
     def residual(self) -> np.ndarray:
@@ -212,13 +218,14 @@ class Linearised:
                 made[:] = made or [self._bordered(border, shift)]
                 # The residual after a rough inverse can be far smaller than the error.
                 sharper = 0.03 if self.memory["by modes"] else 1
+                flat = self.memory["by modes"] and len(self.problem.scheme.layout.shape) == 2
                 goal = max(tolerance * np.linalg.norm((first := made[0](right)) / units), 1e-14)
                 rest = made[0](right - times(z)) if z.any() else first
                 change, left = gmres(
                     lambda v: made[0](times(v * units)) / units,
                     rest / units,
                     sharper * goal,
-                    _ITERATIONS,
+                    _ITERATIONS // (3 if flat else 1),
                 )
                 z = z + np.nan_to_num(change) * units
                 if left <= goal:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _DENSE = 1200  # unknowns, up to which the whole spectrum is found
 _COARSEST = 3000  # unknowns, below which a coarser grid saves nothing
 _SMOOTH = 3e-3  # of a field's variation, which may be lost on half the cells
+_SLACK = 3e-6  # on a large grid, an eigenvalue's residual as a share of the slowest reaction's rate
 UNSURE = "The search for eigenvalues did not converge, so the stability is not certain."
 
 
@@ -145,7 +146,7 @@ class SteadyPattern(Drawable):
             [name, *(show(float(f(self.fields[name].values)), 7) for f in (np.nanmin, np.nanmax))]
             for name in self.model.species
         ]
-        rows = [[show(v, 7), name] for v, name in zip(self.eigenvalues, self.neutral, strict=True)]
+        rows = [[show(v, 6), name] for v, name in zip(self.eigenvalues, self.neutral, strict=True)]
         tables = (
             Table(["species", "least", "largest"], ranges),
             Table(["eigenvalue", "neutral by" * any(self.neutral)], rows),
@@ -202,14 +203,16 @@ def _on_half(setting: Setting, problem: Stationary) -> tuple[Setting, Any] | Non
     return setting_of(setting.model, half, initial, setting.middle.at, setting.method), back
 
 
-def solved(setting: Setting, goal: Goal) -> tuple[Stationary, np.ndarray, Spectrum]:
+def solved(
+    setting: Setting, goal: Goal, slack: float = _SLACK
+) -> tuple[Stationary, np.ndarray, Spectrum]:
     """A fine grid starts from the state and the modes of a coarser one that resolves them."""
     problem, near = setting.problem(), None
     x = problem.point(setting.fields)
     with collecting(), warnings.catch_warnings(action="ignore"):
         try:
             if half := _on_half(setting, problem):
-                small, found, spectrum = solved(half[0], goal)
+                small, found, spectrum = solved(half[0], goal, 0.5 * slack)
                 fields = half[1](small.fields(found))
                 last = damped(problem, problem.point(fields, speeds=small.speeds(found)))
                 if last.converged and not is_uniform(problem, last.x):
@@ -221,6 +224,8 @@ def solved(setting: Setting, goal: Goal) -> tuple[Stationary, np.ndarray, Spectr
         x = settled(setting, problem, x)
     if not all(motion.exact for motion in problem.motions) and not travels(problem, x):
         x = at_rest(problem, x)
+    if problem.size > 2 * _COARSEST:
+        goal = replace(goal, enough=slack * Linearised(problem, x).rates[0], wary=near is None)
     return problem, x, spectrum_of(problem, x, goal, near, _DENSE)
 
 

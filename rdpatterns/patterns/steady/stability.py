@@ -74,16 +74,26 @@ def spectrum_of(
         pairs = all_of(linear.matrix, goal, apart)
     else:
         # A mode that lacks the pattern's symmetry can come in only through noise.
-        count = goal.count + 4 if near is None else 2
+        count = goal.count + 4 if near is None else 2 * goal.wary
         rng = problem.memory.setdefault("noise", np.random.default_rng(0))
         noise, reach = rng.normal(size=(count, problem.size)), linear.rates[1]
-        for _ in range(0 if near is None else 3):
+        for _ in range(3 * (near is not None and count > 0)):
             noise = linear.inverse(problem.memory.setdefault("smoothing", 2 * reach))(noise)
-        start = np.concatenate([noise, _seeds(problem, x), *([] if near is None else [near])])
+        seeds = _seeds(problem, x) if goal.wary else noise
+        start = np.concatenate([noise, seeds, *([] if near is None else [near])])
         while True:
-            sweeps = 40 if problem.memory["by modes"] and len(problem.free.shape) < 4 else 200
+            sweeps = 12 if problem.memory["by modes"] and len(problem.free.shape) < 4 else 200
+            factored = goal.share < 1e-2 and not (problem.memory["by modes"] or linear.dense)
+            rough = (lambda rows: (linear.stencil @ rows.T).T) if factored else None
             pairs = rightmost(
-                linear.apply, linear.inverse, start, goal, apart, reach * (near is None), sweeps
+                linear.apply,
+                linear.inverse,
+                start,
+                goal,
+                apart,
+                reach * (near is None),
+                sweeps,
+                rough,
             )
             if pairs.sure or not linear.try_harder():
                 break

@@ -19,6 +19,7 @@ from ...discretize.general.history import delayed_fields
 from ...discretize.scheme import Scheme
 from ...discretize.system import ALL_TIMES, Fields
 from ...errors import Error, SimulationError
+from ...model.model import Model
 from ...notes import Note
 from ...storage.writer import Checkpoint
 from ..machine import agreed, find_device
@@ -110,7 +111,10 @@ class Integrator:
 
     def set_parameters(self, **changes: float) -> None:
         """Go on with other values of parameters that are numbers. Nothing is compiled again."""
-        model = self.model.with_parameters(**changes)
+        self.set_model(self.model.with_parameters(**changes))
+
+    def set_model(self, model: Model) -> None:
+        """The same, for a model that has those values already."""
         self.supervisor.watch(with_values(self.system, self.model, model, self.problem.box))
         self.model = model
         self.set_fields(self.fields)
