@@ -18,7 +18,6 @@ plugins:
       handlers:
         python:
           options:
-            force_inspection: true  # some docstrings are completed at import
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false
