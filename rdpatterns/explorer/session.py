@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import Error, pick_species
+from ..formulas.tokens import GREEK_LETTERS
 from ..model.written import as_text, edited
 from ..notes import unheard
 from ..studies.runfile import PRESETS, RunFile, load_run, presets
@@ -206,7 +207,10 @@ class Session:
                 "title": live.file.title or model.name or live.file.name,
                 "domain": str(live.problem.box),
             }
-            content |= {"equations": as_text(model, len(live.problem.box.axes))}
+            content |= {
+                "letters": GREEK_LETTERS,
+                "equations": as_text(model, len(live.problem.box.axes)),
+            }
             more = {
                 "inks": inks,
                 "meanings": model.info.meanings,

@@ -33,9 +33,14 @@ def slider_range(value: float) -> tuple[float, float]:
 
 
 def usual_plane(model: Model) -> list[str]:
-    """The last two parameters of the reactions, as papers list those that they vary last."""
+    """The last two of the reactions, as papers list those that they vary last.
+
+    If just one parameter is in the transport alone, it is a ratio of diffusivities, and counts too.
+    """
     used = frozenset().union(*(tree.names for tree in model.kinetics.reactions))
-    return sorted(free_parameters(model), key=lambda name: name in used)[:-3:-1]
+    names = sorted(free_parameters(model), key=lambda name: name in used)[::-1]
+    others = [name for name in names if name not in used]
+    return [names[0], *others] if len(others) == 1 and len(names) > 1 else names[:2]
 
 
 def dispersion_panel(

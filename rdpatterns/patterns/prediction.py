@@ -94,6 +94,8 @@ class Prediction(Printable):
             f"Predicted for {first}: {said}, from the stability of fully nonlinear states."
         ]
         blocks += [Table(["pattern", "k", "leading growth rate", "stable", ""], rows)] * bool(rows)
+        if left := {one.names[first] for one in lattices if one.growth < 0} - {*self.patterns()}:
+            blocks.append(f"Also stable, by a smaller margin: {' and '.join(sorted(left))}.")
         if self.relation and self.relation.verdict not in ("turing", "stable"):
             blocks.append("The uniform state oscillates, and that competes with any pattern.")
         elif rows and "uniform" not in said and lattices[0].growth >= 0:
@@ -165,7 +167,8 @@ def _wavenumber(relation: Dispersion, equations: AmplitudeEquations | None) -> f
     waves = Characteristic.of(model, relation.equilibrium.vector[None], model.parameters)
     if model.transport.axes > 1 or model.advection or not waves.isotropic:
         raise Error(
-            "The prediction does not apply: it needs isotropic diffusion, and no advection."
+            "The prediction does not apply: it needs isotropic diffusion, and no advection. It is "
+            "for the plane, so write Δu for u_xx."
         )
     if waves.delays or (model.transport.general and model.transport.general.delays):
         raise Error("The prediction cannot treat a delay. Simulate to see what forms.")

@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from ..errors import Error, choice, pick_species, whole_number
 from ..storage.paths import PathLike
@@ -218,6 +219,37 @@ def _draw_branches(
     side_legend(axes, keys)
 
 
+def _draw_pictures(figure: Any, data: xr.Dataset, name: str, cmap: str) -> None:
+    """Profiles share an axis. Each picture has its own colours, whose range stands beneath it."""
+    count, line = data.sizes["point"], data[name].dims[1:] == ("x",)
+    margin = max(4 - count, 1e-3) / 2
+    grid = figure.add_gridspec(1, count + 2, width_ratios=[margin, *[1] * count, margin])
+    for i, letter in zip(range(count), string.ascii_lowercase, strict=False):
+        axes, field = figure.add_subplot(grid[i + 1]), data[name].isel(point=i)
+        _thumbnail(
+            axes, data, field, scale := _scale((data[name] if line else field).values, cmap), 1.3
+        )
+        place = f"{symbol(data.attrs['parameter'])} = {float(data['value'][i]):.3g}"
+        axes.set_title(rf"$\mathbf{{{letter}}}$   {place}".replace(" -", " −"), fontsize="small")
+        if not line:
+            ends = "{}: {:.3g} to {:.3g}".format(symbol(name), *scale.get_clim()).replace(
+                " -", " −"
+            )
+            axes.annotate(
+                ends,
+                (0.5, 0),
+                (0, -3),
+                "axes fraction",
+                "offset points",
+                ha="center",
+                va="top",
+                size="x-small",
+            )
+        elif not i:
+            axes.yaxis.set_major_locator(MaxNLocator(3))
+            axes.set_ylabel(symbol(name))
+
+
 def plot_patterns(
     diagram: Any,
     path: PathLike | None = None,
@@ -289,27 +321,10 @@ def plot_patterns(
     low, high = json.loads(data.attrs["span"])
     axes.set_xlim(max(axes.get_xlim()[0], low), min(axes.get_xlim()[1], high))
     labels = []
+    for i, letter in zip(chosen, string.ascii_lowercase, strict=False):
+        axes.plot(*places[i], "s", color=styles[numbers[i]][0], mec="k", mew=0.6, ms=5, zorder=6)
+        labels.append(Label(places[i, 0], places[i, 1], letter, bold=True))
     if chosen:
-        scale, row = (
-            _scale(data[name].values[chosen], cmap),
-            parts[1].subplots(1, max(len(chosen), 4)),
-        )
-        for small, i, letter in zip(row, chosen, string.ascii_lowercase, strict=False):
-            _thumbnail(small, data, data[name].isel(point=i), scale, 1.3)
-            colour = styles[numbers[i]][0]
-            small.set_title(
-                rf"$\mathbf{{{letter}}}$   {axes.get_xlabel()} = {places[i, 0]:.3g}".replace(
-                    " -", " −"
-                ),
-                fontsize="small",
-            )
-            axes.plot(*places[i], "s", color=colour, mec="k", mew=0.6, ms=5, zorder=6)
-            labels.append(Label(places[i, 0], places[i, 1], letter, bold=True))
-        for unused in row[len(chosen) :]:
-            unused.set_axis_off()
-        if data[name].dims[1:] != ("x",):
-            parts[1].colorbar(scale, ax=row, label=symbol(name), aspect=7, pad=0.015, shrink=0.8)
-        else:
-            row[0].set_ylabel(symbol(name))
+        _draw_pictures(parts[1], data.isel(point=chosen), name, cmap)
     place_labels(axes, labels)
     return finish(figure, path)

@@ -6,7 +6,6 @@ import base64
 import io
 import re
 
-import matplotlib
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
@@ -20,8 +19,7 @@ def as_address(latex: str) -> str | None:
     while (lower := _LOW_BRACKETS.sub(r"\1", source)) != source:
         source = lower
     try:
-        with matplotlib.rc_context({"savefig.transparent": True}):
-            mathtext.math_to_image(f"${source}$", buffer := io.BytesIO(), font, format="svg")
+        mathtext.math_to_image(f"${source}$", buffer := io.BytesIO(), font, format="svg")
     except (ValueError, RecursionError):
         return None
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -199,3 +199,12 @@ def test_the_commands_read_their_tables(here, capsys):
 def test_bad_options(options, message):
     with pytest.raises(rd.Error, match=message):
         pitchforks(**options)
+
+
+@slow
+def test_bare_soil_is_reached_from_a_steep_branch():
+    model = rd.Model(
+        equations="u_t = Δu + u*(r - 1 - u/200)", parameters={"r": 1.001}, nonnegative=True
+    )
+    (bare,) = rd.continue_patterns(model, rd.Box(1, 8), "r", (0, 1.5)).at(0.5)
+    assert bare.stable and abs(bare.fields["u"]).max() < 1e-9

@@ -86,6 +86,7 @@ def test_an_allee_invasion_is_followed_from_pulled_to_its_reversal():
 @pytest.mark.parametrize(
     ("equations", "right", "message"),
     [
+        ("u_t = Δ(u^3 - u - Δu)", {"u": -1}, "a mass is conserved"),
         ("u_t = u_xx + u*(1 - u)", ON, "same state"),
         ("u_t = u_xx + u*(1 - u)", {"u": 0.4}, "not an equilibrium"),
         ("u_t = u_xx + u*(1 - mean(u))", OFF, "a mean"),

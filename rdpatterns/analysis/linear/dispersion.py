@@ -388,7 +388,10 @@ def relation_at(model: Model, equilibrium: Equilibrium) -> Dispersion:
     relation = (_by_waves if beyond_diffusion(model) else _by_diffusion)(model, equilibrium)
     notes, bands, uniform = list(relation.notes), relation.bands, equilibrium.eigenvalues
     if not equilibrium.isolated:
-        notes.append("A zero eigenvalue belongs to a conserved quantity, and is left aside.")
+        notes.append(
+            "A zero eigenvalue belongs to a conserved quantity, and is left aside. The verdict is "
+            "for the amount of it in this state; 'at' sets another."
+        )
     elif uniform[0].real == 0:
         notes.append("Uniform perturbations neither grow nor decay: nonlinear terms decide.")
     if bands and bands[-1][1] == math.inf:
@@ -434,6 +437,8 @@ def preferred(model: Model) -> tuple[Equilibrium, str]:
     remark = f"Using the equilibrium {show(best.state, 6)} ({best.kind})."
     remark += " The model has no positive one." if model.nonnegative and not best.positive else ""
     remark += f" Others: {listed}." if listed else ""
+    if best.positive and any(e.vector.min() < 0 for e in rivals):
+        remark += " If no species can be negative, set nonnegative."
     example = show([*rivals, best][0].state, 4).replace(" ", "")
     return best, f"{remark} Pick another with 'at', as in --set at={example}."
 

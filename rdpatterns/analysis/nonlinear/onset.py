@@ -38,8 +38,8 @@ def nearest_onset(relation: Dispersion) -> tuple[AmplitudeEquations, str, float]
     ]
     if not found:
         raise Error(
-            f"There is no Turing onset within a factor of {_REACH} of {name} = {value:g}, and so "
-            "no pattern to predict."
+            f"The verdict is '{relation.verdict}', and there is no Turing onset within a factor of "
+            f"{_REACH} of {name} = {value:g}. So there is no pattern to predict."
         )
     nearest = min(found, key=lambda onset: abs(np.log(onset.value / value)))
     if nearest.k2 == math.inf:

@@ -105,7 +105,9 @@ function mount(parent, send) {
     const slider = range(name, 0, 1, 0, () => set(name, Number(short(slider.valueAsNumber))));
     const box = html("input", { type: "number", step: "any", "aria-label": `Value of ${name}`, onchange: () => set(name, box.valueAsNumber) });
     sliders.set(name, { slider, box });
-    return html("div", { title: seen.model?.meanings[name] ?? "" }, html("var", {}, name), slider, box);
+    const [, stem, index] = /^(.*?)(\d*)$/.exec(name);
+    const symbol = Object.hasOwn(seen.model?.letters ?? {}, stem) ? seen.model.letters[stem] : stem;
+    return html("div", { title: seen.model?.meanings[name] ?? "" }, html("var", {}, symbol, html("sub", {}, index)), slider, box);
   }
 
   const [typeset, mistake] = [html("div", { class: "rd-typeset" }), html("pre", { class: "rd-mistake", role: "alert" })];

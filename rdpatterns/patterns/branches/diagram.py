@@ -104,6 +104,14 @@ def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
             "looked for."
         )
         yield Note(wording, {"most": MOST_UNSTABLE})
+    rows = zip(tracer.setting.model.species, tracer.setting.fields, strict=True)
+    for i, (name, start) in enumerate(rows if (tracer.setting.fields > 0).all() else ()):
+        if min(problem.raw(node.x)[i].min() for node in nodes) < -1e-2 * start.max():
+            wording = (
+                "{name} is negative on parts of the diagram. To end branches at zero, give the "
+                "model nonnegative=True."
+            )
+            yield Note(wording, {"name": name})
     if problem.memory.get("unsure"):
         yield Note(f"At some points: {UNSURE}")
     yield from _under_resolved(tracer)

@@ -105,7 +105,9 @@ class PatternPoint(Printable):
         return [self.kind, show(self.value, 8), self.branch, self.unstable, ", ".join(remarks)]
 
     def blocks(self) -> list[Block]:
-        return [Table(["kind", self._tracer.parameter, "branch", "growing", ""], [self.row()])]
+        return [
+            Table(["kind", self._tracer.parameter, "branch", "unstable modes", ""], [self.row()])
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("kind", "value", "branch", "multiplicity", "frequency", "unstable", "resolved")
@@ -247,7 +249,7 @@ class PatternDiagram(Drawable):
         )
         branches = Table(["branch", "pattern", "stable", "ends"], [b.row() for b in self.branches])
         points = Table(
-            ["kind", self.parameter, "branch", "growing", ""], [p.row() for p in self.points]
+            ["kind", self.parameter, "branch", "unstable modes", ""], [p.row() for p in self.points]
         )
         return [
             head,

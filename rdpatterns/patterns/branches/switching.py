@@ -89,8 +89,9 @@ def directions(problem: Stationary, point: Node) -> list[np.ndarray]:
     modes = _combinations(problem, _kernel(problem, point))
     rows = [np.pad(mode, (0, len(units) - problem.size)) / units for mode in modes]
     rows += [1.0 * (np.arange(len(units)) == len(units) - 1)] * point.turns
+    least = 0.05 if point.turns else 1e-4  # a steep branch is nearly along its own mode
     rests = (row - (row @ along) * along for row in (r / np.linalg.norm(r) for r in rows))
-    kept = [rest / size * units for rest in rests if (size := np.linalg.norm(rest)) > 0.05]
+    kept = [rest / size * units for rest in rests if (size := np.linalg.norm(rest)) > least]
     return [sign * row for row in kept for sign in (1, -1)]
 
 

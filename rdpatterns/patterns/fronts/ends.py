@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import Error
 from ...model.model import Model
 from ..steady.waves import Waves
 from .spreading import spreading_speed
@@ -46,6 +47,12 @@ class Ends:
             side = max((0, 1), key=lambda i: (bool(speeds[i]), plain[i], i))
             speed, steepness = speeds[side] or (0.0, 0.0)
             return cls(states, side, (2 * side - 1) * speed, steepness, scales, all(speeds))
+        if neutral[0] == neutral[1] > 0:
+            raise Error(
+                "Both states lie on a continuum of equilibria, as where a mass is "
+                "conserved. A front "
+                "then changes them, and stalls. Find it with steady_pattern, from a step on a line."
+            )
         weaker = None if neutral[0] == neutral[1] else int(neutral[1] > neutral[0])
         return cls(states, weaker, None, np.inf, scales, False)
 

@@ -194,6 +194,16 @@ def chosen_box(
     return box
 
 
+def _idle_axes(model: Model, box: Region) -> list[Note]:
+    """Equations for a line, in a plane."""
+    transport = on_domain(model, box).transport
+    if not model.equations or transport.general or transport.axes < 2:
+        return []
+    idle = [a for i, a in enumerate(box.axes) if set(transport.matrix(i)) == {ZERO}]
+    wording = "Nothing diffuses along {axes}. For diffusion in all directions, write Δu for u_xx."
+    return [Note(wording, {"axes": " or ".join(idle)})] * bool(idle)
+
+
 def on_cells(
     box: Region, given: Mapping[str, Any], middle: Middle, settings: Settings
 ) -> tuple[CellSystem, Habitat, list[np.ndarray]]:
@@ -214,7 +224,9 @@ def on_cells(
         seed=settings.seed,
         history=history,
     )
-    for note in check_walls(system.scheme) + _drift_at_walls(model, system.scheme):
+    for note in (
+        check_walls(system.scheme) + _drift_at_walls(model, system.scheme) + _idle_axes(model, box)
+    ):
         tell(note)
     return system, habitat, fields
 
