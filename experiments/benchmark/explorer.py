@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -54,7 +53,7 @@ def opened(*arguments: str) -> Iterator[tuple[Any, psutil.Process, float]]:
                 page.wait_for_function("() => document.querySelector('[data-frame]')")
                 yield page, psutil.Process(server.pid), time.perf_counter() - started
             finally:
-                server.send_signal(signal.SIGINT)
+                server.terminate()
 
 
 def _rate(page: Any, seconds: float) -> float:

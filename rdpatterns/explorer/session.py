@@ -203,7 +203,7 @@ class Session:
                 name: float(f"{2 * np.max(field):.2g}") or 1.0
                 for name, field in live.named().items()
             }
-            content = {
+            content: Message = {
                 "title": live.file.title or model.name or live.file.name,
                 "domain": str(live.problem.box),
             }

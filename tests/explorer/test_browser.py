@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -32,14 +31,14 @@ def page():
 
 
 @contextlib.contextmanager
-def started(*arguments, stop=signal.SIGINT, **options):
+def started(*arguments, **options):
     with subprocess.Popen(
         [sys.executable, "-m", *arguments], stdout=subprocess.PIPE, text=True, **options
     ) as process:
         try:
             yield process
         finally:
-            process.send_signal(stop)
+            process.terminate()
             try:
                 process.wait(30)
             finally:
@@ -142,7 +141,7 @@ def test_the_widget_in_jupyterlab(page, here):
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     ]
     environment = os.environ | {name: str(here / name) for name in folders}
-    with started("jupyterlab", *flags, stop=signal.SIGTERM, env=environment) as lab:
+    with started("jupyterlab", *flags, env=environment) as lab:
         while not (found := list(here.glob("*/jpserver-*-open.html"))):
             assert lab.poll() is None
             time.sleep(0.2)

@@ -66,3 +66,8 @@ def test_patterns_are_predicted_far_from_the_onset(name, values, expected):
     assert expected[-1] in prediction.to_dataset().attrs["predicted"] and "nonlinear" in str(
         prediction
     )
+
+
+def test_coarsening_that_is_too_slow_to_measure_is_not_called_stable():
+    model = rd.Model(equations="u_t = Δ(u^3 - r*u - Δu)", parameters={"r": 1})
+    assert np.isnan(rd.busse_balloon(model, "r", values=[1])["k_max"].item())

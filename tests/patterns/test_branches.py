@@ -208,3 +208,24 @@ def test_bare_soil_is_reached_from_a_steep_branch():
     )
     (bare,) = rd.continue_patterns(model, rd.Box(1, 8), "r", (0, 1.5)).at(0.5)
     assert bare.stable and abs(bare.fields["u"]).max() < 1e-9
+
+
+@slow
+def test_an_imperfect_bifurcation_is_not_stepped_across():
+    model = rd.Model(equations="u_t = u_xx + r*u - u^2 - 1e-4", parameters={"r": -1})
+    (point,) = rd.continue_patterns(model, rd.Box(1, 8), "r", (-1, 1), {"u": 0}).points
+    assert (point.kind, point.value) == ("fold", pytest.approx(-0.02))
+
+
+@slow
+def test_a_branch_ends_where_its_constraint_does():
+    model = rd.Model(equations="u_t = u_xx + r - u; 0 = w^3 - 3*w - u", parameters={"r": 0})
+    diagram = rd.continue_patterns(model, rd.Box(1, 8), "r", (-3, 3), {"u": 0, "w": 1.7})
+    assert not diagram.complete and -2 <= diagram.branches[0].values[0] < -1.7
+
+
+@slow
+def test_a_kink_that_coarse_cells_hold_in_place_has_a_note():
+    model = rd.Model(equations="u_t = 0.07*u_xx + u - u^3")
+    coarse, fine = (rd.steady_pattern(model, rd.Box("pi", n), {"u": "cos(x)"}) for n in (16, 64))
+    assert "more cells" in coarse.notes[0] and not fine.stable and not fine.notes

@@ -96,3 +96,15 @@ def test_an_allee_invasion_is_followed_from_pulled_to_its_reversal():
 def test_refusals(equations, right, message):
     with pytest.raises(rd.Error, match=message):
         rd.front(rd.Model(equations=equations), ON, right)
+
+
+@pytest.mark.slow
+def test_a_species_at_neither_end_counts_only_if_it_carries_the_front():
+    model = rd.Model(equations="u_t = u_xx + u*(1 - u)*(u - 0.25); w_t = w_xx + w*(0.5 - u - w)")
+    front = rd.front(model, {"u": 1, "w": 0}, {"u": 0, "w": 0})
+    assert front.speed == pytest.approx(0.5 / 2**0.5) and "without w" in front.notes[-1]
+    model = rd.Model(equations="u_t = -u*v; v_t = v_xx + u*v - 0.5*v")
+    wave = rd.front(model, {"u": 0.2032, "v": 0}, {"u": 1, "v": 0}).fields
+    infected = wave["v"].integrate("x")  # both balances hold for the profile's own speed
+    assert float((1 - wave["u"][0]) / -np.log(wave["u"][0])) == pytest.approx(0.5, rel=1e-4)
+    assert 0.97 * 2**0.5 < 0.5 * infected / (1 - wave["u"][0]) < 2**0.5

@@ -81,6 +81,7 @@ def test_sections_that_do_not_apply_give_a_reason(here):
     assert "two axes" in reasons["pattern"] and "run" not in reasons
 
 
+@pytest.mark.slow
 def test_a_masked_box_has_a_verdict_and_no_modes(here, schnakenberg):
     run = rd.simulate(schnakenberg, rd.Box((20, 20), 16, mask="x + y < 30"), 1)
     page = rd.report(run, "masked.html").read_text("utf-8")

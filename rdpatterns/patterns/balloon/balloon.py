@@ -129,8 +129,8 @@ def _edge(period: Period, step: Step, size: float) -> tuple[float, str]:
 
     if not (edge := locate(step, margin, _CONTROL)):
         return float(np.exp(step.x[-1])), _FAILED
-    growing = min(threat for threat in threats if threat.margin > 0)
-    return float(np.exp(edge.x[-1])), growing.name
+    nearest = min(threats, key=lambda threat: abs(threat.margin))
+    return float(np.exp(edge.x[-1])), nearest.name
 
 
 def _one_way(

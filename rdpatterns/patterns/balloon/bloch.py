@@ -47,6 +47,9 @@ def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
         return _leading((phases @ responses).reshape(len(responses), -1), neutral * (not step))
 
     uniform = leading(0)
+    # The neutral eigenvalues would be zero, but for the cells. A margin must exceed their error.
+    zeros = np.linalg.eigvals(responses.sum(axis=2).reshape(len(responses), -1))
+    doubt = 3 * np.sort(abs(zeros))[:neutral].max(initial=0)
     threats = [
         Threat(uniform.real, "hopf" if abs(uniform.imag) > 1e-6 * abs(uniform) + 1e-9 else "fold")
     ]
@@ -64,7 +67,9 @@ def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
             if half
             else "finite wavelength"
         )
-        threats.append(Threat(value.real / (2 * np.sin(np.pi * step / PERIODS)) ** 2, name))
+        threats.append(
+            Threat((value.real + doubt) / (2 * np.sin(np.pi * step / PERIODS)) ** 2, name)
+        )
         if step == 3:
             threats[1] = _longest(threats[1:])
         if quick and step >= 3 and max(threats).margin > 0:

@@ -19,7 +19,7 @@ from ...numerics.ends import End, Stop
 from ...space.box import Region
 from ...storage.paths import PathLike, check_output, locked
 from ...storage.results import open_result, save_netcdf
-from ..steady.pattern import UNSURE, is_uniform, settled
+from ..steady.pattern import PINNED, UNSURE, is_uniform, may_be_pinned, settled
 from ..steady.setting import setting_of, steady_model, steady_work
 from .events import MOST_UNSTABLE
 from .nodes import Ending, Node, Trace
@@ -115,6 +115,10 @@ def _remarks(tracer: Tracer, depth: int, most: int) -> Iterator[Note]:
     if problem.memory.get("unsure"):
         yield Note(f"At some points: {UNSURE}")
     yield from _under_resolved(tracer)
+    for trace in tracer.traces:
+        stable = [node for node in trace.nodes if not (node.unstable or node.kind)]
+        if sum(may_be_pinned(tracer.setting, problem, n.x, n.growth(0)) for n in stable) > 3:
+            yield Note(PINNED)
 
 
 class _Keeper:

@@ -21,6 +21,7 @@ class Ending(Reason):
     RETURNS = "ends on a more symmetric branch", True
     NEGATIVE = "{} turns negative", True
     UNBOUNDED = "the state grows without bound", True
+    CONSTRAINT = "a constraint loses its solution"
     COARSE = "the pattern gets too sharp for the cells: use more"
     FAILED = (
         "Newton's method fails. It was tried on steps along the tangent that shrank to {:.0e} of "

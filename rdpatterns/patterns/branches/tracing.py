@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from ...notes import Note, tell
 from ...numerics.continuation import Step, StepControl, advance, march
 from ...numerics.ends import End, Stop
+from ..steady.linear import Linearised
 from ..steady.newton import curve_of
 from ..steady.pattern import negative_species
 from ..steady.problem import Stationary
@@ -21,6 +22,7 @@ from .nodes import BRANCH, Ending, Node, Trace, arc_between
 from .switching import directions, first_step
 
 _TURN, _SHORTEST = 0.17, 1e-7
+_FINEST = 1e-3  # a step across a branch point is not shortened below this
 _BEYOND = 1e-5  # of the range. A point that lies just on its end is still found
 _CLEAR = 0.03  # the distance from a branch point at which a branch can be told from the others
 _ROUGH = 0.6  # of a field's range, as the jump from one cell to the next
@@ -107,6 +109,26 @@ class Tracer:
             return found, True
         return [*found, stretch.at(last)], True
 
+    def _off_the_branch(self, node: Node) -> bool:
+        """A step across the gap of an imperfect bifurcation shows a branch point that is none."""
+        if node.kind != BRANCH or node.turns or not self.likeness.exact:
+            return False
+        linear = Linearised(self.problem, node.x)
+        allowed = 3e-7 * linear.rates[0] * max(1, self.problem.by_species(node.x).max())
+        return bool(np.linalg.norm(linear.residual) > allowed + 100 * linear.round_off.max())
+
+    def _unconstrained(self, before: Node, node: Node) -> bool:
+        """Whether a field that a constraint gives has no value, or has jumped to another."""
+        if not self.problem.scheme.algebraic:
+            return False
+        a, b = (
+            self.problem.fields(one.x).reshape(len(self.problem.scales), -1)
+            for one in (before, node)
+        )
+        return not (
+            abs(a - b).max(axis=1) <= np.maximum(abs(a).max(axis=1), self.problem.scales.max())
+        ).all()
+
     def _rough(self, node: Node) -> bool:
         problem, setting = self.problem, self.setting
         if not setting.box.ndim:
@@ -121,6 +143,9 @@ class Tracer:
 
     def _halt(self, trace: Trace, before: Node) -> End | None:
         nodes, node = trace.nodes, trace.nodes[-1]
+        if self._unconstrained(before, node):
+            del nodes[nodes.index(before) + 1 :]
+            return End(Ending.CONSTRAINT)
         if name := negative_species(self.setting, self.problem, node.x):
             index = self.setting.model.species.index(name)
             while (
@@ -133,6 +158,8 @@ class Tracer:
                 nodes.pop()
             return End(Ending.NEGATIVE, name)
         if self.problem.by_species(node.x).max() > 1e6:
+            while len(nodes) > 2 and self.problem.by_species(nodes[-1].x).max() > 1e3:
+                nodes.pop()  # its eigenvalues are lost in round-off
             return End(Ending.UNBOUNDED)
         if self._rough(node) and not self._rough(before):
             return End(Ending.COARSE)
@@ -186,6 +213,9 @@ class Tracer:
         steps = self._march(nodes[-1], max(first, 1e-5))
         while end is None and isinstance(step := next(steps), Step):
             found, arrived = self._stepped(before := nodes[-1], step)
+            if step.length > _FINEST and any(map(self._off_the_branch, found)):
+                steps = self._march(before, step.length / 4)
+                continue
             nodes += found
             side, hidden = (
                 dipped(self.problem, self.curve, nodes[-3:]) if len(nodes) > 2 else (0, [])

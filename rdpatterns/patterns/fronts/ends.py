@@ -28,11 +28,16 @@ class Ends:
     steepness: float
     scales: np.ndarray
     both: bool
+    closed: bool
 
     @classmethod
-    def of(cls, model: Model, states: np.ndarray) -> Ends:
+    def of(cls, model: Model, states: np.ndarray, closed: bool = False) -> Ends:
+        """If `closed`, a species that is zero at both ends stays away."""
+        absent = np.asarray(~states.any(axis=0) & closed)
         waves = [Waves(model, state) for state in states]
-        speeds = [spreading_speed(one, way) for one, way in zip(waves, (-1, 1), strict=True)]
+        speeds = [
+            spreading_speed(one, way, absent) for one, way in zip(waves, (-1, 1), strict=True)
+        ]
         uniform = [np.linalg.eigvals(one.matrices(np.zeros(1))[0]) for one in waves]
         neutral = [
             int((abs(values) <= 1e-10 * abs(np.array(uniform)).max()).sum()) for values in uniform
@@ -46,15 +51,14 @@ class Ends:
             ]
             side = max((0, 1), key=lambda i: (bool(speeds[i]), plain[i], i))
             speed, steepness = speeds[side] or (0.0, 0.0)
-            return cls(states, side, (2 * side - 1) * speed, steepness, scales, all(speeds))
+            return cls(states, side, (2 * side - 1) * speed, steepness, scales, all(speeds), closed)
         if neutral[0] == neutral[1] > 0:
             raise Error(
-                "Both states lie on a continuum of equilibria, as where a mass is "
-                "conserved. A front "
-                "then changes them, and stalls. Find it with steady_pattern, from a step on a line."
+                "Both states lie on a continuum of equilibria, as where a mass is conserved. A "
+                "front then changes them, and stalls. Find it with steady_pattern, from a step."
             )
         weaker = None if neutral[0] == neutral[1] else int(neutral[1] > neutral[0])
-        return cls(states, weaker, None, np.inf, scales, False)
+        return cls(states, weaker, None, np.inf, scales, False, closed)
 
     @property
     def held(self) -> int:

@@ -20,7 +20,7 @@ from ...numerics.curves import Curve
 from ...storage.record import Record, describe
 from ..steady.newton import curve_of
 from ..steady.setting import steady_work
-from .ends import BISTABLE, PUSHED, Ends
+from .ends import BISTABLE, PULLED, PUSHED, Ends
 from .line import Line
 from .search import Found, search, speed_scale
 
@@ -104,15 +104,13 @@ class _Follower:
         """Extrapolated from twice the cells, across the branch or with one unknown fixed."""
         fields = line.problem.fields(x)
         states = np.array([self.state_at(x[-1], fields[:, -side]) for side in (0, 1)])
-        if not np.isfinite(states).all() or np.allclose(
-            states[0], states[1], rtol=1e-3, atol=1e-3 * abs(self.first.states).max()
-        ):
+        if not np.ptp(states, axis=0).max() > 1e-3 * np.ptp(self.first.states, axis=0).max():
             self.reason = "the two states merge, or one of them vanishes"
             return None
         states[line.held] = self.state_at(x[-1], self.states[line.held])
-        ends = Ends.of(self.model_at(x[-1]), states)
+        ends = Ends.of(self.model_at(x[-1]), states, self.first.closed)
         if ends.linear is not None and ends.invaded != line.held:
-            self.reason = f"the {('right', 'left')[line.held]} state turns unstable"
+            self.reason = f"the {('right', 'left')[line.held]} state turns unstable, as at a fold"
             return None
         self.states = states
         fine = self.freed(line, x, line.ends, 2 * line.cells)
@@ -122,14 +120,14 @@ class _Follower:
             else np.pad(along, (fine.problem.size, 0))
         )
         if not (found := curve_of(fine.problem).correct(fine.start(line.speed(x)), normal)):
-            self.reason = "Newton's method fails on finer cells"
+            self.reason = "Newton's method fails on finer cells, as next to a fold"
             return None
         change = fine.speed(found.x) - line.speed(x)
         kind, speed = ends.judged(
             fine.speed(found.x) + change / 3, abs(change) / 10 + 1e-7 * speed_scale(line, x)
         )
         return _Row(
-            (4 * found.x[-1] - x[-1]) / 3,
+            x[-1] if kind == PULLED else (4 * found.x[-1] - x[-1]) / 3,
             speed,
             kind,
             np.nan if ends.linear is None else ends.linear,
@@ -175,7 +173,8 @@ class _Follower:
                     yield row._replace(speed=0.0, maxwell=True)
             if not (row := self.row(line, last.x, last.tangent, by_value if arrived else None)):
                 return
-            yield row._replace(value=edge) if arrived else row
+            stands = row.kind == BISTABLE and abs(row.speed) < 1e-7 * speed_scale(line, last.x)
+            yield row._replace(value=edge, maxwell=stands) if arrived else row
             if arrived:
                 break
         self.reason = _ARRIVED
@@ -214,7 +213,12 @@ class FrontBranch(Drawable):
             for i, end in enumerate(self.ends)
             if end != _ARRIVED
         ]
-        return [table, still if self.maxwell_points else "It does not reverse.", *ends]
+        if not self.maxwell_points:
+            both_ways = self.speeds.min() < 0 < self.speeds.max()
+            still = (
+                "It reverses, but has no Maxwell point." if both_ways else "It does not reverse."
+            )
+        return [table, still, *ends]
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("parameter", "values", "speeds", "kinds", "linear_speeds", "maxwell_points", "ends")
@@ -278,7 +282,12 @@ def follow(
         halves, reasons = [], []
         for way in (-1, 1):
             follower.states = front.ends.states
-            halves.append(list(follower.rows(line, start.x, way * start.tangent)))
+            halves.append(half := list[_Row]())
+            try:
+                for row in follower.rows(line, start.x, way * start.tangent):
+                    half.append(row)  # each is kept, if a later one fails
+            except Error as error:
+                follower.reason = f"the next step fails. {str(error).rstrip('.')}"
             reasons.append(str(follower.reason))
     still = abs(front.speed) <= max(front.error, 1e-9) and front.kind == BISTABLE
     linear = np.nan if front.ends.linear is None else front.ends.linear

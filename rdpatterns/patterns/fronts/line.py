@@ -58,9 +58,15 @@ class Line:
         initial = dict(zip(model.species, self.carried(*profile), strict=True))
         walled = model.replace(parameters={**model.given, **self.walls})
         self.setting = setting_of(walled, self.box, initial, None, "finite-difference")
-        self.problem = Stationary(
-            self.setting.system, self.setting.fields, [moving_frame(self.box)]
+        # No wall holds a species that does not spread. If it can rest at any level, one cell must.
+        own, fields = (
+            np.diag(model.kinetics.jacobian(states[held], model.parameters)),
+            self.setting.fields,
         )
+        kept = np.zeros(fields.shape, bool)
+        kept[:, -held] = ~self.setting.spreading & (own == 0)
+        fields[kept] = states[held][kept[:, -held]]
+        self.problem = Stationary(self.setting.system, fields, [moving_frame(self.box)], kept=kept)
         self.problem.masses = conserved_masses(self.problem)
 
     def carried(self, places: np.ndarray, fields: np.ndarray) -> np.ndarray:

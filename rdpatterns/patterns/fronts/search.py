@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ from .line import FEWEST, Line
 _LOWER_BOUND = (
     "No front of constant shape was found, so the speed is a lower bound: a pushed front may be "
     "faster."
+)
+_OUTSIDER = (
+    "This is the front without {names}. A trace of that would spread, at the speed {speed:.7g}."
 )
 _WAKE = "The state behind the front is unstable too, so waves or a pattern will replace it."
 
@@ -59,9 +63,11 @@ def _search(model: Model, ends: Ends, tried: list[Attempt]) -> tuple[Line, np.nd
         (narrow * wide) ** 0.5 if ends.steepness == np.inf else 1 / ends.steepness,
         4 * reach / cells,
     )
-    guess = np.outer(left, 1 / (1 + np.exp(places / width))) + np.outer(
-        right, 1 / (1 + np.exp(-places / width))
-    )
+    rising, falling = (1 / (1 + np.exp(way * places / width)) for way in (-1, 1))
+    # A species that is at neither end may still carry the front, as the infected do.
+    passing = ~ends.states.any(axis=0) * 0.4 * abs(left - right).max() * (ends.linear is not None)
+    guess = np.outer(left, falling) + np.outer(right, rising)
+    guess += np.outer(passing, rising * falling) * (not ends.closed)
     line, best = Line(model, ends.states, ends.held, (-reach, reach), cells, (places, guess)), None
     speed = ends.linear or 0.0
     for turn in range(10):
@@ -114,13 +120,18 @@ def _limit(line: Line, x: np.ndarray, ends: Ends) -> tuple[Line, np.ndarray, flo
     return *last[:3], last[3] + abs(lines[-2][0].refined(lines[-2][1], scale)[2] - last[2])
 
 
+def _arrives(found: Found) -> bool:
+    """Whether the free end has the state that was asked for."""
+    assert found.solution
+    (line, x), states, free = found.solution, found.ends.states, 1 - found.ends.held
+    sizes = np.maximum(abs(states).max(axis=0), 1e-3 * abs(states).max())
+    return bool((abs(line.problem.fields(x)[:, -free] - states[free]) <= 1e-3 * sizes).all())
+
+
 def _doubts(line: Line, x: np.ndarray, ends: Ends, kind: str) -> list[Note]:
     notes, free = [], 1 - ends.held
-    reached, wanted = line.problem.fields(x)[:, -free], ends.states[free]
-    if (
-        abs(reached - wanted)
-        > 1e-3 * np.maximum(abs(ends.states).max(axis=0), 1e-9 * abs(ends.states).max())
-    ).any():
+    reached = line.problem.fields(x)[:, -free]
+    if not _arrives(Found(kind, 0, 0, ends, (line, x))):
         facts = {
             "side": SIDES[free],
             "state": show(dict(zip(line.model.species, reached.tolist(), strict=True)), 6),
@@ -149,19 +160,39 @@ def _doubts(line: Line, x: np.ndarray, ends: Ends, kind: str) -> list[Note]:
     return notes
 
 
+def _found(model: Model, ends: Ends, tried: list[Attempt]) -> tuple[Found, list[Note]] | None:
+    """A profile far slower than small perturbations is not that of the invasion."""
+    if not (rough := _search(model, ends, tried)):
+        return None
+    line, x, own, error = _limit(*rough, ends)
+    kind, speed = ends.judged(own, error)
+    if kind == PULLED and abs(own - speed) > 0.1 * speed_scale(line, x):
+        return None
+    found = Found(kind, speed, 0.0 if kind == PULLED else error, ends, (line, x))
+    return found, _doubts(*rough, ends, kind) + [Note(_WAKE)] * ends.both
+
+
 def search(model: Model, states: np.ndarray) -> tuple[Found, list[Note]]:
     ends, tried = Ends.of(model, states), list[Attempt]()
     with collecting(), unheard():
-        if rough := _search(model, ends, tried):
-            line, x, speed, error = _limit(*rough, ends)
-            kind, speed = ends.judged(speed, error)
-            found = Found(kind, speed, 0.0 if kind == PULLED else error, ends, (line, x))
-            notes = _doubts(*rough, ends, kind)
-        elif ends.linear is not None:
-            found, notes = Found(PULLED, ends.linear, 0.0, ends, None), [Note(_LOWER_BOUND)]
-        else:
-            raise Error(
-                f"No front was found: {'; '.join(map(str, tried))}. The states may be joined "
-                "through a third one, or by a front that changes in time. Simulate a step to see."
-            )
-    return found, notes + [Note(_WAKE)] * ends.both
+        result = _found(model, ends, tried)
+        absent = ~states.any(axis=0)
+        if ends.linear is not None and absent.any() and not (result and _arrives(result[0])):
+            with contextlib.suppress(Error):
+                closed = Ends.of(model, states, closed=True)
+                if closed.linear != ends.linear and (other := _found(model, closed, tried)):
+                    facts = {
+                        "names": " or ".join(np.compress(absent, model.species)),
+                        "speed": ends.linear,
+                    }
+                    return other[0], [*other[1], Note(_OUTSIDER, facts)]
+    if result:
+        return result
+    if ends.linear is None:
+        raise Error(
+            f"No front was found: {'; '.join(map(str, tried))}. The states may be joined through "
+            "a third one, or by a front that changes in time. Simulate a step to see."
+        )
+    return Found(PULLED, ends.linear, 0.0, ends, None), [Note(_LOWER_BOUND)] + [
+        Note(_WAKE)
+    ] * ends.both

@@ -56,10 +56,15 @@ def _of_block(
     )
 
 
-def spreading_speed(waves: Waves, way: int) -> tuple[float, float] | None:
-    """The speed towards +x if `way` is 1, or else -x, and μ. None if the state is stable."""
+def spreading_speed(waves: Waves, way: int, absent: np.ndarray) -> tuple[float, float] | None:
+    """The speed towards +x if `way` is 1, or else -x, and μ. None if the state is stable.
+
+    Species that are `absent` do not count, unless they interact both ways with others.
+    """
     scales = scales if len(scales := waves.scales()) else np.ones(1)
     links = abs(waves.matrices(np.array([0, *scales]))).sum(axis=0) > 0
     count, labels = connected_components(links, connection="strong")
-    found = (_of_block(waves, labels == label, way, scales) for label in range(count))
+    blocks = (labels == label for label in range(count))
+    own = absent[~waves.problem.held]
+    found = (_of_block(waves, block, way, scales) for block in blocks if not own[block].all())
     return max(filter(None, found), default=None)

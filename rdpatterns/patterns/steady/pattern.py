@@ -30,6 +30,10 @@ _DENSE = 1200  # unknowns, up to which the whole spectrum is found
 _COARSEST = 3000  # unknowns, below which a coarser grid saves nothing
 _SMOOTH = 3e-3  # of a field's variation, which may be lost on half the cells
 _SLACK = 3e-6  # on a large grid, an eigenvalue's residual as a share of the slowest reaction's rate
+PINNED = (
+    "A leading eigenvalue is so small that the cells may have decided its sign. Repeat with more "
+    "cells, to be sure of the stability."
+)
 UNSURE = "The search for eigenvalues did not converge, so the stability is not certain."
 
 
@@ -69,6 +73,19 @@ def settled(setting: Setting, problem: Stationary, guess: np.ndarray) -> np.ndar
     else:
         tell(Note("The guess led to a uniform state. For a pattern, give one with more contrast."))
     return x
+
+
+def may_be_pinned(setting: Setting, problem: Stationary, x: np.ndarray, growth: float) -> bool:
+    """Whether the cells could give a mode this growth rate, by holding a sharp front in place."""
+    layout = problem.scheme.layout
+    if layout.nodal or layout.masked or is_uniform(problem, x) or "dirichlet" in layout.basis.kinds:
+        return False
+    fields = (field for field in problem.raw(x)[setting.spreading] if np.ptp(field) > 0)
+    spectra = [
+        s for field in fields for s in layout.basis.spectra((field - field.mean()) / field.std())
+    ]
+    tail = max((s[int(0.8 * len(s)) :].sum() for s in spectra), default=0)
+    return bool(abs(growth) < min(3000 * tail, 3e-3) * Linearised(problem, x).rates[0])
 
 
 def travels(problem: Stationary, x: np.ndarray) -> bool:
@@ -258,6 +275,8 @@ def steady_pattern(
         state = problem.fields(x)
         for note in filter(None, [setting.resolution_note(state), *_doubts(spectrum)]):
             tell(note)
+        if len(spectrum.growth) and may_be_pinned(setting, problem, x, spectrum.growth[0]):
+            tell(Note(PINNED))
         residual = float(abs(problem.changes(problem.residual(x))).max())
         rows = zip(problem.motions, problem.speeds(x).tolist(), problem.slopes(x), strict=True)
         rate = Linearised(problem, x).rates[0]

@@ -43,6 +43,7 @@ class Stationary:
         system: On the host.
         fields: The start, shaped (species, *cells).
         numbers_at: p to the numbers that depend on it. Without that, p means nothing.
+        kept: Which more values of the fields stay as they are.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Stationary:
         numbers_at: Callable[[float], Numbers] | None = None,
         value: float = 0.0,
         unit: float = 1.0,
+        kept: Any = False,
     ) -> None:
         self.system, self.scheme, self.motions = system, system.scheme, motions
         self.base, self.numbers_at, self.value, self.unit = fields, numbers_at, value, unit
@@ -64,6 +66,7 @@ class Stationary:
             ],
             bool,
         )
+        self.free &= np.logical_not(kept)
         volumes = system.geometry.weighted(ones)
         self.shares, self.scales = volumes / volumes.sum(), sizes_of(fields * (volumes > 0))
         self.size, self._whole = int(self.free.sum()), bool(self.free.all())

@@ -31,7 +31,7 @@ from ...solve.setup.problem import chosen_box, on_cells, run_file_of
 from ...solve.setup.resolution import resolution_warning
 from ...solve.setup.selection import usual_program
 from ...solve.stepping.compiled import own_config
-from ...space.box import Box, Region
+from ...space.box import Box, Region, as_region
 from ...storage.record import Record, describe
 from ...storage.results import open_result
 from .problem import Stationary
@@ -238,7 +238,7 @@ def setting_of(
     settings = read_settings(end=1, method=method, perturbation=0)
     if settings.method == "auto" and initial is not None:
         settings = replace(settings, method=_earlier_method(initial))
-    box = earlier_box(initial) if box is None else box
+    box = earlier_box(initial) if box is None else as_region(box)
     given, middle = sources(model, initial), Middle(model, at)
     given = given or dict(_uniform_guess(model, box, middle))
     try:
