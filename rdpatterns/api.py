@@ -29,6 +29,7 @@ def plot_atlas(
     predicted: xr.DataArray | bool | None = None,
     cmap: str = "viridis",
     view: tuple[float, float] | None = None,
+    raw: bool = False,
 ) -> Figure:
     """Draw the last frame of each member, and save the figure if there is a `path`.
 
@@ -41,11 +42,12 @@ def plot_atlas(
         predicted: True, to print what `predict_pattern` gives beside the observed pattern. Or a
             label of your own for each member.
         view: For a surface in 3D, the elevation and the azimuth in degrees.
+        raw: Whether to show a box's cells as they are, without interpolation.
     """
     from .plot.atlas import draw_atlas
     from .studies.atlas import atlas_of
 
-    return draw_atlas(atlas_of(sweep, species, predicted), path, cmap=cmap, view=view)
+    return draw_atlas(atlas_of(sweep, species, predicted), path, cmap=cmap, view=view, raw=raw)
 
 
 def report(

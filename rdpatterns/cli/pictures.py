@@ -51,7 +51,7 @@ def plot(
             {} if "kind" in run.attrs else {"time": time, **_shown(species, slices, cmap, raw)}
         )
         if run.attrs.get("kind", "sweep") == "sweep":
-            options["view"] = read_view(view)
+            options |= {"view": read_view(view), "raw": raw}
         run.rd.plot(out, **options)
     wrote(out)
 

@@ -13,7 +13,7 @@ from ..space.box import Box
 from ..space.shapes.mesh import Mesh
 from ..space.shapes.network import Network
 
-_PIXELS = 400
+_PIXELS, _SMOOTH = 560, 200  # across a shape, and the fewest across a box
 
 
 class BoxPicture:
@@ -48,7 +48,7 @@ class BoxPicture:
         """NaN outside the habitat. The browser interpolates a fine grid well enough by itself."""
         plane = self.plane(field)
         plane = plane[(slice(None, None, 1 + max(plane.shape) // 1100),) * plane.ndim]
-        return finer(plane, [self.kinds[axis] for axis in self.axes][::-1], _PIXELS // 2)
+        return finer(plane, [self.kinds[axis] for axis in self.axes][::-1], _SMOOTH)
 
     def brush(self, across: float, up: float, radius: float) -> np.ndarray:
         """Per cell, the share that is painted. Lengths are shares of the picture's width."""
@@ -99,7 +99,7 @@ class ShapePicture:
     def _discs(self, size: tuple[int, int]) -> tuple[np.ndarray, Any]:
         from scipy.spatial import KDTree
 
-        points, radius = self.points[:, :2], float(np.clip(120 / len(self.points) ** 0.5, 1.5, 14))
+        points, radius = self.points[:, :2], float(np.clip(170 / len(self.points) ** 0.5, 1.5, 20))
         spread = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
         centres = radius + spread * (np.array(size) - 2 * radius)
         gaps, nearest = KDTree(centres).query(np.indices(size[::-1]).reshape(2, -1)[::-1].T + 0.5)

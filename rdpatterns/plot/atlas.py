@@ -41,7 +41,12 @@ def _outline(width: float) -> patheffects.withStroke:
 
 
 def draw_atlas(
-    atlas: Atlas, path: PathLike | None = None, *, cmap: str = "viridis", view: View = None
+    atlas: Atlas,
+    path: PathLike | None = None,
+    *,
+    cmap: str = "viridis",
+    view: View = None,
+    raw: bool = False,
 ) -> Figure:
     """Draw an atlas, and save the figure if there is a `path`."""
     sweep, dims, field = atlas.sweep, atlas.dims, atlas.field
@@ -66,7 +71,7 @@ def draw_atlas(
         "zorder": 5,
         "bbox": {"facecolor": "w", "edgecolor": "none", "pad": 1},  # the curves pass behind it
     }
-    smooth = smoother(sweep.attrs, field, round(200 * side))
+    smooth = smoother(sweep.attrs, field, 0 if raw else round(200 * side))
     half = _HALF - 0.05 * listed  # room for a second line
     for index, text in atlas.observed.items():
         place = dict(zip(dims, index, strict=True))

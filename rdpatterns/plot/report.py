@@ -106,7 +106,7 @@ def _frames(run: xr.Dataset, field: xr.DataArray) -> Iterator[str]:
     view = scene(run, [field], [value_range(field)], "viridis", None)
     view.moving[0].set_alpha(0)  # the page has the title and the time
     for pixels, time in zip(pictures(view, len(field), 120), field.time.values, strict=True):
-        write = functools.partial(Image.fromarray(pixels[30:]).save, format="JPEG", quality=88)
+        write = functools.partial(Image.fromarray(pixels[30:]).save, format="JPEG", quality=82)
         yield _image(write, "jpeg", f"t = {time:.4g}")
 
 

@@ -59,14 +59,15 @@ def finer(values: np.ndarray, kinds: list[str], pixels: int) -> np.ndarray:
 
 
 def smoother(attrs: Mapping[str, Any], field: xr.DataArray, pixels: int) -> Smoother:
-    """For a frame of `field`, or several. With no `pixels` the cells stay as they are."""
+    """For frames of `field`. With no `pixels`, or in a foreign dataset, the cells stay."""
+    pixels *= "method" in attrs
     known = axis_kinds(attrs) if not field.attrs.get("formula") else {}
     dims = [str(dim) for dim in field.dims if dim in ("z", "y", "x")]
     kinds = [known[dim][1] if known.get(dim, [0])[0] == field.sizes[dim] else "" for dim in dims]
 
     def smooth(frame: Any) -> np.ndarray:
         values = np.asarray(frame)
-        if field.attrs.get("units") == "radian":  # π and -π do not average to 0
+        if pixels and field.attrs.get("units") == "radian":  # π and -π do not average to 0
             return np.arctan2(
                 *(finer(f(values), [""] * len(kinds), pixels) for f in (np.sin, np.cos))
             )

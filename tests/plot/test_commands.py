@@ -6,10 +6,16 @@ The Brusselator with a = 2 has its equilibrium at (2, b/2), and a Hopf point at 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import fft
 
 import rdpatterns as rd
 
 pytestmark = pytest.mark.filterwarnings("ignore::rdpatterns.Notice")
+
+
+def series(cells, shape):
+    """The cosine series of a field, on a finer grid."""
+    return fft.idctn(fft.dctn(np.asarray(cells), norm="forward"), s=shape, norm="forward")
 
 
 def points(axes, label):
@@ -21,7 +27,7 @@ def test_a_run_is_drawn_at_its_last_frame(drawn):
     last = xr.load_dataset("allee-spots.nc").isel(time=-1)
     images = [image for axes in figure.axes for image in axes.images]
     for name, image in zip("uv", images, strict=True):
-        np.testing.assert_array_equal(image.get_array(), last[name])
+        np.testing.assert_allclose(image.get_array(), series(last[name], (192, 192)))
         assert image.get_clim() == (last[name].min(), last[name].max())
         assert image.colorbar.ax.get_ylabel().endswith(f"${name}$")
     assert figure.get_suptitle().endswith("$t$ = 2")
@@ -30,7 +36,10 @@ def test_a_run_is_drawn_at_its_last_frame(drawn):
 def test_a_sweep_is_drawn_member_by_member(drawn):
     axes = drawn("sweep allee-spots s=2,3 q=0.35,0.36 -o g.nc --set end=2 --set box.cells=12").axes
     last = xr.load_dataset("g.nc")["u"].isel(time=-1).values.reshape(4, 12, 12)
-    np.testing.assert_array_equal([image.get_array() for image in axes[0].images], last)
+    shown = [image.get_array() for image in axes[0].images]
+    np.testing.assert_allclose(shown, [series(member, (192, 192)) for member in last])
+    raw = drawn("plot g.nc --raw").axes[0].images
+    np.testing.assert_array_equal([image.get_array() for image in raw], last)
     assert (axes[0].get_xlabel(), axes[0].get_ylabel()) == ("$s$", "$q$")
 
 

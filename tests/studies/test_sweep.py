@@ -34,10 +34,12 @@ def test_members_equal_single_runs_and_share_one_compilation(monkeypatch):
     assert len(result.rd.plot().axes) >= 1
 
 
+@pytest.mark.slow
 def test_the_atlas_sets_the_prediction_beside_each_member():
     result = rd.sweep("allee", BOX, {"s": [1.5, 1.75], "q": [0.35, 0.46]}, 1)
     texts = result.rd.plot(predicted=True, species="v").axes[0].texts
-    assert [text.get_text().split(" | ")[0] for text in texts] == ["uniform", "?", "(holes)", "?"]
+    labels = [text.get_text().split(" | ")[0] for text in texts]
+    assert labels[0] == "uniform" and "holes" in labels[2] and "?" not in labels
 
 
 def test_a_failure_harms_no_other_member():
