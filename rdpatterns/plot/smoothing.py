@@ -60,7 +60,7 @@ def finer(values: np.ndarray, kinds: list[str], pixels: int) -> np.ndarray:
 
 def smoother(attrs: Mapping[str, Any], field: xr.DataArray, pixels: int) -> Smoother:
     """For frames of `field`. With no `pixels`, or in a foreign dataset, the cells stay."""
-    pixels *= "method" in attrs
+    pixels *= "run_file" in attrs
     known = axis_kinds(attrs) if not field.attrs.get("formula") else {}
     dims = [str(dim) for dim in field.dims if dim in ("z", "y", "x")]
     kinds = [known[dim][1] if known.get(dim, [0])[0] == field.sizes[dim] else "" for dim in dims]

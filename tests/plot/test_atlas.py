@@ -22,7 +22,7 @@ def sweep():
 
 
 def test_members_stand_in_order_with_their_labels(sweep):
-    axes = sweep.rd.plot().axes[0]
+    axes = sweep.rd.plot(raw=True).axes[0]
     for image, (i, j) in zip(axes.images, np.ndindex(3, 2), strict=True):
         level = 10 * sorted(A)[i] + B[j]
         assert image.get_array().tolist() == [[level, level + 1], [level, level]]

@@ -6,7 +6,7 @@ The Brusselator with a = 2 has its equilibrium at (2, b/2), and a Hopf point at 
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import fft
+from scipy import fft, ndimage
 
 import rdpatterns as rd
 
@@ -37,7 +37,8 @@ def test_a_sweep_is_drawn_member_by_member(drawn):
     axes = drawn("sweep allee-spots s=2,3 q=0.35,0.36 -o g.nc --set end=2 --set box.cells=12").axes
     last = xr.load_dataset("g.nc")["u"].isel(time=-1).values.reshape(4, 12, 12)
     shown = [image.get_array() for image in axes[0].images]
-    np.testing.assert_allclose(shown, [series(member, (192, 192)) for member in last])
+    finer = ndimage.zoom(last, (1, 16, 16), order=1, mode="nearest", grid_mode=True)
+    np.testing.assert_allclose(shown, finer)
     raw = drawn("plot g.nc --raw").axes[0].images
     np.testing.assert_array_equal([image.get_array() for image in raw], last)
     assert (axes[0].get_xlabel(), axes[0].get_ylabel()) == ("$s$", "$q$")

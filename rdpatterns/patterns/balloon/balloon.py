@@ -280,6 +280,8 @@ def busse_balloon(
         at: The uniform state from which patterns are looked for.
     """
     no_more_keywords(unknown, busse_balloon)
+    if zigzag not in (True, False):
+        raise Error(f"zigzag must be true or false, without quotes, not {zigzag!r:.60}.")
     if (span is None) == (values is None):
         raise Error("Give the parameter either a range, as in (1, 3), or values=[1, 1.5].")
     with collecting() as notes, steady_work():
