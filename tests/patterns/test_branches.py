@@ -229,3 +229,18 @@ def test_a_kink_that_coarse_cells_hold_in_place_has_a_note():
     model = rd.Model(equations="u_t = 0.07*u_xx + u - u^3")
     coarse, fine = (rd.steady_pattern(model, rd.Box("pi", n), {"u": "cos(x)"}) for n in (16, 64))
     assert "more cells" in coarse.notes[0] and not fine.stable and not fine.notes
+
+
+@slow
+@pytest.mark.parametrize(
+    ("box", "onset"),
+    [
+        (rd.Box(1, 64, {"left": {"dirichlet": 0}}), np.pi**2 / 4),
+        (rd.Box(1, 64, {"right": {"robin": {"rate": 1, "value": 0}}}), 0.86033359**2),
+        (rd.Box(1, 64, {"dirichlet": 0}, radial=2), 2.40482556**2),
+    ],
+)
+def test_the_first_branch_with_other_walls(box, onset):
+    diagram = rd.continue_patterns(PITCHFORK, box, "r", (-1, 7), {"u": 0}, depth=1)
+    assert values(diagram, "branch") == pytest.approx([onset], rel=1e-3)
+    assert diagram.at(6.5)[0].pattern().stable

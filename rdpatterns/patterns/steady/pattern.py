@@ -78,7 +78,9 @@ def settled(setting: Setting, problem: Stationary, guess: np.ndarray) -> np.ndar
 def may_be_pinned(setting: Setting, problem: Stationary, x: np.ndarray, growth: float) -> bool:
     """Whether the cells could give a mode this growth rate, by holding a sharp front in place."""
     layout = problem.scheme.layout
-    if layout.nodal or layout.masked or is_uniform(problem, x) or "dirichlet" in layout.basis.kinds:
+    if layout.nodal or layout.masked or is_uniform(problem, x):
+        return False
+    if not {*layout.basis.kinds} <= {"neumann", "periodic"}:  # other walls have no short series
         return False
     fields = (field for field in problem.raw(x)[setting.spreading] if np.ptp(field) > 0)
     spectra = [
