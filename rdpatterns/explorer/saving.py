@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import re
 import tempfile
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from ..solve.running.template import empty_result, sizes_at
 from ..space.labels import growth_names
 from ..space.shapes.shape import Shape
 from ..storage.outcome import Outcome, Reason
+from ..storage.results import netcdf_bytes
 from ..tomlfile import MAX_BYTES, dump_toml
 from .live import Live
 
@@ -61,11 +61,6 @@ def dataset_of(live: Live, frames: Frames) -> xr.Dataset:
     return record.to_dataset()
 
 
-def _netcdf(dataset: xr.Dataset) -> bytes:
-    dataset.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
-    return buffer.getvalue()
-
-
 def _run_file(live: Live, stem: str) -> dict[str, bytes]:
     """The fields stand in the file if they fit. If not, they go into a dataset beside it."""
     model, box, own = live.model, live.problem.box, live.model.to_dict()
@@ -90,7 +85,7 @@ def _run_file(live: Live, stem: str) -> dict[str, bytes]:
             < MAX_BYTES
         ):
             return {f"{stem}.toml": text}
-    data = _netcdf(dataset_of(live, [(live.t, live.fields)]))
+    data = netcdf_bytes(dataset_of(live, [(live.t, live.fields)]))
     name = (
         f"{stem}-{hashlib.sha256(data).hexdigest()[:6]}.nc"  # a browser would rename a second one
     )
@@ -107,7 +102,7 @@ def files(live: Live, kind: str, species: str, slices: dict[str, float] | None) 
     if kind == "run":
         return _run_file(live, stem)
     if kind == "dataset":
-        return {f"{stem}.nc": _netcdf(dataset_of(live, frames[-live.unchanged :]))}
+        return {f"{stem}.nc": netcdf_bytes(dataset_of(live, frames[-live.unchanged :]))}
     from ..plot.fields import plot_run
     from ..plot.movie import animate
 

@@ -81,11 +81,15 @@ def is_streamed(path: Path) -> bool:
     return own_frames(path) is not None and not is_consolidated(path)
 
 
-def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    # Through memory, as HDF5 ends the process if the disk fills up under it.
+def netcdf_bytes(dataset: xr.Dataset) -> bytes:
     dataset.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    return buffer.getvalue()
+
+
+def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    data = netcdf_bytes(dataset)  # through memory, as HDF5 ends the process if the disk fills up
     with replacing(path) as temporary:
-        temporary.write_bytes(buffer.getbuffer())
+        temporary.write_bytes(data)
 
 
 def open_result(path: PathLike) -> xr.Dataset:

@@ -23,7 +23,7 @@ class Atlas:
         field: One species, with a plane, or the values at the nodes, for each member.
         observed: The pattern that each member formed.
         predicted: The pattern that each should form. Empty if that was not asked for.
-        from_theory: Whether `predicted` comes from the amplitude equations, and not from the user.
+        from_theory: Whether `predicted` comes from `predict_pattern`, and not from the user.
         regimes: The map of regimes, if there is one. Its curves are in units of members, which
             stand at 0, 1, 2, ... however their values are spaced.
     """

@@ -23,12 +23,23 @@ class Threat(NamedTuple):
     name: str
 
 
-def _leading(matrix: np.ndarray, neutral: int = 0) -> complex:
-    values = np.linalg.eigvals(
-        matrix if abs(matrix.imag).max() > 1e-13 * abs(matrix).max() else matrix.real
-    )
-    values = values[np.argsort(abs(values))[neutral:]]
+def _eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """By rising size."""
+    real = abs(matrix.imag).max() <= 1e-13 * abs(matrix).max()
+    values = np.linalg.eigvals(matrix.real if real else matrix)
+    return values[np.argsort(abs(values))]
+
+
+def _leading(values: np.ndarray) -> complex:
     return complex(values[values.real.argmax()])
+
+
+def _instability(step: int, swings: bool) -> str:
+    if step <= 3:
+        return "eckhaus"
+    if swings:
+        return "hopf"
+    return "period doubling" if 2 * step == PERIODS else "finite wavelength"
 
 
 def _longest(threats: list[Threat]) -> Threat:
@@ -42,31 +53,21 @@ def along(period: Period, x: np.ndarray, quick: bool = False) -> list[Threat]:
     responses = period.responses(period.long, x, np.ones(1))[:, :, 0]
     neutral = len(problem.moving(x)[1]) + len(problem.masses)
 
-    def leading(step: int) -> complex:
+    def spectrum(step: int) -> np.ndarray:
         phases = np.exp(-2j * np.pi * step * np.arange(PERIODS) / PERIODS)
-        return _leading((phases @ responses).reshape(len(responses), -1), neutral * (not step))
+        return _eigenvalues((phases @ responses).reshape(len(responses), -1))
 
-    uniform = leading(0)
+    zeros, others = np.split(spectrum(0), [neutral])
     # The neutral eigenvalues would be zero, but for the cells. A margin must exceed their error.
-    zeros = np.linalg.eigvals(responses.sum(axis=2).reshape(len(responses), -1))
-    doubt = 3 * np.sort(abs(zeros))[:neutral].max(initial=0)
+    uniform, doubt = _leading(others), 3 * abs(zeros).max(initial=0)
     threats = [
         Threat(uniform.real, "hopf" if abs(uniform.imag) > 1e-6 * abs(uniform) + 1e-9 else "fold")
     ]
     if uniform.real > 0:
         return threats
     for step in _STEPS:
-        value, half = leading(step), 2 * step == PERIODS
-        swings = abs(value.imag) > 1e-3 * abs(uniform) + abs(value.real)
-        name = (
-            "eckhaus"
-            if step <= 3
-            else "hopf"
-            if swings
-            else "period doubling"
-            if half
-            else "finite wavelength"
-        )
+        value = _leading(spectrum(step))
+        name = _instability(step, abs(value.imag) > 1e-3 * abs(uniform) + abs(value.real))
         threats.append(
             Threat((value.real + doubt) / (2 * np.sin(np.pi * step / PERIODS)) ** 2, name)
         )
@@ -82,7 +83,7 @@ def across(period: Period, x: np.ndarray) -> list[Threat]:
     threats, wave = [], np.array([1, 1j, -1, -1j])
     for share in _ACROSS:
         responses = period.responses(period.wide, x, wave.real, share * np.exp(x[-1]))[:, :, :, 0]
-        value = _leading((wave.conj() @ responses).reshape(len(responses), -1) / 2)
+        value = _leading(_eigenvalues((wave.conj() @ responses).reshape(len(responses), -1) / 2))
         threats.append(
             Threat(value.real / min(share, 1) ** 2, "zigzag" if share < 0.1 else "transverse")
         )

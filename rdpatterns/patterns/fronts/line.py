@@ -21,7 +21,7 @@ from ..steady.setting import setting_of
 from ..steady.symmetries import conserved_masses
 
 FEWEST, _MOST = 1024, 2**15  # cells
-TAIL = 1e-8  # of the front's height, which is left at the ends
+_TAIL = 1e-8  # of the front's height, which is left at the ends
 _JUMP = 0.02  # of the front's height, from one cell to the next
 
 
@@ -90,11 +90,11 @@ class Line:
         done = np.cumsum(np.pad(self.steps(x).sum(axis=0), (1, 0)))
         return float(np.interp(done[-1] / 2, done, self.places))
 
-    def fitted(self, x: np.ndarray, tail: float = TAIL) -> tuple[tuple[float, float], int] | None:
+    def fitted(self, x: np.ndarray) -> tuple[tuple[float, float], int] | None:
         """The ends and the cells that the front needs, if those here will not do."""
         steps, middle = self.steps(x), self.middle(x)
         slopes, reaches, fits = steps.max(axis=0), [], True
-        busy = self.places[np.flatnonzero(slopes > tail * slopes.max())[[0, -1]]]
+        busy = self.places[np.flatnonzero(slopes > _TAIL * slopes.max())[[0, -1]]]
         for end, last in zip(self.ends, busy, strict=True):
             room, used = abs(end - middle), abs(last - middle)
             reaches.append(1.6 * room if used > 0.85 * room else 1.35 * used)

@@ -41,9 +41,9 @@ class Found(NamedTuple):
 
 def _widths(model: Model, ends: Ends) -> tuple[float, float]:
     """Guesses at the narrowest and the widest part of the front."""
-    between = [
+    between = (
         Waves(model, ends.states[0] + s * (ends.states[1] - ends.states[0])) for s in (0.23, 0.71)
-    ]
+    )
     scales = ends.scales if len(ends.scales) else np.concatenate([one.scales() for one in between])
     if not len(scales):
         raise Error(
@@ -120,10 +120,9 @@ def _limit(line: Line, x: np.ndarray, ends: Ends) -> tuple[Line, np.ndarray, flo
     return *last[:3], last[3] + abs(lines[-2][0].refined(lines[-2][1], scale)[2] - last[2])
 
 
-def _arrives(found: Found) -> bool:
+def _arrives(line: Line, x: np.ndarray, ends: Ends) -> bool:
     """Whether the free end has the state that was asked for."""
-    assert found.solution
-    (line, x), states, free = found.solution, found.ends.states, 1 - found.ends.held
+    states, free = ends.states, 1 - ends.held
     sizes = np.maximum(abs(states).max(axis=0), 1e-3 * abs(states).max())
     return bool((abs(line.problem.fields(x)[:, -free] - states[free]) <= 1e-3 * sizes).all())
 
@@ -131,7 +130,7 @@ def _arrives(found: Found) -> bool:
 def _doubts(line: Line, x: np.ndarray, ends: Ends, kind: str) -> list[Note]:
     notes, free = [], 1 - ends.held
     reached = line.problem.fields(x)[:, -free]
-    if not _arrives(Found(kind, 0, 0, ends, (line, x))):
+    if not _arrives(line, x, ends):
         facts = {
             "side": SIDES[free],
             "state": show(dict(zip(line.model.species, reached.tolist(), strict=True)), 6),
@@ -177,7 +176,12 @@ def search(model: Model, states: np.ndarray) -> tuple[Found, list[Note]]:
     with collecting(), unheard():
         result = _found(model, ends, tried)
         absent = ~states.any(axis=0)
-        if ends.linear is not None and absent.any() and not (result and _arrives(result[0])):
+        solution = result[0].solution if result else None
+        if (
+            ends.linear is not None
+            and absent.any()
+            and not (solution and _arrives(*solution, ends))
+        ):
             with contextlib.suppress(Error):
                 closed = Ends.of(model, states, closed=True)
                 if closed.linear != ends.linear and (other := _found(model, closed, tried)):

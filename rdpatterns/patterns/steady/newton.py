@@ -68,9 +68,9 @@ class Attempt:
 class _Iterate:
     """Steps from one x at a fixed parameter, each with the correction that would follow it."""
 
-    def __init__(self, problem: Stationary, x: np.ndarray, held: np.ndarray | None) -> None:
+    def __init__(self, problem: Stationary, x: np.ndarray) -> None:
         self.problem, self.x, self.linear = problem, x, Linearised(problem, x)
-        rows = problem.conditions(x) if held is None else held
+        rows = problem.conditions(x)
         self.border, self.units = (
             np.array([*rows, np.arange(len(x)) == len(x) - 1]),
             problem.units(x),
@@ -101,15 +101,11 @@ def damped(
     problem: Stationary,
     x: np.ndarray,
     method: str = "Newton's method",
-    held: np.ndarray | None = None,
 ) -> Attempt:
-    """Each step is shortened until the correction that would follow is smaller (Deuflhard, 2004).
-
-    `held` replaces the problem's conditions.
-    """
+    """Each step is shortened until the next correction is smaller (Deuflhard, 2004)."""
     share, linear, size = 1.0, False, 1.0
     for step in range(1, _DAMPED_STEPS + 1):
-        here = _Iterate(problem, x, held)
+        here = _Iterate(problem, x)
         size = here.size(update := here.update(0.0, 1e-4))
         if size < _CONVERGED:
             return _attempt(method, problem, x + update, True, step, linear or step == 1)
@@ -127,14 +123,12 @@ def damped(
     return _attempt(method, problem, x, False, step)
 
 
-def relaxed(
-    problem: Stationary, x: np.ndarray, held: np.ndarray | None = None, steps: int = _TIME_STEPS
-) -> Attempt:
+def relaxed(problem: Stationary, x: np.ndarray, steps: int = _TIME_STEPS) -> Attempt:
     """Implicit Euler steps that grow as long as they stay nearly linear, and end as Newton's.
 
     They follow the dynamics at first, and so prefer a stable state.
     """
-    method, here = "pseudo-time stepping", _Iterate(problem, x, held)
+    method, here = "pseudo-time stepping", _Iterate(problem, x)
     if not np.isfinite(here.linear.residual).all():
         return _attempt(method, problem, x, False, 0)
     slowest, fastest = here.linear.rates
@@ -146,11 +140,11 @@ def relaxed(
             if (shift := 3 * shift) > 1e9 * fastest:
                 break
             continue
-        here = _Iterate(problem, x := x + update + more, held)
+        here = _Iterate(problem, x := x + update + more)
         if not abs(here.units).max() < 1e12:
             break
         if size < 1e-4 and shift < 1e-3 * slowest:
-            last = damped(problem, x, held=held)
+            last = damped(problem, x)
             if last.converged or shift < 1e-9 * slowest:
                 return _attempt(method, problem, last.x, last.converged, step + last.steps)
         shift /= 2 if ratio < 0.05 else 1.3 if ratio < 0.2 else 1

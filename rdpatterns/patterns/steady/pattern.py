@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ import numpy as np
 from ...display import Block, Drawable, Table, show
 from ...errors import Error, no_more_keywords, whole_number
 from ...model.model import Model
-from ...notes import Note, collecting, tell
+from ...notes import Note, collecting, tell, unheard
 from ...numerics.spectra.rightmost import Goal
 from ...space.box import Box, Region
 from ...space.refinement import coarsened, refined
@@ -228,7 +227,7 @@ def solved(
     """A fine grid starts from the state and the modes of a coarser one that resolves them."""
     problem, near = setting.problem(), None
     x = problem.point(setting.fields)
-    with collecting(), warnings.catch_warnings(action="ignore"):
+    with collecting(), unheard():
         try:
             if half := _on_half(setting, problem):
                 small, found, spectrum = solved(half[0], goal, 0.5 * slack)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -25,7 +24,7 @@ from ...solve.machine import check_memory
 from ...solve.options import read_settings
 from ...solve.running.template import add_axes, check_free, field_attrs
 from ...solve.setup.constraints import consistent
-from ...solve.setup.initial import earlier_box, sources
+from ...solve.setup.initial import earlier_box, earlier_run, sources
 from ...solve.setup.middle import Middle
 from ...solve.setup.problem import chosen_box, on_cells, run_file_of
 from ...solve.setup.resolution import resolution_warning
@@ -33,7 +32,6 @@ from ...solve.setup.selection import usual_program
 from ...solve.stepping.compiled import own_config
 from ...space.box import Box, Region, as_region
 from ...storage.record import Record, describe
-from ...storage.results import open_result
 from .problem import Stationary
 from .symmetries import conserved_masses, symmetries
 
@@ -193,11 +191,9 @@ class Setting:
 
 
 def _earlier_method(initial: Any) -> str:
-    if isinstance(initial, str | os.PathLike):
-        with open_result(initial) as stored:
-            return _earlier_method(stored)
-    holder = initial if hasattr(initial, "attrs") else getattr(initial, "fields", None)
-    return DIFFERENCES if getattr(holder, "attrs", {}).get("method") == DIFFERENCES else "auto"
+    with earlier_run(initial) as run:
+        differences = run is not None and run.attrs.get("method") == DIFFERENCES
+    return DIFFERENCES if differences else "auto"
 
 
 def _held_values(model: Model, box: Region | None) -> dict[str, float]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -61,26 +62,30 @@ def sources(model: Model, initial: Any) -> dict[str, Any]:
     return {name: _last_frame(value) for name, value in given.items()}
 
 
+@contextlib.contextmanager
+def earlier_run(initial: Any) -> Iterator[Any]:
+    """The dataset that `initial` is, holds or names. None if it is formulas or arrays."""
+    if isinstance(initial := _held(initial), str | os.PathLike):
+        with open_result(initial) as stored:
+            yield stored
+    else:
+        yield initial if is_dataset(initial) else None
+
+
 def earlier_shape(initial: Any) -> Region | None:
     """The mesh or the network of an earlier run, with its conditions, if it had one."""
-    initial = _held(initial)
-    if isinstance(initial, str | os.PathLike):
-        with open_result(initial) as stored:
-            return earlier_shape(stored)
-    return stored_shape(initial) if is_dataset(initial) and is_on_nodes(initial) else None
+    with earlier_run(initial) as run:
+        return stored_shape(run) if run is not None and is_on_nodes(run) else None
 
 
 def earlier_box(initial: Any) -> Box | None:
     """The box of an earlier run, with its walls and its mask, if that is still whole."""
-    initial = _held(initial)
-    if isinstance(initial, str | os.PathLike):
-        with open_result(initial) as stored:
-            return earlier_box(stored)
-    if not is_dataset(initial) or is_on_nodes(initial) or "box" not in initial.attrs:
-        return None
-    arguments = json.loads(initial.attrs["box"])
-    box = Box(**{**arguments, "mask": initial["mask"].values > 0 if "mask" in initial else None})
-    return box if tuple(initial.sizes.get(dim) for dim in box.dims) == box.shape else None
+    with earlier_run(initial) as run:
+        if run is None or is_on_nodes(run) or "box" not in run.attrs:
+            return None
+        mask = run["mask"].values > 0 if "mask" in run else None
+        box = Box(**{**json.loads(run.attrs["box"]), "mask": mask})
+        return box if tuple(run.sizes.get(dim) for dim in box.dims) == box.shape else None
 
 
 def _parts(model: Model, source: Any) -> tuple[Any, Any]:
